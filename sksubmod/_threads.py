@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from joblib import cpu_count
@@ -41,7 +41,7 @@ class _Caller(threading.local):
 class _BlasHold:
     """BLAS's thread count is one setting per process: first in lowers it, last out restores it.
 
-    In between, a pool of as many threads as BLAS was allowed takes its place.
+    In between, the caller and a pool take its place: together, as many threads as it was allowed.
     """
 
     def __init__(self) -> None:
@@ -75,8 +75,8 @@ class _BlasHold:
     def pool(self) -> ThreadPoolExecutor:
         """The calling thread's pool. Work on it starts no further threads."""
         if self._caller.pool is None:
-            team = (Team(self.n_threads),)
-            self._caller.pool = ThreadPoolExecutor(self.n_threads, "sksubmod", _team.set, team)
+            size, team = self.n_threads - 1, (Team(self.n_threads),)
+            self._caller.pool = ThreadPoolExecutor(size, "sksubmod", _team.set, team)
         return self._caller.pool
 
     def after_fork(self) -> None:
@@ -126,6 +126,37 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
+class _Queue(Generic[Task, Output]):
+    """Tasks for the pool, whose outputs come back in order."""
+
+    def __init__(self, work: Callable[[Task], Output]) -> None:
+        self._work, self._pool = work, hold_blas.pool()
+        self._entries: deque[tuple[Task, Future[Output]]] = deque()
+        self._context = Context()  # as a thread of the pool has it
+        self._context.run(_team.set, Team(hold_blas.n_threads))
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def put(self, task: Task) -> None:
+        self._entries.append((task, self._pool.submit(self._work, task)))
+
+    def get(self) -> Output:
+        """Rather than wait, do tasks that no thread has begun: a sleeping core is slow to wake."""
+        for position in range(len(self._entries)):
+            if self._entries[0][1].done():
+                break
+            task, future = self._entries[position]
+            if future.cancel():
+                future = Future()
+                future.set_result(self._context.run(self._work, task))
+                self._entries[position] = task, future
+        return self._entries.popleft()[1].result()
+
+    def abandon(self) -> None:
+        wait([future for _, future in self._entries if not future.cancel()])
+
+
 def run_tasks(
     work: Callable[[Task], Output],
     tasks: Sequence[Task],
@@ -143,17 +174,16 @@ def run_tasks(
             return
 
         # A short queue bounds the memory of results in waiting, and the delay after Ctrl-C.
-        queue: deque[Future[Output]] = deque()
-        pool = hold_blas.pool()
+        queue = _Queue(work)
         try:
             for position, task in enumerate(tasks, start=1):
                 stop_if_cancelled()
-                queue.append(pool.submit(work, task))
+                queue.put(task)
                 while len(queue) > (4 * n_threads if position < len(tasks) else 0):
-                    collect(queue.popleft().result())
+                    collect(queue.get())
                     tick()
         finally:
-            wait([future for future in queue if not future.cancel()])
+            queue.abandon()
 
 
 def slices(length: int, step: int) -> list[slice]:

@@ -1,5 +1,6 @@
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksubmod import SubmodularSelector
+from sksubmod._threads import run_tasks
 from sksubmod.objectives import SetFunction
 from tests.problems import inverse_distance
 
@@ -50,15 +52,43 @@ def test_overlapping_fits_do_not_disturb_each_other(few_digits):
 
 @pytest.mark.parametrize("allowed", [1, 2])
 def test_tiles_use_as_many_threads_as_blas_was_allowed(digits, allowed):
-    workers = set()
+    workers, all_at_work = set(), threading.Event()
 
     def kernel(A, B):
-        workers.add(threading.current_thread())
+        if len(A) > 100:  # a tile
+            workers.add(threading.current_thread())
+            if len(workers) == allowed:
+                all_at_work.set()
+            assert all_at_work.wait(30)
         return inverse_distance(A, B)
 
     with threadpool_limits(allowed):
-        SubmodularSelector(lam=1, kernel=kernel).fit(digits[0][:, :8])
-    assert len(workers - {threading.current_thread()}) == (0 if allowed == 1 else 2)
+        SubmodularSelector(1, lam=0, kernel=kernel).fit(digits[0][:, :8])
+    assert len(workers) == allowed
+    assert threading.current_thread() in workers
+
+
+def test_outputs_are_collected_in_order_whichever_thread_ends_first():
+    pauses, collected = np.random.default_rng(0).random(60) / 500, []
+
+    def work(task):
+        time.sleep(pauses[task])
+        return task
+
+    with threadpool_limits(4):
+        run_tasks(work, range(60), collected.append)
+    assert collected == list(range(60))
+
+
+def test_work_starts_no_threads_of_its_own():
+    def work(_):
+        threads = {threading.current_thread()}
+        run_tasks(lambda _: time.sleep(0.001) or threading.current_thread(), range(4), threads.add)
+        return len(threads)
+
+    counts = []
+    run_tasks(work, range(8), counts.append)
+    assert counts == [1] * 8
 
 
 class Interrupter:
