@@ -13,6 +13,7 @@ from sksubmod._typing import Floats, Indices
 from sksubmod.algorithms._oracle import Oracle, Selection
 
 _GONE = -np.inf
+_BOUNDS_PER_GAIN = 8  # about this many quick bounds cost as much as one gain
 
 
 class Offer(NamedTuple):
@@ -47,7 +48,10 @@ class Greedy:
         self._ground, self._fill, self._prices = ground, fill, prices
         self._limits = self._oracle.constraint._resume(selection.indices)
         self._room = self._oracle.constraint._size_limit - len(selection.picks)
+        self._screens = selection.state._has_bounds and prices is None
         self._batch_size = self._oracle.objective._batch_size
+        if self._screens and self._batch_size > 1:
+            self._batch_size *= _BOUNDS_PER_GAIN
         self._bounds = np.full(len(ground), _GONE)
         self._asked_at = np.full(len(ground), -1)  # the number of picks when last asked
         self._screened_at = np.zeros(len(ground), np.intp)
@@ -130,7 +134,7 @@ class Greedy:
 
     def _screen(self, batch: Indices, bar: float) -> Indices:
         """If the objective has quick bounds, lower the batch's by them and return its best few."""
-        if not self.selection.state._has_bounds or self._prices is not None:
+        if not self._screens:
             return batch
         new = batch[self._screened_at[batch] < self._step]
         if len(new):
@@ -152,7 +156,7 @@ class Greedy:
         return max(leader.bound, 0.0) + leader.noise
 
     def _first_tied(self, leader: _Leader, near: Indices) -> _Leader:
-        floor, size = leader.bound - leader.noise, self._batch_size
+        floor, size = leader.bound - leader.noise, self._oracle.objective._batch_size
         tied = near[self._bounds[near] >= floor]
         if len(tied) == 1 or (leader.bound <= leader.noise and not self._fill):
             return leader

@@ -17,6 +17,7 @@ from sksubmod.kernels._sweep import TILE, Sweep
 _STRIP_ENTRIES = 2**20
 _MOST_KEPT_BYTES = 2**26
 _MOST_EAGER_ROWS = 4096
+_MOST_NARROWED_ROWS = 16
 
 
 class Entries(NamedTuple):
@@ -156,6 +157,18 @@ class Kernel(ABC):
 
     def _above(self, rows: Indices, floor: Floats) -> Entries:
         """The entries of a strip that exceed their column's floor."""
+        sketch = self._sketch
+        if sketch is not None and len(rows) <= _MOST_NARROWED_ROWS and sketch.holds(rows):
+            # The strip of a few rows costs a reading of all the data, most of it in vain.
+            columns = sketch.columns_above(rows, floor)
+            if len(columns) < len(floor) / 4:
+                block = self.block(self._reference[columns], rows).T  # few to transpose
+                entries = Entries.of(block, block > floor[columns])
+                return entries._replace(columns=columns[entries.columns])
+        return self._sift(rows, floor)
+
+    def _sift(self, rows: Indices, floor: Floats) -> Entries:
+        """`_above`, from the whole strip."""
         strip = self._strip(rows)
         return Entries.of(strip, strip > floor)
 
@@ -183,7 +196,7 @@ class Kernel(ABC):
         width = len(self._reference)
         if self.n * width * self._dtype.itemsize <= min(_MOST_KEPT_BYTES, self._cache_bytes):
             self._keep(rows[~self._is_kept[rows]])
-        elif sketch and self._sketch is None and 0 < self._largest < np.inf:
+        elif sketch and self._sketch is None and self._mirrored and 0 < self._largest < np.inf:
             fresh = np.isnan(self._sums[rows]).any()
             if fresh and len(rows) * width <= self._cache_bytes / 2:
                 self._sketch = Sketch(self, rows)

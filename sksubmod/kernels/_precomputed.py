@@ -72,7 +72,7 @@ class SparseKernel(_StoredKernel):
     def _strip(self, rows: Indices) -> Floats:
         return dense(self._strips[rows])
 
-    def _above(self, rows: Indices, floor: Floats) -> Entries:
+    def _sift(self, rows: Indices, floor: Floats) -> Entries:
         strip = self._strips[rows]
         entries = Entries(strip.indptr, strip.indices, strip.data)
         return entries.where(entries.values > floor[entries.columns])

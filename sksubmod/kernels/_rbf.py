@@ -76,7 +76,7 @@ class RBFKernel(Kernel):
         block = self._exponents(rows, operand)
         return np.exp(block, out=block)
 
-    def _above(self, rows: Indices, floor: Floats) -> Entries:
+    def _sift(self, rows: Indices, floor: Floats) -> Entries:
         # Comparing exponents spares the `exp` of every entry that is dropped.
         block = self._exponents(rows, self._reference_operand)
         with np.errstate(divide="ignore"):

@@ -11,6 +11,8 @@ from sksubmod.kernels._sweep import Sweep
 if TYPE_CHECKING:
     from sksubmod.kernels._base import Kernel
 
+_CHUNK_BYTES = 2**21  # with less, threads mostly wait for the GIL
+
 
 class Sketch:
     """Made in the same pass as `row_sums`."""
@@ -32,14 +34,22 @@ class Sketch:
         """Whether all of `rows` were sketched."""
         return bool((self._slots[rows] >= 0).all())
 
+    def _round_down(self, floor: Floats) -> np.ndarray:
+        return (floor.take(self._columns) / self._step).astype(np.uint8)
+
+    def columns_above(self, rows: Indices, floor: Floats) -> Indices:
+        """The columns in which any of `rows` may exceed the floor."""
+        greatest = self.levels.take(self._slots[rows], axis=0).max(axis=0, initial=0)
+        return self._columns[(greatest > self._round_down(floor)).nonzero()[0]]
+
     def excess_bounds(self, rows: Indices, floor: Floats) -> Floats:
         """Upper bounds on Σ_j max(s_ij − floor_j, 0)."""
-        floor_levels = (floor[self._columns] / self._step).astype(np.uint8)
+        floor_levels = self._round_down(floor)
         base = floor_levels.sum(dtype=np.float64)
 
         def work(slots: Indices) -> Floats:
             levels = self.levels.take(slots, axis=0)
             return np.maximum(levels, floor_levels, out=levels).sum(axis=1, dtype=np.uint32) - base
 
-        step = max(8, 2**20 // len(floor_levels))
+        step = max(8, _CHUNK_BYTES // len(floor_levels))
         return self._step * map_rows(work, self._slots[rows], step)

@@ -74,6 +74,25 @@ def test_every_way_to_hold_the_kernel_gives_the_same_picks(digits, kernel, algor
     assert fits[1:] == fits[:1] * 3
 
 
+@STORAGE
+@pytest.mark.parametrize("share", [1, 0.6])
+def test_a_sketch_narrows_the_search_for_entries_above_a_floor_and_misses_none(
+    digits, store, share
+):
+    X, rng = digits[0][:600], np.random.default_rng(0)
+    K, sketched = naive.rbf(X), np.flatnonzero(rng.random(600) < share)
+    with config_context(working_memory=1):
+        kernel = make_kernel(store(X))
+    kernel._prepare_strips(sketched, sketch=True)
+    kernel._sift = None  # whole strips are not to be needed
+    floor = K[:60].max(axis=0) * (1 + 1e-9)  # clear of the ties between whole-number pixels
+    for rows in rng.choice(sketched[sketched >= 60], (20, 3)):
+        offsets, columns, values = kernel._above(rows, floor)
+        found = sparse.csr_matrix((values, columns, offsets), (3, 600)).toarray()
+        np.testing.assert_allclose(found, np.where(K[rows] > floor, K[rows], 0), rtol=1e-10)
+    assert kernel._above(rows, np.ones(600) * 1.003).offsets.tolist() == [0] * 4
+
+
 def test_a_sketch_serves_budgets_too(digits):
     X, costs = digits[0][:700], np.linspace(1, 3, 700)
     whole = SubmodularSelector(None, budget=20).fit(X, costs=costs)
