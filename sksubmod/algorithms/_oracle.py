@@ -34,10 +34,10 @@ class Oracle:
 
     def result(self, name: str, *selections: "Selection") -> Result:
         """End the run with the first of its sets that has the greatest value, up to rounding."""
-        best = selections[0]
+        best, noise = selections[0], selections[0].noise
         for selection in selections[1:]:
-            if selection.value > best.value + best.noise:
-                best = selection
+            if selection.value > best.value + noise:
+                best, noise = selection, selection.noise
         run = Run(name, best.value, len(best.picks), self.n_oracle_calls, self.n_independence_calls)
         return Result(
             best.indices,
@@ -45,7 +45,7 @@ class Oracle:
             best.value,
             best.stop_reason,
             (run,),
-            _noise=best.noise,
+            _noise=noise,
             _findings=frozenset().union(*(state._findings() for state in self._states)),
         )
 
