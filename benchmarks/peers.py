@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import common
@@ -80,12 +81,23 @@ def fastest_peer(task: Task, data: tuple, n_runs: int) -> tuple[str, Measurement
     return name, measure(settings(task)[name], data, n_runs) if n_runs else tried[name]
 
 
+def in_turns(functions: list[Callable], data: tuple, n_turns: int = 7) -> list[Measurement]:
+    """For short fits, whose times drift with the machine's load: each one's median turn."""
+    turns = [[measure(function, data, 9) for function in functions] for _ in range(n_turns)]
+    by_function = zip(*turns, strict=True)
+    return [sorted(each, key=attrgetter("seconds"))[n_turns // 2] for each in by_function]
+
+
 def compare(name: str, task: Task, n: int, n_peer_runs: int) -> list[str]:
     data = (name, n)
     X = common.load(*data)
-    small = X.shape[0] < 5000
-    peer = fastest_peer(task, data, 9 if small else n_peer_runs)
-    ours = measure(partial(contenders.ours, task), data, 21 if small or task == COSINE_CUT else 3)
+    small, fit = X.shape[0] < 5000, partial(contenders.ours, task)
+    peer = fastest_peer(task, data, 0 if small else n_peer_runs)
+    if small and peer:
+        ours, theirs = in_turns([fit, settings(task)[peer[0]]], data)
+        peer = peer[0], theirs
+    else:
+        ours = measure(fit, data, 21 if task == COSINE_CUT else 5)
     floor = "–"
     if task.kernel and task.objective != "log_det":
         floor = f"{ours.seconds / measure(partial(bare_product, task), data, 3).seconds:.1f}×"

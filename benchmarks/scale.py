@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import common
@@ -84,14 +85,18 @@ def restarts() -> None:
             ]
 
     def eight_runs() -> Iterator[list[str]]:
-        for name, params in OBJECTIVES.items():
-            eight = partial(timed, 20_000, algorithm="sample_greedy", n_restarts=8, **params)
+        for size, (name, params) in product((2000, 100), OBJECTIVES.items()):
+            eight = partial(
+                timed, 20_000, 5, n_select=size, algorithm="sample_greedy", n_restarts=8, **params
+            )
             core, one, two = (eight(threads=1), eight(n_jobs=1), eight(n_jobs=2))
-            times = [f"{run.seconds:.3g} s" for run in (core, one, two)]
-            yield [name, *times, f"{core.seconds / two.seconds:.2f}×"]
+            times = [core.seconds, one.seconds, two.seconds, two.first_seconds]
+            cells = [f"{seconds:.3g} s" for seconds in times]
+            yield [f"{name}, {size:,} picks", *cells, f"{core.seconds / two.seconds:.2f}×"]
 
     common.print_table(["k = 3", "RepeatedGreedy", "one SampleGreedy run", "share"], one_run())
-    common.print_table(["8 restarts", "one core", "n_jobs=1", "n_jobs=2", "speed-up"], eight_runs())
+    header = ["8 restarts", "one core", "n_jobs=1", "n_jobs=2", "its first fit", "speed-up"]
+    common.print_table(header, eight_runs())
 
 
 def extras() -> None:
