@@ -1,8 +1,12 @@
 """Run independent jobs through joblib, on whichever backend the user has set."""
 
+import io
+import pickle
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from types import FunctionType
+from typing import Any, Literal, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
@@ -12,6 +16,28 @@ from sksubmod._threads import Team
 
 Job = TypeVar("Job")
 Output = TypeVar("Output")
+Workers = Literal["none", "threads", "processes"]
+
+_OUR_PACKAGES = {"builtins", "collections", "functools", "numpy", "scipy", "sklearn", "sksubmod"}
+
+
+class _Inspector(pickle.Pickler):
+    """Walks an object without copying its arrays, and stops at anyone else's code."""
+
+    def persistent_id(self, obj: Any) -> int | None:
+        is_code = isinstance(obj, type | FunctionType)
+        if is_code and obj.__module__.partition(".")[0] not in _OUR_PACKAGES:
+            raise pickle.PicklingError
+        return 0 if isinstance(obj, np.ndarray) and not obj.dtype.hasobject else None
+
+
+def holds_user_code(obj: Any) -> bool:
+    """Whether `obj` refers to a user's class or function, which may not work in another process."""
+    try:
+        _Inspector(io.BytesIO()).dump(obj)
+    except Exception:  # whatever an unknown object raises when it is pickled
+        return True
+    return False
 
 
 class _Shared:
@@ -32,16 +58,23 @@ def run_jobs(
     function: Callable[[Job], Output],
     jobs: Sequence[Job],
     n_jobs: int | None,
-    threads_help: bool,
+    best_workers: Callable[[], Workers],
     label: str,
 ) -> list[Output]:
     """Return `function(job)` for each job, in order.
 
-    Threads share the data outright. For processes, joblib maps large arrays into shared memory.
+    They run on `best_workers()`, unless the user has set a backend. Threads share the data
+    outright. For processes, joblib maps large arrays into shared memory.
     """
-    shared = _Shared(function, Team(min(effective_n_jobs(n_jobs), len(jobs))))
-    mode = "generator" if get_active_backend()[0].supports_return_generator else "list"
-    parallel = Parallel(n_jobs, prefer="threads" if threads_help else None, return_as=mode)
+    backend = get_active_backend()[0]
+    open_to_hints = type(get_active_backend(prefer="threads")[0]) is not type(backend)
+    size = min(effective_n_jobs(n_jobs), len(jobs))
+    workers = best_workers() if open_to_hints and size > 1 else "threads"
+    if workers == "none":
+        size = n_jobs = 1
+    shared = _Shared(function, Team(size))
+    mode = "generator" if backend.supports_return_generator else "list"
+    parallel = Parallel(n_jobs, prefer="threads" if workers == "threads" else None, return_as=mode)
     outputs: list[Output] = []
     with progress(label, len(jobs)) as tick:
         try:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from sksubmod._jobs import run_jobs
+from sksubmod._jobs import Workers, holds_user_code, run_jobs
 from sksubmod._typing import Mask
 from sksubmod._validation import check_count, check_real
 from sksubmod.algorithms._budgets import meet_budgets, split_budgets
@@ -18,6 +18,9 @@ from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._result import Result, best_of, summarise
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
+
+_PICKS_WORTH_PROCESSES = 5000  # over all restarts; they take about as long as starting processes
+_MOST_PICKS_ON_THREADS = 300  # in one restart; later picks ask for few gains each
 
 
 def sample_greedy(
@@ -48,7 +51,7 @@ def sample_greedy(
         Each element's chance to be in a sample. ``"auto"`` is 1 / (k + 1), and 1 / k for a linear
         objective.
     n_jobs : int, default=None
-        The number of runs at a time, through joblib. It does not change the result.
+        The most runs at a time, through joblib. It does not change the result.
     random_state : int, RandomState or None, default=None
         Seeds the samples.
     candidates : array-like of int or bool, default=None
@@ -90,11 +93,23 @@ def _best_of_restarts(problem: Problem, p: float, seeds: list[int], n_jobs: int 
     objective._prepare(ground[seen])
 
     restart = partial(_restart, problem, p)
-    results = run_jobs(restart, seeds, n_jobs, objective._releases_gil, "Restarts")
+    workers = partial(_best_workers, problem, p, len(seeds))
+    results = run_jobs(restart, seeds, n_jobs, workers, "Restarts")
     if not any(len(result.indices) for result in results):
         whole = greedy_run(problem, "greedy")
         return summarise(whole, [*results, whole], _ratio(problem, p))
     return best_of(results, _ratio(problem, p))
+
+
+def _best_workers(problem: Problem, p: float, n_restarts: int) -> Workers:
+    """Each pick takes many small steps under the GIL, over which threads only slow each other."""
+    objective, constraint, ground = problem
+    if holds_user_code(problem):
+        return "threads" if objective._releases_gil else "processes"
+    n_picks = min(constraint._max_size, p * len(ground))
+    if n_restarts * n_picks >= _PICKS_WORTH_PROCESSES:
+        return "processes"
+    return "threads" if objective._has_slow_gains and n_picks <= _MOST_PICKS_ON_THREADS else "none"
 
 
 def _ratio(problem: Problem, p: float) -> float | None:

@@ -86,8 +86,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     output : {"similarity", "rows"}, default="similarity"
         What :meth:`transform` returns.
     n_jobs : int, default=None
-        SampleGreedy's restarts at a time. Kernel work uses as many threads as BLAS is allowed,
-        whatever this is. No result depends on either.
+        SampleGreedy's restarts at a time, at most: those too short to gain from it run in turn.
+        Kernel work uses as many threads as BLAS is allowed. No result depends on either.
     random_state : int, RandomState or None, default=None
         Seeds SampleGreedy and the reference sample. With ``None`` the reference sample is still
         the same each time.

@@ -83,7 +83,8 @@ class Objective(ABC):
     _batch_size = 16  # about this many gains cost as little as one
     _n_start_calls = 1  # the values that `start` works out
     _unproven = ""  # why nothing can be proven about the optimum, if so
-    _releases_gil = False  # threads speed up restarts
+    _releases_gil = False  # its work is NumPy's, not Python's
+    _has_slow_gains = False  # a batch of them takes far longer than the greedy loop's own step
 
     @abstractmethod
     def start(self, ground: Indices) -> ObjectiveState:
@@ -114,6 +115,7 @@ class Objective(ABC):
         self._n_start_calls = max(term._n_start_calls for term in terms)
         self._unproven = max(term._unproven for term in terms)
         self._releases_gil = all(term._releases_gil for term in terms)
+        self._has_slow_gains = any(term._has_slow_gains for term in terms)
 
     def _prepare(self, ground: Indices) -> None:  # noqa: B027
         """Do the work that runs on `ground` share, so that `start` then only reads."""

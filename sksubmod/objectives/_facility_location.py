@@ -21,6 +21,7 @@ class FacilityLocation(KernelObjective):
     """
 
     _batch_size = 64
+    _reads_strips = True
 
     def _prepare(self, ground: Indices) -> None:
         self._kernel._prepare_strips(ground, sketch=True)

@@ -21,6 +21,8 @@ class SaturatedCoverage(KernelObjective):
         share of rows picked, no row is ever covered, and the picks are look-alikes.
     """
 
+    _reads_strips = True
+
     def __init__(self, kernel: Kernel, alpha: float) -> None:
         super().__init__(kernel)
         alpha = check_real("alpha", alpha, positive=True, most=1)

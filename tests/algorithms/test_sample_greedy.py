@@ -1,10 +1,14 @@
+import threading
+
 import numpy as np
 import pytest
 from joblib import parallel_config
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from sksubmod import SubmodularSelector
+from sksubmod import SubmodularSelector, _jobs
 from sksubmod.objectives import GraphCut
+from tests.problems import inverse_distance
 
 
 def outcome(X, y, **params):
@@ -25,6 +29,82 @@ def test_one_seed_gives_one_result_whatever_runs_it(digits, lam):
                 assert outcome(X, y, lam=lam, n_jobs=n_jobs) == expected
     with threadpool_limits(1):
         assert outcome(X, y, lam=lam) == expected
+
+
+@pytest.fixture
+def backends(monkeypatch):
+    """The backend that each batch of restarts ran on."""
+    seen = []
+
+    class Watched(_jobs.Parallel):
+        def __call__(self, jobs):
+            seen.append(type(self._backend).__name__ if self.n_jobs > 1 else "none")
+            return super().__call__(jobs)
+
+    monkeypatch.setattr(_jobs, "Parallel", Watched)
+    return seen
+
+
+def restarts(n_select, **params):
+    return SubmodularSelector(
+        n_select, algorithm="sample_greedy", n_restarts=8, n_jobs=2, random_state=0, **params
+    )
+
+
+@pytest.mark.parametrize(
+    ("n", "n_select", "params", "backend"),
+    [
+        (1500, 20, {}, "none"),
+        (10_000, 3, {"lam": 1}, "none"),
+        (10_000, 3, {"sample_prob": 0.05}, "ThreadingBackend"),
+        (1500, 700, {}, "LokyBackend"),
+    ],
+)
+def test_restarts_run_where_they_are_quickest(backends, n, n_select, params, backend):
+    X = np.random.default_rng(0).random((n, 3), dtype=np.float32)
+    spread = restarts(n_select, **params).fit(X)
+    alone = restarts(n_select, **params).set_params(n_jobs=1).fit(X)
+    assert backends == [backend, "none"]
+    assert spread.indices_.tolist() == alone.indices_.tolist()
+    assert spread.runs_ == alone.runs_
+
+
+def test_a_backend_that_the_user_set_is_used_even_for_short_restarts(backends, few_digits):
+    with parallel_config(backend="threading"):
+        restarts(5).fit(few_digits[0])
+    assert backends == ["ThreadingBackend"]
+
+
+def test_a_users_kernel_stays_in_this_process_however_long_the_restarts(backends):
+    lock = threading.Lock()  # cannot be pickled
+
+    def kernel(A, B):
+        with lock:
+            return inverse_distance(A, B)
+
+    restarts(700, kernel=kernel, lam=200).fit(np.random.default_rng(0).random((1500, 3)))
+    assert backends == ["ThreadingBackend"]
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"kernel": "cosine", "lam": 1},
+        {"kernel": "laplacian", "objective": "log_det"},
+        {"n_neighbors": 3, "objective": "saturated_coverage"},
+        {"objective": "feature_based"},
+        {"objective": "set_cover"},
+    ],
+    ids=str,
+)
+def test_no_built_in_piece_is_taken_for_a_users_code(backends, few_digits, store, params):
+    X, y = few_digits
+    rows = np.arange(len(X))
+    restarts(3, class_limits=2, budget=9, **params).fit(
+        store(X), y.astype(str), relevance=rows / 99, costs=1 + rows % 2, preselected=rows == 0
+    )
+    assert set(backends) == {"none"}
 
 
 def test_restarts_differ_and_the_best_is_kept(digits):
