@@ -24,20 +24,26 @@ _OUR_PACKAGES = {"builtins", "collections", "functools", "numpy", "scipy", "skle
 class _Inspector(pickle.Pickler):
     """Walks an object without copying its arrays, and stops at anyone else's code."""
 
+    n_bytes = 0
+
     def persistent_id(self, obj: Any) -> int | None:
         is_code = isinstance(obj, type | FunctionType)
         if is_code and obj.__module__.partition(".")[0] not in _OUR_PACKAGES:
             raise pickle.PicklingError
-        return 0 if isinstance(obj, np.ndarray) and not obj.dtype.hasobject else None
+        if not isinstance(obj, np.ndarray) or obj.dtype.hasobject:
+            return None
+        self.n_bytes += obj.nbytes
+        return 0
 
 
-def holds_user_code(obj: Any) -> bool:
-    """Whether `obj` refers to a user's class or function, which may not work in another process."""
+def bytes_to_send(obj: Any) -> int | None:
+    """The size of the arrays in `obj`; None if it holds a user's code, which may not travel."""
+    inspector = _Inspector(io.BytesIO())
     try:
-        _Inspector(io.BytesIO()).dump(obj)
+        inspector.dump(obj)
     except Exception:  # whatever an unknown object raises when it is pickled
-        return True
-    return False
+        return None
+    return inspector.n_bytes
 
 
 class _Shared:
@@ -69,9 +75,10 @@ def run_jobs(
     backend = get_active_backend()[0]
     open_to_hints = type(get_active_backend(prefer="threads")[0]) is not type(backend)
     size = min(effective_n_jobs(n_jobs), len(jobs))
-    workers = best_workers() if open_to_hints and size > 1 else "threads"
-    if workers == "none":
-        size = n_jobs = 1
+    workers = "threads"
+    if open_to_hints and size > 1:
+        workers = best_workers()
+        n_jobs = size = 1 if workers == "none" else size
     shared = _Shared(function, Team(size))
     mode = "generator" if backend.supports_return_generator else "list"
     parallel = Parallel(n_jobs, prefer="threads" if workers == "threads" else None, return_as=mode)

@@ -62,8 +62,19 @@ def check_matrix(X: Any) -> Matrix:
         if not X.has_canonical_format:
             X = X.copy()
             X.sum_duplicates()
+        X.data, X.indices, X.indptr = map(_without_file, (X.data, X.indices, X.indptr))
+    else:
+        X = _without_file(X)
     _refuse_non_finite(X)
     return X
+
+
+def _without_file(array: np.ndarray) -> np.ndarray:
+    """A view that does not show the file it may be mapped from.
+
+    joblib would have its workers open that file again, and misread a transposed or reversed view.
+    """
+    return array if array.base is None else np.asarray(array.data)
 
 
 def _refuse_text(X: Any) -> None:

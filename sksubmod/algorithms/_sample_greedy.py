@@ -1,15 +1,17 @@
 """SampleGreedy: the paper's Algorithm 2, and the best of several runs of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import isclose
+from multiprocessing import parent_process
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from sksubmod._jobs import Workers, holds_user_code, run_jobs
+from sksubmod._jobs import Workers, bytes_to_send, run_jobs
 from sksubmod._typing import Mask
 from sksubmod._validation import check_count, check_real
 from sksubmod.algorithms._budgets import meet_budgets, split_budgets
@@ -20,6 +22,7 @@ from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
 
 _PICKS_WORTH_PROCESSES = 5000  # over all restarts; they take about as long as starting processes
+_MOST_BYTES_TO_SEND = 2**31
 _MOST_PICKS_ON_THREADS = 300  # in one restart; later picks ask for few gains each
 
 
@@ -69,7 +72,9 @@ def sample_greedy(
         p = check_real("sample_prob", sample_prob, positive=True, most=1)
     n_restarts = check_count("n_restarts", n_restarts, 1)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_restarts).tolist()
-    result = meet_budgets(partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs), problem)
+    workers = partial(_best_workers, problem, p, n_restarts)
+    run = partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs, workers=workers)
+    result = meet_budgets(run, problem)
     # The search for a density threshold looks at the samples, which voids the expectation.
     return result if knapsack is None else replace(result, approximation_ratio=None)
 
@@ -84,7 +89,9 @@ def _restart(problem: Problem, p: float, seed: int) -> Result:
     return greedy_run(problem._replace(ground=sample), "restart")
 
 
-def _best_of_restarts(problem: Problem, p: float, seeds: list[int], n_jobs: int | None) -> Result:
+def _best_of_restarts(
+    problem: Problem, p: float, seeds: list[int], n_jobs: int | None, workers: Callable[[], Workers]
+) -> Result:
     objective, _, ground = problem
     # Kernel work is done here, once, and only for rows that some restart will see.
     seen = np.zeros(len(ground), dtype=bool)
@@ -93,7 +100,6 @@ def _best_of_restarts(problem: Problem, p: float, seeds: list[int], n_jobs: int 
     objective._prepare(ground[seen])
 
     restart = partial(_restart, problem, p)
-    workers = partial(_best_workers, problem, p, len(seeds))
     results = run_jobs(restart, seeds, n_jobs, workers, "Restarts")
     if not any(len(result.indices) for result in results):
         whole = greedy_run(problem, "greedy")
@@ -104,10 +110,12 @@ def _best_of_restarts(problem: Problem, p: float, seeds: list[int], n_jobs: int 
 def _best_workers(problem: Problem, p: float, n_restarts: int) -> Workers:
     """Each pick takes many small steps under the GIL, over which threads only slow each other."""
     objective, constraint, ground = problem
-    if holds_user_code(problem):
+    if (n_bytes := bytes_to_send(problem)) is None:
         return "threads" if objective._releases_gil else "processes"
     n_picks = min(constraint._max_size, p * len(ground))
-    if n_restarts * n_picks >= _PICKS_WORTH_PROCESSES:
+    # Workers started from a pool's own process would keep that pool from closing.
+    can_spread = n_bytes <= _MOST_BYTES_TO_SEND and parent_process() is None
+    if can_spread and n_restarts * n_picks >= _PICKS_WORTH_PROCESSES:
         return "processes"
     return "threads" if objective._has_slow_gains and n_picks <= _MOST_PICKS_ON_THREADS else "none"
 

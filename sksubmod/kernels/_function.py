@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._linalg import dense
 from sksubmod._typing import Floats, Indices, Matrix
@@ -37,6 +38,8 @@ class FunctionKernel(Kernel):
         return self._X[columns]
 
     def _compute(self, rows: Indices, operand: Any) -> Floats:
+        if not sparse.issparse(operand) and not operand.flags.writeable:
+            operand = operand.copy()  # workers get it read-only, which compiled code may refuse
         block = np.array(dense(self._function(self._X[rows], operand)), self._dtype, order="C")
         shape = (len(rows), operand.shape[0])
         if block.shape != shape:

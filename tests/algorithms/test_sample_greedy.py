@@ -1,9 +1,12 @@
+import multiprocessing
 import threading
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 from joblib import parallel_config
 from scipy import sparse
+from sklearn import config_context
 from threadpoolctl import threadpool_limits
 
 from sksubmod import SubmodularSelector, _jobs
@@ -67,6 +70,65 @@ def test_restarts_run_where_they_are_quickest(backends, n, n_select, params, bac
     assert backends == [backend, "none"]
     assert spread.indices_.tolist() == alone.indices_.tolist()
     assert spread.runs_ == alone.runs_
+
+
+def test_a_budget_that_allows_few_picks_makes_the_restarts_short(backends):
+    X = np.random.default_rng(0).random((1500, 3))
+    restarts(None, budget=3).fit(X, costs=1 + X[:, 0])
+    assert set(backends) == {"none"}
+
+
+def test_data_too_large_to_copy_stays_in_this_process(backends, monkeypatch):
+    X = np.random.default_rng(0).random((1500, 3))
+    monkeypatch.setattr("sksubmod.algorithms._sample_greedy._MOST_BYTES_TO_SEND", X.nbytes - 1)
+    restarts(700, objective="feature_based").fit(X)
+    assert backends == ["none"]
+
+
+def children_left_by_long_restarts():
+    restarts(700, objective="feature_based").fit(np.random.default_rng(0).random((1500, 3)))
+    children = multiprocessing.active_children()
+    for child in children:
+        child.terminate()  # or the pool would not close
+    return len(children)
+
+
+def test_a_fit_in_a_pools_process_starts_no_processes_of_its_own():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert pool.submit(children_left_by_long_restarts).result() == 0
+
+
+def test_n_jobs_from_joblibs_settings_reaches_threads(backends, few_digits):
+    with parallel_config(n_jobs=2):
+        restarts(3, kernel=inverse_distance).set_params(n_jobs=None).fit(few_digits[0])
+    assert backends == ["ThreadingBackend"]
+
+
+@pytest.mark.parametrize("view", ["transposed", "reversed", "changed", "sparse"])
+@pytest.mark.parametrize(
+    "params", [{"objective": "feature_based"}, {"kernel": "laplacian", "lam": 1}]
+)
+def test_worker_processes_see_a_mapped_file_as_the_caller_does(tmp_path, view, params):
+    np.save(tmp_path / "X.npy", np.random.default_rng(0).random((40, 40)))
+    X = np.load(tmp_path / "X.npy", mmap_mode="c")
+    if view in ("changed", "sparse"):
+        X[::3] *= 5  # in memory only
+    if view == "sparse":
+        X = sparse.csr_matrix((X.ravel(), np.arange(1600) % 40, np.arange(41) * 40))
+    else:
+        X = {"transposed": X.T, "reversed": X[::-1], "changed": X}[view]
+    expected = restarts(5, **params).set_params(n_jobs=1).fit(X.copy())
+    with parallel_config(backend="loky"):
+        spread = restarts(5, **params).fit(X)
+    assert spread.indices_.tolist() == expected.indices_.tolist()
+    assert spread.objective_value_ == pytest.approx(expected.objective_value_)
+
+
+def test_chi2_takes_the_read_only_arrays_that_worker_processes_get(few_digits):
+    with config_context(working_memory=0):
+        expected = restarts(5, kernel="chi2").set_params(n_jobs=1).fit(few_digits[0])
+        with parallel_config(backend="loky", max_nbytes=0):
+            assert restarts(5, kernel="chi2").fit(few_digits[0]).runs_ == expected.runs_
 
 
 def test_a_backend_that_the_user_set_is_used_even_for_short_restarts(backends, few_digits):
