@@ -20,7 +20,6 @@ class Measurement(NamedTuple):
     seconds: float  # the median
     megabytes: float  # the peak, less what the process held with its data and imports
     output: Any
-    first_seconds: float
 
 
 def _status(field: str) -> float:
@@ -63,11 +62,10 @@ def measure(
             if isinstance(run := ours.recv(), str):
                 return run
             runs.append(run)
-        process.join(10)  # lets it end any worker processes of its own
     except EOFError:
         return "crashed"
     finally:
         process.kill()
         process.join()
     # Memory is that of the first run, which cannot reuse what an earlier one left to the allocator.
-    return Measurement(median(run[0] for run in runs), runs[0][1], runs[0][2], runs[0][0])
+    return Measurement(median(run[0] for run in runs), runs[0][1], runs[0][2])

@@ -68,36 +68,37 @@ def bare_product(task: Task, X: Any) -> None:
         list(pool.map(column, reversed(range(0, X.shape[0], TILE))))
 
 
-def fastest_peer(task: Task, data: tuple, n_runs: int) -> tuple[str, Measurement] | None:
-    """Try each setting, cutting off those far behind; then give the best `n_runs` more, if any."""
+def fastest_peer(task: Task, data: tuple) -> tuple[str, Measurement] | None:
+    """Try each setting, cutting off those far behind."""
     tried, cap = {}, 60.0
     for name, function in settings(task).items():
-        outcome = measure(function, data, 2 if data[0] == "digits" else 1, cap)
+        outcome = measure(function, data, 5 if data[0] == "digits" else 1, cap)
         if isinstance(outcome, Measurement):
             tried[name], cap = outcome, min(cap, 0.5 + 1.1 * outcome.seconds)
-    if not tried:
-        return None
-    name = min(tried, key=lambda name: tried[name].seconds)
-    return name, measure(settings(task)[name], data, n_runs) if n_runs else tried[name]
+    return min(tried.items(), key=lambda item: item[1].seconds, default=None)
 
 
-def in_turns(functions: list[Callable], data: tuple, n_turns: int = 7) -> list[Measurement]:
-    """For short fits, whose times drift with the machine's load: each one's median turn."""
-    turns = [[measure(function, data, 9) for function in functions] for _ in range(n_turns)]
-    by_function = zip(*turns, strict=True)
-    return [sorted(each, key=attrgetter("seconds"))[n_turns // 2] for each in by_function]
+def middle(turns: list[Measurement]) -> Measurement:
+    return sorted(turns, key=attrgetter("seconds"))[len(turns) // 2]
 
 
-def compare(name: str, task: Task, n: int, n_peer_runs: int) -> list[str]:
+def compare(name: str, task: Task, n: int, n_turns: int) -> list[str]:
+    """With `n_turns`, we and the peer alternate, because times drift with the machine's load."""
     data = (name, n)
     X = common.load(*data)
-    small, fit = X.shape[0] < 5000, partial(contenders.ours, task)
-    peer = fastest_peer(task, data, 0 if small else n_peer_runs)
-    if small and peer:
-        ours, theirs = in_turns([fit, settings(task)[peer[0]]], data)
-        peer = peer[0], theirs
+    small = X.shape[0] < 5000
+    peer = fastest_peer(task, data)
+    n_runs = 21 if small or task == COSINE_CUT else 3
+    our_turn = partial(measure, partial(contenders.ours, task), data, n_runs)
+    spread = ""
+    if peer and n_turns:
+        their_turn = partial(measure, settings(task)[peer[0]], data, 9 if small else 1)
+        turns = [(our_turn(), their_turn()) for _ in range(n_turns)]
+        ours, peer = middle([a for a, _ in turns]), (peer[0], middle([b for _, b in turns]))
+        ratios = [b.seconds / a.seconds for a, b in turns]
+        spread = f" ({min(ratios):.1f}–{max(ratios):.1f})"
     else:
-        ours = measure(fit, data, 21 if task == COSINE_CUT else 5)
+        ours = our_turn()
     floor = "–"
     if task.kernel and task.objective != "log_det":
         floor = f"{ours.seconds / measure(partial(bare_product, task), data, 3).seconds:.1f}×"
@@ -112,7 +113,7 @@ def compare(name: str, task: Task, n: int, n_peer_runs: int) -> list[str]:
     return [
         *row,
         f"{setting}: {theirs.seconds:.3g} s, {theirs.megabytes:,.0f} MB",
-        f"{theirs.seconds / ours.seconds:.1f}×",
+        f"{theirs.seconds / ours.seconds:.1f}×{spread}",
         f"{theirs.megabytes / max(ours.megabytes, 1):.1f}×",
         "same picks" if same else f"{values[0] / values[1]:.5f}",
     ]
@@ -127,5 +128,5 @@ if __name__ == "__main__":
         parser.error(f"no suite is called {unknown.pop()}")
     header = ["case", "sksubmod", "over floor", "fastest peer", "faster", "smaller", "value ratio"]
     for suite in args.suites or SUITES:
-        n_runs = 3 if suite == "main" else 0
-        common.print_table(header, (compare(*case, args.rows, n_runs) for case in SUITES[suite]))
+        n_turns = 5 if suite == "main" else 0
+        common.print_table(header, (compare(*case, args.rows, n_turns) for case in SUITES[suite]))

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from timeit import timeit
 from typing import Any
 
 import common
@@ -11,6 +12,7 @@ import contenders
 import numpy as np
 from contenders import Task
 from isolated import Measurement, measure
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from sksubmod import SubmodularSelector
@@ -85,14 +87,18 @@ def restarts() -> None:
             ]
 
     def eight_runs() -> Iterator[list[str]]:
+        # Timed in this process, because a fit in a child process starts no workers.
+        X = common.load("pca", 20_000)
         for size, (name, params) in product((2000, 100), OBJECTIVES.items()):
             eight = partial(
-                timed, 20_000, 5, n_select=size, algorithm="sample_greedy", n_restarts=8, **params
+                fit, X, n_select=size, algorithm="sample_greedy", n_restarts=8, **params
             )
-            core, one, two = (eight(threads=1), eight(n_jobs=1), eight(n_jobs=2))
-            times = [core.seconds, one.seconds, two.seconds, two.first_seconds]
-            cells = [f"{seconds:.3g} s" for seconds in times]
-            yield [f"{name}, {size:,} picks", *cells, f"{core.seconds / two.seconds:.2f}×"]
+            ways = [partial(eight, threads=1), partial(eight, n_jobs=1), partial(eight, n_jobs=2)]
+            turns = [[timeit(way, number=1) for way in ways] for _ in range(5)]
+            get_reusable_executor().shutdown()
+            core, one, two = np.median(turns, axis=0)
+            cells = [f"{seconds:.3g} s" for seconds in (core, one, two, turns[0][2])]
+            yield [f"{name}, {size:,} picks", *cells, f"{core / two:.2f}×"]
 
     common.print_table(["k = 3", "RepeatedGreedy", "one SampleGreedy run", "share"], one_run())
     header = ["8 restarts", "one core", "n_jobs=1", "n_jobs=2", "its first fit", "speed-up"]
