@@ -34,6 +34,7 @@ SUITES = {
         ("pca", Task("saturated_coverage")),
     ],
 }
+TURNS = {"main": 3, "harder": 1, "objectives": 0}
 
 
 def settings(task: Task) -> dict[str, Callable]:
@@ -72,7 +73,7 @@ def fastest_peer(task: Task, data: tuple) -> tuple[str, Measurement] | None:
     """Try each setting, cutting off those far behind."""
     tried, cap = {}, 60.0
     for name, function in settings(task).items():
-        outcome = measure(function, data, 5 if data[0] == "digits" else 1, cap)
+        outcome = measure(function, data, 2 if data[0] == "digits" else 1, cap)
         if isinstance(outcome, Measurement):
             tried[name], cap = outcome, min(cap, 0.5 + 1.1 * outcome.seconds)
     return min(tried.items(), key=lambda item: item[1].seconds, default=None)
@@ -92,11 +93,12 @@ def compare(name: str, task: Task, n: int, n_turns: int) -> list[str]:
     our_turn = partial(measure, partial(contenders.ours, task), data, n_runs)
     spread = ""
     if peer and n_turns:
-        their_turn = partial(measure, settings(task)[peer[0]], data, 9 if small else 1)
+        # Never one run alone: the first pays for memory that the process has not touched before.
+        their_turn = partial(measure, settings(task)[peer[0]], data, 9 if small else 3)
         turns = [(our_turn(), their_turn()) for _ in range(n_turns)]
         ours, peer = middle([a for a, _ in turns]), (peer[0], middle([b for _, b in turns]))
         ratios = [b.seconds / a.seconds for a, b in turns]
-        spread = f" ({min(ratios):.1f}–{max(ratios):.1f})"
+        spread = f" ({min(ratios):.1f}–{max(ratios):.1f})" if n_turns > 1 else ""
     else:
         ours = our_turn()
     floor = "–"
@@ -128,5 +130,5 @@ if __name__ == "__main__":
         parser.error(f"no suite is called {unknown.pop()}")
     header = ["case", "sksubmod", "over floor", "fastest peer", "faster", "smaller", "value ratio"]
     for suite in args.suites or SUITES:
-        n_turns = 5 if suite == "main" else 0
+        n_turns = TURNS[suite]
         common.print_table(header, (compare(*case, args.rows, n_turns) for case in SUITES[suite]))
