@@ -1,5 +1,6 @@
 """The linear and cosine kernels, whose sums take time linear in the data."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from sksubmod.kernels._sweep import TILE
 
 # Squared row lengths between which float32 products and their sums are safe.
 _FLOAT32_RANGE = (1e-24, 1e24)
+# A dense multiplication is some 400 times as fast as a sparse one, whose count goes as share².
+_COMMON_SHARE = 1 / 20
+_MOST_COMMON_FEATURES = 128  # bounds the memory of an operand
 
 
 class InnerProductKernel(Kernel):
@@ -34,11 +38,29 @@ class InnerProductKernel(Kernel):
             return self
         return InnerProductKernel(self._points.astype(np.float64, copy=False), self._squares)
 
+    @cached_property
+    def _common_and_rare(self) -> tuple[Matrix, Matrix]:
+        """Sparse points, split by how often a feature is set: common words fill most products."""
+        counts = np.bincount(self._points.indices, minlength=self._points.shape[1])
+        most = np.argsort(-counts, kind="stable")[:_MOST_COMMON_FEATURES]
+        common = np.zeros(len(counts), dtype=bool)
+        common[most] = counts[most] > _COMMON_SHARE * self.n
+        return self._points[:, common], self._points[:, ~common]
+
     def _operand(self, columns: Indices) -> Any:
-        return transposed(self._points[columns])
+        if not sparse.issparse(self._points):
+            return transposed(self._points[columns])
+        common, rare = self._common_and_rare
+        return common[columns].toarray().T, transposed(rare[columns])
 
     def _compute(self, rows: Indices, operand: Any) -> Floats:
-        return dense(self._points[rows] @ operand)
+        if not sparse.issparse(self._points):
+            return self._points[rows] @ operand
+        common, rare = self._common_and_rare
+        block = dense(rare[rows] @ operand[1])
+        if common.shape[1]:
+            block += common[rows].toarray() @ operand[0]
+        return block
 
     def _sum_rows(self, rows: Indices) -> Floats:
         with progress("Kernel", 1) as tick:

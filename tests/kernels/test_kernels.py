@@ -93,6 +93,16 @@ def test_a_sketch_narrows_the_search_for_entries_above_a_floor_and_misses_none(
     assert kernel._above(rows, np.ones(600) * 1.003).offsets.tolist() == [0] * 4
 
 
+@pytest.mark.parametrize("n_common", [0, 10, 200, 300])
+def test_sparse_inner_products_are_right_for_any_mix_of_common_and_rare_features(n_common):
+    rng = np.random.default_rng(0)
+    shares = rng.permutation(np.where(np.arange(300) < n_common, 0.5, 0.01))
+    X = rng.random((400, 300)) * (rng.random((400, 300)) < shares)
+    rows, columns = rng.permutation(400)[:50], rng.permutation(400)[:70]
+    block = make_kernel(sparse.csr_matrix(X), "linear").block(rows, columns)
+    np.testing.assert_allclose(block, X[rows] @ X[columns].T, rtol=1e-12)
+
+
 def test_a_sketch_serves_budgets_too(digits):
     X, costs = digits[0][:700], np.linspace(1, 3, 700)
     whole = SubmodularSelector(None, budget=20).fit(X, costs=costs)
