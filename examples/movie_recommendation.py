@@ -1,6 +1,8 @@
 """Recommend ten varied, representative movies from three genres, with a limit on each genre."""
 
 import argparse
+import io
+import sys
 
 import movielens
 
@@ -25,6 +27,8 @@ selector = SubmodularSelector(
     certify=True,
 ).fit(ratings, group_labels=movies.genres)
 
+if isinstance(sys.stdout, io.TextIOWrapper):
+    sys.stdout.reconfigure(errors="replace")  # not every terminal can show every title
 print(f"{len(selector.indices_)} of {len(movies):,} movies:")
 for movie in movies.iloc[selector.indices_].itertuples():
     print(f"  {movie.title}  [{', '.join(movie.genres)}]")
