@@ -15,6 +15,7 @@ from sksubmod._validation import check_length, check_matrix, is_frame
 from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators._columns import column_similarity, copy_labels, standardised_columns
 from sksubmod.estimators._containers import n_rows
+from sksubmod.estimators._feature_groups import in_column_order
 from sksubmod.estimators._fitted import forget_fit
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
 from sksubmod.estimators._selector import SubmodularSelector
@@ -39,7 +40,8 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         ``SelectKBest``. With ``None`` all columns count alike and `y` is not needed.
     feature_groups : array-like, sparse matrix, DataFrame or dict, default=None
         Each column's groups, for the selector's `group_limits`, in any form of `group_labels`; or,
-        if X is a DataFrame, ``{column name: group}``.
+        if X is a DataFrame, ``{column name: group}``. A pandas Series or DataFrame whose index
+        holds column names of X is matched by name, and any other by position.
 
     Attributes
     ----------
@@ -60,7 +62,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        **SelectorWrapper._parameter_constraints,
+        "selector": [SubmodularSelector],
         "score_func": [callable, None],
         "feature_groups": [object],
     }
@@ -101,7 +103,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         validate_data(self, X if is_frame(X) else data, skip_check_array=True)
         self.scores_ = self._score(data, y)
         weights = np.ones(data.shape[1]) if self.scores_ is None else _weights(self.scores_)
-        params = {**params, **self._group_labels(data.shape[1], params)}
+        params = {**params, **self._group_labels(X, data.shape[1], params)}
         if self.selector.objective == "linear":
             params.setdefault("relevance", weights)
         if self.selector.class_limits is not None:
@@ -134,22 +136,13 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             )
         return scores
 
-    def _group_labels(self, n_features: int, params: dict[str, Any]) -> dict[str, Any]:
+    def _group_labels(self, X: Any, n_features: int, params: dict[str, Any]) -> dict[str, Any]:
         groups = self.feature_groups
         if groups is None:
             if self.selector.group_limits is not None and "group_labels" not in params:
                 raise ValueError("The selector has group_limits, so set feature_groups.")
             return {}
-        names = list(getattr(self, "feature_names_in_", []))
-        if hasattr(groups, "iloc") and groups.ndim == 1 and groups.index.isin(names).any():
-            groups = groups.to_dict()  # a Series indexed by column name
-        if isinstance(groups, dict):
-            if unknown := [name for name in groups if name not in names]:
-                raise ValueError(
-                    f"feature_groups names {unknown[0]!r}, which is not a column of X. A dict "
-                    "needs X to be a DataFrame; otherwise give one entry per column."
-                )
-            groups = [groups.get(name) for name in names]
+        groups = in_column_order(groups, list(X.columns) if is_frame(X) else [])
         for grouping in read_labels(groups, "feature_groups").columns.values():
             if (length := grouping.membership.shape[0]) != n_features:
                 raise ValueError(
