@@ -9,7 +9,8 @@ from sksubmod._sklearn import fit_context
 from sksubmod._validation import check_length
 from sksubmod.estimators._containers import n_rows, take_rows
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
-from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
+from sksubmod.estimators._keywords import ROW_KEYWORDS
+from sksubmod.estimators._lost_classes import warn_if_classes_are_lost
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import SelectorWrapper
 
@@ -19,6 +20,8 @@ class SubmodularSampler(SelectorWrapper):
 
     It has no `transform`, because that Pipeline refuses a step that has both. That Pipeline
     passes keywords such as `group_labels` to a sampler only when metadata routing is on.
+
+    If `y` looks like class labels and the picks lack a class, it warns.
 
     Parameters
     ----------
@@ -48,7 +51,6 @@ class SubmodularSampler(SelectorWrapper):
     def __init__(self, selector: SubmodularSelector) -> None:
         self.selector = selector
 
-    @refuse_groups
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> "SubmodularSampler":
         """Pick the rows. The arguments are those of :meth:`SubmodularSelector.fit`."""
@@ -58,6 +60,8 @@ class SubmodularSampler(SelectorWrapper):
         self.selector_ = clone(self.selector).fit(X, y, **self._route(params)[0])
         self.sample_indices_ = self.selector_.indices_
         copy_input_attributes(self.selector_, self)
+        if y is not None:
+            warn_if_classes_are_lost(y, self.selector_)
         return self
 
     def fit_resample(self, X: Any, y: Any = None, **params: Any) -> tuple[Any, Any]:

@@ -11,21 +11,30 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils import assert_all_finite, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
 from sksubmod._sklearn import HasMethods, fit_context, slice_per_row_params
-from sksubmod._typing import Indices
-from sksubmod._validation import check_length, warn
+from sksubmod._typing import Indices, Mask
+from sksubmod._validation import check_length, check_mask, warn
+from sksubmod.estimators._class_scores import widen_decisions, widen_probabilities
 from sksubmod.estimators._containers import n_rows, take_rows
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
-from sksubmod.estimators._keywords import refuse_groups
+from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector
+from sksubmod.estimators._signatures import takes_weights, takes_weights_if
 from sksubmod.estimators._wrapper import SelectorWrapper
 
 
 def _estimator_has(method: str) -> Callable[["SubsetEstimator"], bool]:
     return lambda self: hasattr(getattr(self, "estimator_", self.estimator), method)
+
+
+def _fit_takes_weights(model: "SubsetEstimator") -> bool:
+    return has_fit_parameter(model.estimator, "sample_weight")
+
+
+def _score_takes_weights(model: "SubsetEstimator") -> bool:
+    return takes_weights(getattr(model, "estimator_", model.estimator).score)
 
 
 class SubsetEstimator(SelectorWrapper):
@@ -50,7 +59,8 @@ class SubsetEstimator(SelectorWrapper):
         The fitted model.
     classes_ : ndarray
         For a classifier, all classes of `y`. One that the subset lacks has probability 0. With
-        several outputs, the classes that the estimator saw.
+        several outputs, the classes that the estimator saw. For a semi-supervised estimator, -1
+        marks a row with no label and is not a class.
 
     Examples
     --------
@@ -64,7 +74,7 @@ class SubsetEstimator(SelectorWrapper):
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        **SelectorWrapper._parameter_constraints,
+        "selector": [SubmodularSelector],
         "estimator": [HasMethods("fit")],
     }
     __metadata_request__score: ClassVar = {"sample_weight": True}  # the estimator decides
@@ -73,7 +83,7 @@ class SubsetEstimator(SelectorWrapper):
         self.selector = selector
         self.estimator = estimator
 
-    @refuse_groups
+    @takes_weights_if(_fit_takes_weights)
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> "SubsetEstimator":
         """Pick the rows and train on them.
@@ -86,7 +96,8 @@ class SubsetEstimator(SelectorWrapper):
             The targets.
         **params
             The keywords of :meth:`SubmodularSelector.fit` go to the selector. The others, such as
-            `sample_weight`, go to the estimator, sliced to the picked rows.
+            `sample_weight` or the `groups` of an inner search, go to the estimator, sliced to the
+            picked rows. A row whose `sample_weight` is 0 is not picked.
 
         Returns
         -------
@@ -94,12 +105,19 @@ class SubsetEstimator(SelectorWrapper):
         """
         forget_fit(self)
         for_selector, for_estimator = self._route(params)
-        self._check_targets(X, y, for_estimator)
+        self._check_targets(X, y, {"groups": params.get("groups"), **for_estimator})
+        counted = _counted_rows(for_estimator.get("sample_weight"))
+        if counted is not None:
+            given = for_selector.get("candidates")
+            allowed = counted if given is None else check_mask("candidates", given, len(counted))
+            for_selector["candidates"] = allowed & counted
         selector = clone(self.selector).fit(X, y, **for_selector)
         picks = selector.indices_
         if not len(picks):
             raise ValueError("The selector picked no row to train on. Lower lam, or set fill=True.")
-        classes = _classes(y, picks) if is_classifier(self.estimator) else None
+        classifies = is_classifier(self.estimator)
+        if classifies:
+            check_classes(self.estimator, y, selector, counted)
 
         self.estimator_ = clone(self.estimator).fit(
             self._picked_columns(take_rows(X, picks), picks),
@@ -107,7 +125,8 @@ class SubsetEstimator(SelectorWrapper):
             **slice_per_row_params(X, for_estimator, picks),
         )
         if hasattr(self.estimator_, "classes_"):
-            self.classes_ = self.estimator_.classes_ if classes is None else classes
+            known = self.estimator_.classes_
+            self.classes_ = all_classes(self.estimator_, y, picks) if classifies else known
         copy_input_attributes(selector, self)
         self.selector_ = selector
         return self
@@ -117,7 +136,9 @@ class SubsetEstimator(SelectorWrapper):
         if y is None and get_tags(self).target_tags.required:
             raise ValueError("SubsetEstimator requires y to be passed, but the target y is None.")
         for name, value in {"y": y, **params}.items():
-            if (name == "y" or name.endswith("sample_weight")) and not _is_scalar(value):
+            if (name in ("y", "groups") or name.endswith("sample_weight")) and not _is_scalar(
+                value
+            ):
                 check_length(name, n_rows(value), n_rows(X))
         if y is not None:
             assert_all_finite(y if sparse.issparse(y) else np.asarray(y), input_name="y")
@@ -134,19 +155,6 @@ class SubsetEstimator(SelectorWrapper):
             X = self._picked_columns(X, self.selector_.indices_)
         return getattr(self.estimator_, method)(X, *args, **params)
 
-    def _for_all_classes(self, scores: Any, absent: float) -> Any:
-        """Give scores a column for each class that the subset lacks."""
-        known = getattr(self.estimator_, "classes_", None)
-        if known is None or known is self.classes_ or len(known) == len(self.classes_):
-            return scores
-        if scores.ndim == 1:
-            scores = np.column_stack([-scores, scores])[:, -len(known) :]
-        if scores.shape[1] != len(known):  # one score per pair of classes
-            return scores
-        padded = np.full((len(scores), len(self.classes_)), absent)
-        padded[:, np.searchsorted(self.classes_, known)] = scores
-        return padded
-
     @available_if(_estimator_has("predict"))
     def predict(self, X: Any, **params: Any) -> Any:
         """Call the estimator's `predict`."""
@@ -155,23 +163,32 @@ class SubsetEstimator(SelectorWrapper):
     @available_if(_estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> Any:
         """Return one column of probabilities per class of `classes_`."""
-        return self._for_all_classes(self._call("predict_proba", X), 0.0)
+        scores = self._call("predict_proba", X)
+        return widen_probabilities(scores, self.estimator_, getattr(self, "classes_", None), 0.0)
 
     @available_if(_estimator_has("predict_log_proba"))
     def predict_log_proba(self, X: Any) -> Any:
         """Return one column of log probabilities per class of `classes_`."""
-        return self._for_all_classes(self._call("predict_log_proba", X), -np.inf)
+        scores = self._call("predict_log_proba", X)
+        return widen_probabilities(
+            scores, self.estimator_, getattr(self, "classes_", None), -np.inf
+        )
 
     @available_if(_estimator_has("decision_function"))
     def decision_function(self, X: Any) -> Any:
-        """Call the estimator's `decision_function`; a class it never saw gets the lowest float."""
-        return self._for_all_classes(self._call("decision_function", X), np.finfo(float).min)
+        """Call the estimator's `decision_function`; a class that it never saw always loses.
+
+        Such a class scores 1 below the row's lowest score, and at most -1.
+        """
+        scores = self._call("decision_function", X)
+        return widen_decisions(scores, self.estimator_, getattr(self, "classes_", None))
 
     @available_if(_estimator_has("score_samples"))
     def score_samples(self, X: Any) -> Any:
         """Call the estimator's `score_samples`."""
         return self._call("score_samples", X)
 
+    @takes_weights_if(_score_takes_weights)
     @available_if(_estimator_has("score"))
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> float:
         """Call the estimator's `score`, on all of X."""
@@ -179,6 +196,12 @@ class SubsetEstimator(SelectorWrapper):
             params["sample_weight"] = sample_weight
         if get_config()["enable_metadata_routing"]:
             params = process_routing(self, "score", **params)["estimator"]["score"]
+            if sample_weight is not None and not params and not _score_takes_weights(self):
+                warn(
+                    f"The score is not weighted: {type(self.estimator).__name__}.score takes no "
+                    "sample_weight. Pass none or, in a search, call "
+                    "set_score_request(sample_weight=False) on the SubsetEstimator."
+                )
         return self._call("score", X, y, **params)
 
     @available_if(lambda self: _estimator_has("fit_predict")(self) and hasattr(self, "predict"))
@@ -233,21 +256,18 @@ class SubsetEstimator(SelectorWrapper):
         return tags
 
 
+def _counted_rows(sample_weight: Any) -> Mask | None:
+    """The rows whose weight is not 0, or None if that is all of them.
+
+    A pick of weight 0 would teach the estimator nothing, and bagging leaves rows out that way.
+    """
+    counted = np.asarray(sample_weight) != 0
+    if counted.ndim != 1 or counted.all():
+        return None
+    if not counted.any():
+        raise ValueError("Every sample_weight is zero. Give at least one row a positive weight.")
+    return counted
+
+
 def _is_scalar(value: Any) -> bool:
     return value is None or np.isscalar(value)
-
-
-def _classes(y: Any, picks: Indices) -> Any:
-    """All classes of a one-column y, with a warning if the picks lack some; else None."""
-    check_classification_targets(y)
-    if sparse.issparse(y):
-        return None
-    columns = np.asarray(y).reshape(n_rows(y), -1).T
-    for labels in columns:
-        if missing := np.setdiff1d(labels, labels[picks]).tolist():
-            warn(
-                f"The picked rows hold no example of the classes {missing}, which will never be "
-                "predicted. Set the selector's class_limits (say, 'balanced'), or raise n_select."
-            )
-            break
-    return np.unique(columns) if len(columns) == 1 else None

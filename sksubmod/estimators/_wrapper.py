@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from sksubmod.estimators._keywords import ROW_KEYWORDS
+from sksubmod.estimators._nested import keywords_for_groups
 from sksubmod.estimators._selector import SubmodularSelector
 
 
@@ -20,14 +21,32 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
     selector: SubmodularSelector
 
     def _route(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The keywords of `fit` for the selector, and those for the estimator if there is one."""
+        """The keywords of `fit` for the selector, and those for the estimator if there is one.
+
+        A `groups` that nobody wants goes to the selector, whose `fit` explains the slip.
+        """
         if get_config()["enable_metadata_routing"]:
-            routed = process_routing(self, "fit", **params)
-            return dict(routed["selector"]["fit"]), dict(routed.get("estimator", {}).get("fit", {}))
+            return self._route_by_request(params)
         if not hasattr(self, "estimator"):
             return params, {}
         own = {name: value for name, value in params.items() if name in ROW_KEYWORDS}
-        return own, {name: value for name, value in params.items() if name not in own}
+        others = {name: value for name, value in params.items() if name not in own}
+        if "groups" in others:
+            groups = others.pop("groups")
+            if keywords := keywords_for_groups(self.estimator):
+                others = dict.fromkeys(keywords, groups) | others
+            else:
+                own["groups"] = groups
+        return own, others
+
+    def _route_by_request(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        try:
+            routed = process_routing(self, "fit", **params)
+        except TypeError:  # a keyword that nobody knows
+            if "groups" not in params or self.get_metadata_routing().consumes("fit", ["groups"]):
+                raise
+            return {"groups": params["groups"]}, {}
+        return dict(routed["selector"]["fit"]), dict(routed.get("estimator", {}).get("fit", {}))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how the keywords of `fit` reach the wrapped objects under metadata routing."""

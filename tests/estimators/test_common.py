@@ -20,6 +20,13 @@ class FScore:
         return "f_classif"
 
 
+def expected_failures(estimator):
+    if not isinstance(estimator, SubsetEstimator):
+        return {}
+    reason = "Copies of a row are picked once, so they count for less than its weight does."
+    return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
+
+
 @parametrize_with_checks(
     [
         *(
@@ -34,7 +41,8 @@ class FScore:
         SubmodularFeatureSelector(SubmodularSelector(2)),
         SubmodularFeatureSelector(SubmodularSelector(2), score_func=FScore()),
         SubmodularSampler(SubmodularSelector()),
-    ]
+    ],
+    expected_failed_checks=expected_failures,
 )
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)

@@ -1,0 +1,58 @@
+"""Methods whose signature names `sample_weight` only on the instances that can use it."""
+
+from collections.abc import Callable
+from functools import update_wrapper, wraps
+from inspect import Parameter, Signature, signature
+from types import MethodType
+from typing import Any, TypeVar, cast
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def takes_weights(method: Callable[..., Any]) -> bool:
+    """Whether the signature of `method` names `sample_weight`."""
+    return "sample_weight" in signature(method).parameters
+
+
+def takes_weights_if(check: Callable[[Any], bool]) -> Callable[[Method], Method]:
+    """Show `sample_weight` in a method's signature exactly when `check(instance)` holds.
+
+    Without metadata routing, searches and ensembles read the signature to decide whether to pass
+    weights. The calls that the method accepts stay the same, and so does the class's signature,
+    from which routing takes its default requests.
+    """
+
+    def decorate(method: Method) -> Method:
+        return cast(Method, _PerInstanceSignature(method, check))
+
+    return decorate
+
+
+class _PerInstanceSignature:
+    def __init__(self, method: Any, check: Callable[[Any], bool]) -> None:
+        update_wrapper(cast(Any, self), method, updated=())
+        self._method = method
+        self._check = check
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        method = self._method.__get__(instance, owner)
+        if instance is None:
+            return method
+        function = method.__func__
+
+        @wraps(function)
+        def shown(*args: Any, **keywords: Any) -> Any:
+            return function(*args, **keywords)
+
+        cast(Any, shown).__signature__ = _with_weights(signature(function), self._check(instance))
+        return MethodType(shown, instance)
+
+
+def _with_weights(declared: Signature, weighted: bool) -> Signature:
+    parameters = dict(declared.parameters)
+    if weighted:
+        weights = Parameter("sample_weight", Parameter.KEYWORD_ONLY, default=None)
+        parameters.setdefault("sample_weight", weights)
+    else:
+        parameters.pop("sample_weight", None)
+    return declared.replace(parameters=sorted(parameters.values(), key=lambda each: each.kind))
