@@ -1,0 +1,1 @@
+collect_ignore_glob = ["write_*.py"]

@@ -1,0 +1,148 @@
+"""Estimators that the first release pickled go on working."""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+
+import sksubmod
+from sksubmod.plot import GroupCountsDisplay
+from tests.stored import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+FOLDER = Path(__file__).parent / "stored" / "format_1"
+EXPECTED = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
+# A new fit may take fewer calls than the stored one did.
+EFFORT = ("n_oracle_calls_", "n_independence_calls_", "runs_")
+
+every_pickle = pytest.mark.parametrize("name", EXPECTED)
+
+
+def load(name):
+    return pickle.loads((FOLDER / f"{name}.pkl").read_bytes())
+
+
+def fit(estimator, name):
+    X, y, keywords = cases.inputs(name)
+    return estimator.fit(X, y, **keywords)
+
+
+def assert_as_stored(found, name, part, but=()):
+    for key, expected in EXPECTED[name][part].items():
+        if key in but:
+            continue
+        if np.asarray(expected).dtype.kind == "f":
+            rounding = 1e-5 if "float32" in name else 1e-9
+            np.testing.assert_allclose(found[key], expected, rounding, rounding, err_msg=key)
+        elif key == "runs_":
+            pairs = zip(found[key], expected, strict=True)
+            assert all(old.items() <= run.items() for run, old in pairs)
+        else:
+            assert found[key] == expected, key
+
+
+def test_all_four_estimators_are_stored():
+    assert {type(load(name)) for name in EXPECTED} == {
+        sksubmod.SubmodularFeatureSelector,
+        sksubmod.SubmodularSampler,
+        sksubmod.SubmodularSelector,
+        sksubmod.SubsetEstimator,
+    }
+
+
+@every_pickle
+def test_fitted_attributes_are_as_stored(name):
+    assert_as_stored(cases.attributes(load(name)), name, "attributes")
+
+
+@every_pickle
+def test_repr_is_the_same_text(name):
+    estimator = load(name)
+    assert cases.text(estimator) == cases.text(clone(estimator)) == EXPECTED[name]["repr"]
+
+
+@every_pickle
+def test_get_params_gives_the_stored_values(name):
+    params = {key: cases.text(value) for key, value in load(name).get_params().items()}
+    assert_as_stored(params, name, "params")
+
+
+@every_pickle
+def test_parameters_that_the_pickle_lacks_show_their_defaults(name):
+    estimator, stored = load(name), EXPECTED[name]["params"]
+    parts = [("", estimator)]
+    if hasattr(estimator, "selector"):
+        parts += [("selector__", estimator.selector), ("selector__", estimator.selector_)]
+    for prefix, part in parts:
+        parameters, shown = inspect.signature(type(part)).parameters, part.get_params(deep=False)
+        assert shown.keys() == parameters.keys()
+        new = {key: p.default for key, p in parameters.items() if prefix + key not in stored}
+        assert {key: shown[key] for key in new} == new
+        assert {key: getattr(part, key) for key in new} == new
+
+
+@every_pickle
+@pytest.mark.filterwarnings("ignore:The picked rows hold no example")
+def test_set_params_takes_every_parameter_and_steers_the_next_fit(name):
+    estimator = load(name)
+    estimator.set_params(**estimator.get_params())
+    assert cases.text(estimator) == EXPECTED[name]["repr"]
+    prefix = "selector__" if hasattr(estimator, "selector") else ""
+    estimator.set_params(**{f"{prefix}n_select": 1, f"{prefix}fill": True})
+    assert len(cases.selector_of(fit(estimator, name)).indices_) == 1
+
+
+@every_pickle
+def test_methods_answer_as_before_without_a_new_fit(name):
+    assert_as_stored(cases.outputs(load(name), name), name, "outputs")
+
+
+@every_pickle
+@pytest.mark.parametrize("cloned", [False, True], ids=["itself", "clone"])
+def test_a_new_fit_picks_and_answers_as_before(name, cloned):
+    estimator = fit(clone(load(name)) if cloned else load(name), name)
+    # How tight a bound is depends on which of its equal solutions SciPy's solver returns.
+    assert_as_stored(cases.attributes(estimator), name, "attributes", (*EFFORT, "upper_bound_"))
+    assert_as_stored(cases.outputs(estimator, name), name, "outputs")
+    selector = cases.selector_of(estimator)
+    assert not selector.certify or selector.upper_bound_ >= selector.objective_value_
+
+
+@every_pickle
+def test_pickling_again_loses_nothing(name):
+    estimator = pickle.loads(pickle.dumps(load(name)))
+    assert cases.text(estimator) == EXPECTED[name]["repr"]
+    assert_as_stored(cases.attributes(estimator), name, "attributes")
+    assert_as_stored(cases.outputs(estimator, name), name, "outputs")
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "bars" in EXPECTED[name]])
+def test_group_counts_are_drawn_as_before(name):
+    display = GroupCountsDisplay.from_estimator(load(name))
+    display.figure_.canvas.draw()
+    plt.close(display.figure_)
+    assert cases.bars(display) == EXPECTED[name]["bars"]
+
+
+def test_the_sampler_resamples_to_the_stored_rows():
+    X, y, _ = cases.inputs("sampler")
+    picks = EXPECTED["sampler"]["attributes"]["indices_"]
+    X_small, y_small = load("sampler").fit_resample(X, y)
+    np.testing.assert_array_equal(X_small, X[picks])
+    np.testing.assert_array_equal(y_small, y[picks])
+
+
+def test_a_stored_request_still_routes_its_alias():
+    X, y, keywords = cases.inputs("set_fit_request")
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(clone(load("set_fit_request")))
+        pipeline.fit(X, y, site=keywords["group_labels"])
+    assert pipeline[0].indices_.tolist() == EXPECTED["set_fit_request"]["attributes"]["indices_"]
