@@ -15,7 +15,7 @@ from isolated import Measurement, measure
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from sksubmod.kernels._sweep import TILE
+from sksubmod.kernels._formula import TILE
 
 BLAS = ThreadpoolController().select(user_api="blas")
 CUT, COSINE_CUT = Task("graph_cut"), Task("graph_cut", "cosine")

@@ -25,7 +25,7 @@ napoleon_use_ivar = True
 
 
 def _hide_constructor(app: object, what: str, name: str, *rest: object) -> tuple[str, None] | None:
-    """Users read a Result and never build one, and its constructor has private fields."""
+    """Users read a Result and never build one."""
     return ("", None) if name == "sksubmod.algorithms.Result" else None
 
 

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sksubmod.exceptions import ShortSubsetWarning
+
 if TYPE_CHECKING:
     from sksubmod.estimators import (
         SubmodularFeatureSelector,
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "ShortSubsetWarning",
     "SubmodularFeatureSelector",
     "SubmodularSampler",
     "SubmodularSelector",

@@ -9,12 +9,14 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
-from sksubmod._extras import import_extra
-from sksubmod._linalg import dense
-from sksubmod._typing import Floats, Indices, Matrix
-from sksubmod._validation import check_count, check_length, check_matrix
+from sksubmod._utils.checks import check_count, check_length
+from sksubmod._utils.extras import import_extra
+from sksubmod._utils.linalg import dense
+from sksubmod._utils.matrices import check_matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators import SubmodularSelector
+from sksubmod.estimators._fitted import Record
 
 _pyplot = import_extra("matplotlib.pyplot", "plot")
 
@@ -240,7 +242,7 @@ class GroupCountsDisplay(_Display):
         """Draw the groups of a fitted selector or wrapper on `ax`: at most the fullest few."""
         usage = [
             (_group_name(kind, column, label), count, limit)
-            for kind, family in _fitted_selector(estimator)._usage_.items()
+            for kind, family in Record.of(_fitted_selector(estimator)).usage.items()
             for column, label, count, limit in family
         ]
         if not usage:

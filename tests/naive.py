@@ -181,3 +181,15 @@ def is_k_system(independent, n, k):
         if max(sizes) > k * min(sizes):
             return False
     return True
+
+
+def assert_greedy(f, independent, ground, picks, start=()):
+    """Each pick after `start` had the best feasible gain, and nothing more is feasible."""
+    assert picks[: len(start)] == list(start)
+    for size in range(len(start), len(picks) + 1):
+        S = picks[:size]
+        options = {u: f([*S, u]) for u in ground if u not in S and independent([*S, u])}
+        if size == len(picks):
+            assert not options
+        else:
+            assert options[picks[size]] >= max(options.values()) - TIE

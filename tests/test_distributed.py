@@ -74,11 +74,11 @@ def test_an_array_larger_than_a_worker(client):
     np.testing.assert_array_equal(fitted.subset_, X[fitted.indices_].compute())
 
 
-def test_restarts_run_on_joblibs_dask_backend(client, digits):
+def test_restarts_run_on_joblibs_dask_backend(client, few_digits):
     selector = SubmodularSelector(algorithm="sample_greedy", random_state=0, n_jobs=2)
     with parallel_config(backend="dask"):
-        on_dask = clone(selector).fit(digits[0])
-    assert on_dask.runs_ == selector.fit(digits[0]).runs_
+        on_dask = clone(selector).fit(few_digits[0])
+    assert on_dask.runs_ == selector.fit(few_digits[0]).runs_
 
 
 def test_the_loss_of_a_worker_changes_nothing(client, few_digits, tmp_path):

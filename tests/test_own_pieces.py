@@ -349,7 +349,7 @@ def test_refine_improves_an_own_objective_and_certify_bounds_it(objective):
 def test_fill_takes_an_own_objective_beyond_its_last_gain(objective):
     f, independent = FORMULAS[objective], naive.within(9)
     selector = SubmodularSelector(9, objective=objective, algorithm="greedy", fill=True).fit(X)
-    assert checked_picks(selector, f, independent) == naive.greedy(f, independent, ROWS, fill=True)
+    naive.assert_greedy(f, independent, ROWS, checked_picks(selector, f, independent))
 
 
 @every_constraint

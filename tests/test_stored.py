@@ -11,6 +11,7 @@ import pytest
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import _metadata_requests
 
 import sksubmod
 from sksubmod.plot import GroupCountsDisplay
@@ -110,7 +111,9 @@ def test_methods_answer_as_before_without_a_new_fit(name):
 def test_a_new_fit_picks_and_answers_as_before(name, cloned):
     estimator = fit(clone(load(name)) if cloned else load(name), name)
     # How tight a bound is depends on which of its equal solutions SciPy's solver returns.
-    assert_as_stored(cases.attributes(estimator), name, "attributes", (*EFFORT, "upper_bound_"))
+    # Format 1 judged the reason for stopping from one run's rows.
+    but = (*EFFORT, "upper_bound_", "stop_reason_")
+    assert_as_stored(cases.attributes(estimator), name, "attributes", but)
     assert_as_stored(cases.outputs(estimator, name), name, "outputs")
     selector = cases.selector_of(estimator)
     assert not selector.certify or selector.upper_bound_ >= selector.objective_value_
@@ -140,7 +143,10 @@ def test_the_sampler_resamples_to_the_stored_rows():
     np.testing.assert_array_equal(y_small, y[picks])
 
 
-def test_a_stored_request_still_routes_its_alias():
+def test_a_stored_request_still_routes_its_alias(monkeypatch):
+    # Importing imbalanced-learn adds a method, which every request stored without it lacks.
+    methods = [name for name in _metadata_requests.SIMPLE_METHODS if name != "fit_resample"]
+    monkeypatch.setattr(_metadata_requests, "SIMPLE_METHODS", methods)
     X, y, keywords = cases.inputs("set_fit_request")
     with config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(clone(load("set_fit_request")))

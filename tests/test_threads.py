@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksubmod import SubmodularSelector
-from sksubmod._threads import run_tasks
+from sksubmod._utils.threads import run_tasks
 from sksubmod.objectives import SetFunction
 from tests.problems import inverse_distance
 
@@ -69,26 +70,22 @@ def test_tiles_use_as_many_threads_as_blas_was_allowed(digits, allowed):
 
 
 def test_outputs_are_collected_in_order_whichever_thread_ends_first():
-    pauses, collected = np.random.default_rng(0).random(60) / 500, []
+    pauses = np.random.default_rng(0).random(60) / 500
 
     def work(task):
         time.sleep(pauses[task])
         return task
 
     with threadpool_limits(4):
-        run_tasks(work, range(60), collected.append)
-    assert collected == list(range(60))
+        assert run_tasks(work, range(60)) == list(range(60))
 
 
 def test_work_starts_no_threads_of_its_own():
     def work(_):
-        threads = {threading.current_thread()}
-        run_tasks(lambda _: time.sleep(0.001) or threading.current_thread(), range(4), threads.add)
-        return len(threads)
+        threads = run_tasks(lambda _: time.sleep(0.001) or threading.current_thread(), range(4))
+        return len({threading.current_thread(), *threads})
 
-    counts = []
-    run_tasks(work, range(8), counts.append)
-    assert counts == [1] * 8
+    assert run_tasks(work, range(8)) == [1] * 8
 
 
 class Interrupter:
@@ -124,19 +121,17 @@ def test_ctrl_c_stops_the_kernel_pass_within_a_few_tiles(interrupter):
 
 
 def test_ctrl_c_also_stops_restarts_on_threads(interrupter):
-    class Slow(SetFunction):
-        _releases_gil = True
-
     def f(S):
         interrupter()
         threading.Event().wait(0.001)
         return len(S)
 
     selector = SubmodularSelector(
-        None, objective=lambda X, _: Slow(len(X), f), algorithm="sample_greedy", n_jobs=2
+        None, objective=lambda X, _: SetFunction(len(X), f), algorithm="sample_greedy", n_jobs=2
     )
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt), parallel_config(backend="threading"):
         selector.set_params(sample_prob=1).fit(np.zeros((200, 1)))  # 1,600 calls in all
+    threading.Event().wait(0.5)  # for the batches of gains that are under way
     stopped_at = interrupter.calls
     threading.Event().wait(0.05)
     assert interrupter.calls == stopped_at < 700

@@ -14,25 +14,26 @@ from math import sqrt
 
 import numpy as np
 
-from sksubmod._typing import Indices
+from sksubmod._utils.types import Indices
 from sksubmod.algorithms._extend import extend
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._solution import Solution, best_of
 from sksubmod.algorithms._thresholds import OVER_BUDGET, Thresholded, best_single
-from sksubmod.constraints import Constraint, Intersection, Knapsack, SizeLimit
+from sksubmod.constraints import Intersection, Knapsack, SizeLimit
+from sksubmod.constraints._base import BaseConstraint
 
 _EPSILON = 0.05
 
 
-def split_budgets(constraint: Constraint) -> tuple[Constraint, Knapsack | None]:
+def split_budgets(constraint: BaseConstraint) -> tuple[BaseConstraint, Knapsack | None]:
     """The constraint without its knapsacks, and those as one."""
-    knapsacks = [part for part in constraint._parts() if isinstance(part, Knapsack)]
+    knapsacks = [part for part in constraint.parts() if isinstance(part, Knapsack)]
     if not knapsacks:
         return constraint, None
-    others = [part for part in constraint._parts() if not isinstance(part, Knapsack)]
-    costs = np.hstack([knapsack._costs for knapsack in knapsacks])
-    budgets = np.concatenate([knapsack._budgets for knapsack in knapsacks])
-    system = Intersection(*others) if others else SizeLimit(constraint.n, constraint.n)
+    others = [part for part in constraint.parts() if not isinstance(part, Knapsack)]
+    costs = np.hstack([knapsack.table for knapsack in knapsacks])
+    budgets = np.concatenate([knapsack.budgets for knapsack in knapsacks])
+    system = Intersection(*others) if others else SizeLimit(constraint.n, constraint.n + 1)
     return system, Knapsack(costs, budgets)
 
 
@@ -41,33 +42,33 @@ def affordable(ground: Indices, knapsack: Knapsack | None) -> Indices:
     return ground if knapsack is None else ground[knapsack.start().feasible(ground)]
 
 
-def meet_budgets(algorithm: Callable[[Problem], Result], problem: Problem) -> Result:
+def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> Solution:
     """Run `algorithm`, which knows nothing of budgets, on a problem that may have some."""
     system, knapsack = split_budgets(problem.constraint)
     if knapsack is None:
         return algorithm(problem)
-    ground, shares = affordable(problem.ground, knapsack), knapsack._shares()
+    ground, shares = affordable(problem.ground, knapsack), knapsack.shares()
 
-    def run(rho: float) -> Result:
+    def run(rho: float) -> Solution:
         objective = Thresholded(problem.objective, rho * shares, knapsack)
         return algorithm(Problem(objective, system, ground))
 
     results = [run(0.0)]
-    ratio = results[0].approximation_ratio
-    if OVER_BUDGET in results[0]._findings:
+    ratio = results[0].ratio
+    if OVER_BUDGET in results[0].findings:
         single, M = best_single(problem)
         results.append(single)
         if ratio is not None:
             # Balancing the two cases adds 2d, over the share of OPT that a non-monotone
             # objective is sure to keep, which is at least half.
-            n_budgets = len(knapsack._budgets)
+            n_budgets = len(knapsack.budgets)
             ratio += n_budgets * (4 if problem.kind == "non_negative" else 2)
             ratio *= 1 + _EPSILON
         # The balancing ρ is 2·OPT / ratio, and M ≤ OPT ≤ M·size.
-        low, high = M / max(1e3, ratio or 0), 2 * M * problem.constraint._max_size
+        low, high = M / max(1e3, ratio or 0), 2 * M * problem.constraint.max_size
         while high > (1 + _EPSILON) * low:
             rho = sqrt(low) * sqrt(high)
             results.append(run(rho))
-            low, high = (rho, high) if OVER_BUDGET in results[-1]._findings else (low, rho)
+            low, high = (rho, high) if OVER_BUDGET in results[-1].findings else (low, rho)
     # A threshold can leave budget unspent, and spending it does no harm.
     return extend(problem, best_of(results, ratio), "top_up")

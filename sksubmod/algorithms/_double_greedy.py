@@ -3,13 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._typing import Indices
-from sksubmod._validation import check_indices
+from sksubmod._utils.checks import check_indices
+from sksubmod._utils.types import Indices
+from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._oracle import Oracle, Selection
-from sksubmod.algorithms._problem import Problem, check_objective
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import best_of
 from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import Objective
+from sksubmod.objectives._adopted import adopt
 
 ALPHA = 3  # its approximation ratio, the paper's α
 
@@ -28,13 +31,13 @@ def double_greedy(objective: Objective, candidates: ArrayLike | None = None) -> 
     -------
     Result
     """
-    check_objective(objective)
-    n = objective.n
+    f = adopt(objective)
+    n = f.n
     ground = np.arange(n) if candidates is None else check_indices("candidates", candidates, n)
-    problem = Problem(objective, SizeLimit(n, n), ground)
-    oracle = Oracle(objective, problem.constraint)
-    result = oracle.result("double_greedy", best_subset(oracle, ground))
-    return best_of([result], ALPHA if problem.kind else None)
+    problem = Problem(f, SizeLimit(n, n + 1), ground)
+    oracle = Oracle(problem)
+    solution = oracle.solution("double_greedy", best_subset(oracle, ground))
+    return finish(problem, best_of([solution], ALPHA if problem.kind else None))
 
 
 def prune(S: Selection) -> Selection:
@@ -43,8 +46,7 @@ def prune(S: Selection) -> Selection:
     Until it first drops an element, X is a prefix of S and Y is S. So a is the gain on record and
     b is minus the loss from S, and one batch shows whether anything is dropped at all.
     """
-    gains = np.array(list(S.picks.values()))
-    if not S.picks or (gains >= -S.losses()).all():
+    if not S.picks or (S.gains_made >= -S.losses()).all():
         return S
     return best_subset(S.oracle, S.indices)
 
@@ -55,7 +57,7 @@ def best_subset(oracle: Oracle, ground: Indices) -> Selection:
     for u in ground.tolist():
         a = X.gain(u)
         b = -Y.remove(u)
-        if a >= b - X.state._noise(u, a):
+        if a >= b - X.state.noise(u, a):
             X.add(u, a)
             Y.add(u, -b)
     return X

@@ -1,17 +1,20 @@
 """FANTOM (Mirzasoleiman, Badanidiyuru and Karbasi, ICML 2016), the paper's main baseline."""
 
+from dataclasses import replace
 from math import floor, log
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._progress import progress, verbosity
-from sksubmod._validation import check_real
+from sksubmod._utils.checks import check_real
+from sksubmod._utils.progress import progress, verbosity
 from sksubmod.algorithms._budgets import affordable, split_budgets
 from sksubmod.algorithms._double_greedy import ALPHA
+from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._repeated_greedy import run_rounds
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution, best_of
 from sksubmod.algorithms._thresholds import Thresholded, best_single
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
@@ -50,9 +53,14 @@ def fantom(
     """
     epsilon = check_real("epsilon", epsilon, positive=True)
     problem = Problem.of(objective, constraint, candidates)
-    system, knapsack = split_budgets(constraint)
+    return finish(problem, solve(problem, epsilon))
+
+
+def solve(problem: Problem, epsilon: float = 0.5) -> Solution:
+    """`fantom` on a checked problem."""
+    system, knapsack = split_budgets(problem.constraint)
     k, ground = system.k, affordable(problem.ground, knapsack)
-    costs = knapsack._shares() if knapsack else np.full(system.n, 1 / max(1, system._max_size))
+    costs = knapsack.shares() if knapsack else np.full(system.n, 1 / max(1, system.max_size))
 
     single, M = best_single(problem)
     gamma = 2 * k * M / ((k + 1) * (2 * k + 1))
@@ -60,11 +68,12 @@ def fantom(
     results = []
     with progress("Thresholds", n_thresholds) as tick, verbosity(False):
         for rho in gamma * (1 + epsilon) ** np.arange(n_thresholds):
-            thresholded = Thresholded(objective, rho * costs, knapsack)
+            thresholded = Thresholded(problem.objective, rho * costs, knapsack)
             results.append(run_rounds(Problem(thresholded, system, ground), k + 1))
             tick()
 
     # Theorem 2's inequality for ℓ = k + 1 rounds, with the 2d that thresholds add (`_budgets`).
-    d = len(knapsack._budgets) if knapsack else 1
+    d = len(knapsack.budgets) if knapsack else 1
     ratio = (1 + epsilon) * (k + 1 + ALPHA * k / 2 + 2 * d) * (k + 1) / k
-    return best_of([*results, single], ratio if problem.kind else None)
+    best = best_of([*results, single], ratio if problem.kind else None)
+    return replace(best, spent=ground[:0])  # a gain under the threshold reads as none

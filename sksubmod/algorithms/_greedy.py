@@ -3,10 +3,12 @@
 from numpy.typing import ArrayLike
 
 from sksubmod.algorithms._budgets import meet_budgets
+from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._lazy_greedy import lazy_greedy
 from sksubmod.algorithms._oracle import Oracle
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution, best_of
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
 
@@ -32,17 +34,21 @@ def greedy(
     -------
     Result
     """
-    return meet_budgets(_greedy, Problem.of(objective, constraint, candidates))
+    problem = Problem.of(objective, constraint, candidates)
+    return finish(problem, solve(problem))
 
 
-def _greedy(problem: Problem) -> Result:
-    return best_of([greedy_run(problem, "greedy")], greedy_ratio(problem))
+def solve(problem: Problem) -> Solution:
+    """`greedy` on a checked problem."""
+    return meet_budgets(
+        lambda part: best_of([greedy_run(part, "greedy")], greedy_ratio(part)), problem
+    )
 
 
-def greedy_run(problem: Problem, name: str) -> Result:
+def greedy_run(problem: Problem, name: str) -> Solution:
     """One counted run of greedy, which claims no ratio."""
-    oracle = Oracle(problem.objective, problem.constraint)
-    return oracle.result(name, lazy_greedy(oracle, problem.ground))
+    oracle = Oracle(problem)
+    return oracle.solution(name, lazy_greedy(oracle, problem.ground))
 
 
 def greedy_ratio(problem: Problem) -> float | None:

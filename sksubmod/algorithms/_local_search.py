@@ -1,4 +1,4 @@
-"""Improve a result by local search.
+"""Improve a solution by local search.
 
 Every move takes some picks out and lets greedy refill the room, so one move covers adding,
 dropping, swapping, and letting several rows in for one. It is kept only if the value rises.
@@ -9,13 +9,14 @@ from itertools import islice
 
 import numpy as np
 
-from sksubmod._linalg import inverse, without
-from sksubmod._progress import progress
-from sksubmod._typing import Floats, Indices
-from sksubmod.algorithms._lazy_greedy import Greedy, complete
+from sksubmod._utils.linalg import inverse, without
+from sksubmod._utils.progress import progress
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.algorithms._extend import grow
+from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, summarise
+from sksubmod.algorithms._solution import Solution, summarise
 
 # The effort is bounded by counts, never by the clock, so that results repeat.
 _MOST_SWEEPS = 10
@@ -27,9 +28,9 @@ _N_OUTSIDERS = 20
 Move = tuple[Sequence[int], int | None]  # the picks to take out, and an element to force in
 
 
-def refine(problem: Problem, result: Result, *, fill: bool) -> Result:
+def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
     """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
-    search = _Search(problem, result.indices, fill)
+    search = _Search(problem, solution.indices, fill)
     with progress("Refine", None) as tick:
         for _ in range(_MOST_SWEEPS):
             before = search.selection.value
@@ -48,15 +49,15 @@ def refine(problem: Problem, result: Result, *, fill: bool) -> Result:
     # Gains are reported in the order of the picks, so build the set once more.
     oracle, picks = search.oracle, search.selection.indices
     final = Selection(oracle, problem.ground, picks.tolist())
-    complete(Greedy(final, without(problem.ground, picks), fill=fill))
-    refined = oracle.result("refine", final)
-    chosen = refined if refined.value > result.value + result._noise else result
-    return summarise(chosen, [result, refined], result.approximation_ratio)
+    grow(problem, final, fill=fill)
+    refined = oracle.solution("refine", final)
+    chosen = refined if refined.value > solution.value + solution.noise else solution
+    return summarise(chosen, [solution, refined], solution.ratio)
 
 
 def _loads(problem: Problem) -> Floats | None:
     """The share of the limits that each element uses up; None if that is the same for all."""
-    A, b = problem.constraint._inequalities()
+    A, b = problem.constraint.inequalities()
     loads = A.T @ inverse(b)
     if not len(problem.ground) or np.ptp(loads[problem.ground]) == 0:
         return None
@@ -65,7 +66,7 @@ def _loads(problem: Problem) -> Floats | None:
 
 class _Search:
     def __init__(self, problem: Problem, picks: Indices, fill: bool) -> None:
-        self.oracle = Oracle(problem.objective, problem.constraint)
+        self.oracle = Oracle(problem)
         self.selection = Selection(self.oracle, problem.ground, picks.tolist())
         self._constraint, self._ground, self._fill = problem.constraint, problem.ground, fill
         self._noise = self.selection.noise / max(1, len(picks))
@@ -91,11 +92,11 @@ class _Search:
         selection = self.selection
         losses = dict(zip(selection.picks, selection.losses().tolist(), strict=True))
         outside = without(self._ground, selection.indices)
-        outside = outside[self.oracle.feasible(self._constraint.start(), outside)]
+        outside = outside[self.oracle.screen(self._constraint.start(), outside)]
         if len(outside):
             best_first = outside[np.argsort(-selection.gains(outside), kind="stable")]
             for row in best_first[:_N_OUTSIDERS].tolist():
-                if row not in selection.picks:
+                if row not in selection.picks and self._constraint.start().admits(row):
                     yield self._in_the_way(row, losses), row
         weakest_first = sorted(losses, key=losses.__getitem__)
         for last, row in enumerate(weakest_first):
@@ -104,10 +105,10 @@ class _Search:
 
     def _in_the_way(self, row: int, losses: dict[int, float]) -> list[int]:
         """The picks that no longer fit beside `row`, if the most useful ones stay."""
-        limits = self._constraint._resume(np.array([row]))
+        limits = self._constraint.resume(np.array([row]))
         evicted = []
         for pick in sorted(self.selection.picks, key=lambda pick: -losses.get(pick, np.inf)):
-            if self.oracle.feasible(limits, np.array([pick]))[0]:
+            if self.oracle.fits(limits, pick):
                 limits.add(pick)
             else:
                 evicted.append(pick)
@@ -125,8 +126,12 @@ class _Search:
             if forced is not None:
                 selection.add(forced, selection.gain(forced))
             outside = without(self._ground, np.concatenate([picks, selection.indices]))
-            complete(Greedy(selection, outside, fill=self._fill, prices=prices))
-            complete(Greedy(selection, np.array(sorted(out), dtype=np.intp), fill=self._fill))
+            Greedy(selection, outside, fill=self._fill, prices=prices).run()
+            if len(selection.picks) < self._constraint.size_limit:
+                Greedy(selection, np.array(sorted(out), dtype=np.intp), fill=self._fill).run()
+            if self._constraint.has_minimums:
+                rest = without(self._ground, selection.indices)
+                Greedy(selection, rest, fill=True, needed=True).run()
 
             large_enough = not self._fill or len(selection.picks) >= len(picks)
             if large_enough and selection.value > value + (len(out) + 1) * self._noise:

@@ -1,53 +1,54 @@
 """An algorithm's only access to the objective and the constraint, where calls are counted."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from sksubmod._threads import stop_if_cancelled
-from sksubmod._typing import Floats, Indices, Mask
-from sksubmod.algorithms._result import Result, Run
-from sksubmod.constraints import Constraint, ConstraintState
-from sksubmod.objectives import Objective, ObjectiveState
-from sksubmod.objectives._base import open_state
+from sksubmod._utils.jobs import stop_if_cancelled
+from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._result import Run
+from sksubmod.algorithms._solution import Solution, first_best
+from sksubmod.constraints._base import LimitState
+from sksubmod.objectives._state import State
 
 
 class Oracle:
     """Counts the calls of one run."""
 
-    def __init__(self, objective: Objective, constraint: Constraint) -> None:
-        self.objective, self.constraint = objective, constraint
+    def __init__(self, problem: Problem) -> None:
+        self.objective, self.constraint = problem.objective, problem.constraint
         self.n_oracle_calls = 0
         self.n_independence_calls = 0
-        self._states: list[ObjectiveState] = []
+        self._states: list[State] = []
 
-    def start(self, ground: Indices) -> ObjectiveState:
+    def start(self, ground: Indices) -> State:
         """The objective's state for the empty set, whose value this asks for."""
-        self.n_oracle_calls += self.objective._n_start_calls
-        self._states.append(open_state(self.objective, ground))
+        self.n_oracle_calls += self.objective.traits.n_start_calls
+        self._states.append(self.objective.start(ground))
         return self._states[-1]
 
-    def feasible(self, state: ConstraintState, candidates: Indices) -> Mask:
-        """Whether each candidate may join the set of `state`."""
+    def screen(self, limits: LimitState, candidates: Indices) -> Mask:
+        """Which candidates may join the set of `limits`, subject to its `admits`."""
         self.n_independence_calls += len(candidates)
-        return state.feasible(candidates)
+        return limits.screen(candidates)
 
-    def result(self, name: str, *selections: "Selection") -> Result:
-        """End the run with the first of its sets that has the greatest value, up to rounding."""
-        best, noise = selections[0], selections[0].noise
-        for selection in selections[1:]:
-            if selection.value > best.value + noise:
-                best, noise = selection, selection.noise
-        run = Run(name, best.value, len(best.picks), self.n_oracle_calls, self.n_independence_calls)
-        return Result(
-            best.indices,
-            np.array(list(best.picks.values()), dtype=np.float64),
-            best.value,
-            best.stop_reason,
-            (run,),
-            _noise=noise,
-            _findings=frozenset().union(*(state._findings() for state in self._states)),
+    def fits(self, limits: LimitState, row: int) -> bool:
+        """Whether one element may join the set of `limits`."""
+        return bool(self.screen(limits, np.array([row]))[0]) and limits.admits(row)
+
+    def solution(self, name: str, *selections: "Selection") -> Solution:
+        """End the run with the best of its sets."""
+        findings = frozenset().union(*(state.findings() for state in self._states))
+        best = first_best(
+            [
+                Solution(S.indices, S.gains_made, S.value, S.noise, S.spent, (), findings)
+                for S in selections
+            ]
         )
+        counts = self.n_oracle_calls, self.n_independence_calls
+        return replace(best, runs=(Run(name, best.value, len(best.indices), *counts),))
 
 
 class Selection:
@@ -57,8 +58,8 @@ class Selection:
         self.oracle = oracle
         self.state = oracle.start(ground)
         self.picks: dict[int, float] = {}
-        self.value = float(self.state._empty_value)
-        self.stop_reason = "no_gain"
+        self.value = float(self.state.empty_value)
+        self.spent = ground[:0]  # as in `Solution`
         for row in picks:
             self.add(row, self.gain(row))
 
@@ -68,9 +69,14 @@ class Selection:
         return np.fromiter(self.picks, np.intp, len(self.picks))
 
     @property
+    def gains_made(self) -> Floats:
+        """Their gains, in the same order."""
+        return np.fromiter(self.picks.values(), np.float64, len(self.picks))
+
+    @property
     def noise(self) -> float:
         """The rounding error to allow in `value`."""
-        return sum(self.state._noise(row, gain) for row, gain in self.picks.items())
+        return sum(self.state.noise(row, gain) for row, gain in self.picks.items())
 
     def gains(self, candidates: Indices) -> Floats:
         """Δf(u | S) for each candidate."""
@@ -91,12 +97,12 @@ class Selection:
     def bounds(self, candidates: Indices) -> Floats:
         """An upper bound on each candidate's gain, which counts as a gain would."""
         self.oracle.n_oracle_calls += len(candidates)
-        return self.state._bounds(candidates)
+        return self.state.bounds(candidates)
 
     def losses(self) -> Floats:
         """f(S) − f(S − u) for each element u, in the order of `picks`."""
         self.oracle.n_oracle_calls += len(self.picks)
-        return self.state._losses(self.indices)
+        return self.state.losses(self.indices)
 
     def add(self, row: int, gain: float) -> None:
         """Add an element whose gain was just asked for."""

@@ -1,61 +1,54 @@
 """An objective, a constraint and a ground set, checked against each other."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._typing import Indices
-from sksubmod._validation import check_indices
+from sksubmod._utils.checks import check_indices
+from sksubmod._utils.types import Indices
 from sksubmod.constraints import Constraint
+from sksubmod.constraints._adopted import adopt as adopt_constraint
+from sksubmod.constraints._base import BaseConstraint
 from sksubmod.objectives import Objective
+from sksubmod.objectives._adopted import adopt as adopt_objective
+from sksubmod.objectives._base import BaseObjective
 
 
 class Problem(NamedTuple):
     """Maximise `objective` over the independent subsets of `ground`, which is sorted."""
 
-    objective: Objective
-    constraint: Constraint
+    objective: BaseObjective
+    constraint: BaseConstraint
     ground: Indices
+    # Given the picks, the position of the one that stands for each element, if that has a meaning.
+    cells: Callable[[Indices], Indices] | None = None
 
     @classmethod
     def of(
         cls, objective: Objective, constraint: Constraint, candidates: ArrayLike | None
     ) -> "Problem":
         """Check the arguments that every algorithm takes."""
-        check_objective(objective)
-        if not isinstance(constraint, Constraint):
-            raise TypeError(
-                f"constraint must be a Constraint, got {constraint!r}. For a size, pass "
-                "SizeLimit(n, size); for a function, IndependenceOracle(n, function, k)."
-            )
-        if objective.n != constraint.n:
+        f, system = adopt_objective(objective), adopt_constraint(constraint)
+        if f.n != system.n:
             raise ValueError(
-                f"The objective has {objective.n} elements and the constraint {constraint.n}. "
+                f"The objective has {f.n} elements and the constraint {system.n}. "
                 "Build both on the same ground set."
             )
-        if candidates is None:
-            return cls(objective, constraint, np.arange(objective.n))
-        ground = np.sort(check_indices("candidates", candidates, objective.n))
-        return cls(objective, constraint, ground)
+        ground = np.arange(f.n)
+        if candidates is not None:
+            ground = np.sort(check_indices("candidates", candidates, f.n))
+        return cls(f, system, ground)
 
     @property
     def kind(self) -> Literal["linear", "monotone", "non_negative"] | None:
-        """The strongest hypothesis of the theorems that the objective meets."""
+        """The strongest hypothesis of the theorems that the problem meets."""
         objective = self.objective
-        if objective._unproven:
+        if objective.traits.unproven or not self.constraint.proven:
             return None
         if objective.linear:  # negative weights do no harm: neither greedy nor OPT takes them
             return "linear"
         if objective.monotone:
             return "monotone"
         return "non_negative" if objective.non_negative else None
-
-
-def check_objective(objective: object) -> None:
-    """Refuse what is not an objective."""
-    if not isinstance(objective, Objective):
-        raise TypeError(
-            f"The objective must be an Objective, got {objective!r}. For a function of a set, "
-            "pass sksubmod.objectives.SetFunction(n, f)."
-        )

@@ -5,15 +5,17 @@ from math import ceil, sqrt
 
 from numpy.typing import ArrayLike
 
-from sksubmod._linalg import without
-from sksubmod._validation import check_count
+from sksubmod._utils.checks import check_count
+from sksubmod._utils.linalg import without
 from sksubmod.algorithms._budgets import meet_budgets
 from sksubmod.algorithms._double_greedy import ALPHA, prune
+from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._greedy import greedy_ratio
 from sksubmod.algorithms._lazy_greedy import lazy_greedy
 from sksubmod.algorithms._oracle import Oracle
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution, best_of
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
 
@@ -55,26 +57,31 @@ def repeated_greedy(
     >>> result.indices.tolist(), [run.value for run in result.runs]
     ([0, 2], [3.0, 4.0])
     """
-    rounds = None if n_rounds == "auto" else check_count("n_rounds", n_rounds, 1)
     problem = Problem.of(objective, constraint, candidates)
+    return finish(problem, solve(problem, n_rounds))
+
+
+def solve(problem: Problem, n_rounds: int | str) -> Solution:
+    """`repeated_greedy` on a checked problem."""
+    rounds = None if n_rounds == "auto" else check_count("n_rounds", n_rounds, 1)
     return meet_budgets(partial(run_rounds, n_rounds=rounds), problem)
 
 
-def run_rounds(problem: Problem, n_rounds: int | None) -> Result:
+def run_rounds(problem: Problem, n_rounds: int | None) -> Solution:
     """Algorithm 1, with `n_rounds` as ℓ."""
-    objective, constraint, ground = problem
+    objective, constraint, ground, _ = problem
     if n_rounds is None:
         # The paper's ⌈√k⌉ is 1 at k = 1, where its bound is void.
         n_rounds = 1 if objective.monotone else max(2, ceil(sqrt(constraint.k)))
 
     rounds = []
     for _ in range(n_rounds):
-        oracle = Oracle(objective, constraint)
+        oracle = Oracle(problem)
         S = lazy_greedy(oracle, ground)
         # No subset beats the whole set of a monotone objective.
         S_prime = S if objective.monotone else prune(S)
         ground = without(ground, S.indices)
-        rounds.append(oracle.result("round", S, S_prime))
+        rounds.append(oracle.solution("round", S, S_prime))
         del S, S_prime  # frees their caches before the next round
     return best_of(rounds, _ratio(problem, n_rounds))
 

@@ -1,10 +1,8 @@
 """What an algorithm returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
-from sksubmod._typing import Floats, Indices
-from sksubmod.objectives._base import BROKEN_PROMISE
+from sksubmod._utils.types import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,8 @@ class Result:
     value : float
         f of the set.
     stop_reason : {"n_select", "limits", "no_gain", "exhausted"}
-        Why the run that found it stopped.
+        Why the set is no larger: it has the size asked for; no candidate fits; none that fits has a
+        gain; or the search ended without showing either.
     runs : tuple of Run
         One record per run.
     approximation_ratio : float or None
@@ -58,8 +57,6 @@ class Result:
     stop_reason: str
     runs: tuple[Run, ...]
     approximation_ratio: float | None = None
-    _noise: float = field(default=0.0, repr=False)
-    _findings: frozenset[str] = field(default=frozenset(), repr=False)
 
     def __post_init__(self) -> None:
         self.indices.flags.writeable = self.gains.flags.writeable = False
@@ -73,23 +70,3 @@ class Result:
     def n_independence_calls(self) -> int:
         """The sets asked about of the constraint, over all runs."""
         return sum(run.n_independence_calls for run in self.runs)
-
-
-def best_of(results: Sequence[Result], ratio: float | None) -> Result:
-    """The first result of the greatest value, up to rounding, with the runs of them all."""
-    best = results[0]
-    for result in results[1:]:
-        if result.value > best.value + best._noise:
-            best = result
-    return summarise(best, results, ratio)
-
-
-def summarise(chosen: Result, results: Sequence[Result], ratio: float | None) -> Result:
-    """The set of `chosen`, with the runs of all `results`."""
-    findings = frozenset().union(*(result._findings for result in results))
-    return replace(
-        chosen,
-        runs=tuple(run for result in results for run in result.runs),
-        approximation_ratio=None if ratio is None or BROKEN_PROMISE in findings else float(ratio),
-        _findings=findings,
-    )

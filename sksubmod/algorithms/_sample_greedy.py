@@ -1,29 +1,25 @@
 """SampleGreedy: the paper's Algorithm 2, and the best of several runs of it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import isclose
-from multiprocessing import parent_process
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from sksubmod._jobs import Workers, bytes_to_send, run_jobs
-from sksubmod._typing import Mask
-from sksubmod._validation import check_count, check_real
+from sksubmod._utils.checks import check_count, check_real
+from sksubmod._utils.jobs import run_jobs
+from sksubmod._utils.types import Mask
 from sksubmod.algorithms._budgets import meet_budgets, split_budgets
+from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._greedy import greedy_run
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, best_of, summarise
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution, best_of, summarise
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
-
-_PICKS_WORTH_PROCESSES = 5000  # over all restarts; they take about as long as starting processes
-_MOST_BYTES_TO_SEND = 2**31
-_MOST_PICKS_ON_THREADS = 300  # in one restart; later picks ask for few gains each
 
 
 def sample_greedy(
@@ -65,59 +61,56 @@ def sample_greedy(
     Result
     """
     problem = Problem.of(objective, constraint, candidates)
-    system, knapsack = split_budgets(constraint)
+    return finish(problem, solve(problem, n_restarts, sample_prob, n_jobs, random_state))
+
+
+def solve(
+    problem: Problem, n_restarts: int, sample_prob: Any, n_jobs: int | None, random_state: Any
+) -> Solution:
+    """`sample_greedy` on a checked problem."""
+    system, knapsack = split_budgets(problem.constraint)
     if sample_prob == "auto":
-        p = 1 / system.k if objective.linear else 1 / (system.k + 1)
+        p = 1 / system.k if problem.objective.linear else 1 / (system.k + 1)
     else:
         p = check_real("sample_prob", sample_prob, positive=True, most=1)
     n_restarts = check_count("n_restarts", n_restarts, 1)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_restarts).tolist()
-    workers = partial(_best_workers, problem, p, n_restarts)
-    run = partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs, workers=workers)
-    result = meet_budgets(run, problem)
-    # The search for a density threshold looks at the samples, which voids the expectation.
-    return result if knapsack is None else replace(result, approximation_ratio=None)
+    size = min(problem.constraint.max_size, p * len(problem.ground))
+    run = partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs, size=size)
+    solution = meet_budgets(run, problem)
+    # The search for a density threshold looks at the samples, which voids the expectation. So
+    # does any loss that minimums might force in another draw.
+    forced = problem.constraint.has_minimums and not problem.objective.monotone
+    return replace(solution, ratio=None) if knapsack or forced else solution
 
 
 def _sample(n: int, p: float, seed: int) -> Mask:
     return np.random.default_rng(seed).random(n) < p
 
 
-def _restart(problem: Problem, p: float, seed: int) -> Result:
+def _restart(problem: Problem, p: float, seed: int) -> Solution:
     """Algorithm 2."""
     sample = problem.ground[_sample(len(problem.ground), p, seed)]
     return greedy_run(problem._replace(ground=sample), "restart")
 
 
 def _best_of_restarts(
-    problem: Problem, p: float, seeds: list[int], n_jobs: int | None, workers: Callable[[], Workers]
-) -> Result:
-    objective, _, ground = problem
+    problem: Problem, p: float, seeds: list[int], n_jobs: int | None, size: float
+) -> Solution:
+    objective, constraint, ground, _ = problem
     # Kernel work is done here, once, and only for rows that some restart will see.
     seen = np.zeros(len(ground), dtype=bool)
     for seed in seeds:
         seen |= _sample(len(ground), p, seed)
-    objective._prepare(ground[seen])
+    objective.prepare(ground[seen])
 
-    restart = partial(_restart, problem, p)
-    results = run_jobs(restart, seeds, n_jobs, workers, "Restarts")
-    if not any(len(result.indices) for result in results):
+    restart = partial(_restart, Problem(objective, constraint, ground), p)
+    code = max(objective.traits.code, constraint.code)
+    runs = run_jobs(restart, seeds, n_jobs, code=code, n_steps=len(seeds) * size, label="Restarts")
+    if not any(len(run.indices) for run in runs):
         whole = greedy_run(problem, "greedy")
-        return summarise(whole, [*results, whole], _ratio(problem, p))
-    return best_of(results, _ratio(problem, p))
-
-
-def _best_workers(problem: Problem, p: float, n_restarts: int) -> Workers:
-    """Each pick takes many small steps under the GIL, over which threads only slow each other."""
-    objective, constraint, ground = problem
-    if (n_bytes := bytes_to_send(problem)) is None:
-        return "threads" if objective._releases_gil else "processes"
-    n_picks = min(constraint._max_size, p * len(ground))
-    # Workers started from a pool's own process would keep that pool from closing.
-    can_spread = n_bytes <= _MOST_BYTES_TO_SEND and parent_process() is None
-    if can_spread and n_restarts * n_picks >= _PICKS_WORTH_PROCESSES:
-        return "processes"
-    return "threads" if objective._has_slow_gains and n_picks <= _MOST_PICKS_ON_THREADS else "none"
+        return summarise(whole, [*runs, whole], _ratio(problem, p))
+    return best_of(runs, _ratio(problem, p))
 
 
 def _ratio(problem: Problem, p: float) -> float | None:

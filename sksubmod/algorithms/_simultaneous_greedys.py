@@ -4,13 +4,17 @@ from math import isqrt
 
 from numpy.typing import ArrayLike
 
-from sksubmod._memory import share_cache
-from sksubmod._progress import progress
+from sksubmod._utils.linalg import without
+from sksubmod._utils.memory import share_cache
+from sksubmod._utils.progress import progress
+from sksubmod.algorithms._bounds import Offer
 from sksubmod.algorithms._budgets import meet_budgets
-from sksubmod.algorithms._lazy_greedy import Greedy, Offer
+from sksubmod.algorithms._finish import finish
+from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result, best_of
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution, best_of
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
 
@@ -36,15 +40,21 @@ def simultaneous_greedys(
     -------
     Result
     """
-    return meet_budgets(_simultaneous_greedys, Problem.of(objective, constraint, candidates))
+    problem = Problem.of(objective, constraint, candidates)
+    return finish(problem, solve(problem))
 
 
-def _simultaneous_greedys(problem: Problem) -> Result:
-    objective, constraint, ground = problem
+def solve(problem: Problem) -> Solution:
+    """`simultaneous_greedys` on a checked problem."""
+    return meet_budgets(_simultaneous_greedys, problem)
+
+
+def _simultaneous_greedys(problem: Problem) -> Solution:
+    _, constraint, ground, _ = problem
     k = constraint.k
     n_sets = k + 1 if constraint.extendible else 2 + isqrt(k + 2)
 
-    oracles = [Oracle(objective, constraint) for _ in range(n_sets)]
+    oracles = [Oracle(problem) for _ in range(n_sets)]
     with share_cache(n_sets):
         greedys = [Greedy(Selection(oracle, ground), ground) for oracle in oracles]
     offers = [greedy.best() for greedy in greedys]
@@ -58,7 +68,10 @@ def _simultaneous_greedys(problem: Problem) -> Result:
                     offers[i] = greedy.best()
             tick()
 
-    results = [o.result("set", g.selection) for o, g in zip(oracles, greedys, strict=True)]
+    free = without(ground, [row for greedy in greedys for row in greedy.selection.picks])
+    for greedy in greedys:
+        greedy.selection.spent = free
+    results = [o.solution("set", g.selection) for o, g in zip(oracles, greedys, strict=True)]
     ratio = k + 1 if constraint.extendible else k + n_sets
     if problem.kind == "non_negative":
         return best_of(results, ratio / (1 - 1 / n_sets))

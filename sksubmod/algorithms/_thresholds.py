@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from sksubmod._typing import Floats, Indices
+from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution
 from sksubmod.constraints import Knapsack
-from sksubmod.objectives import Objective, ObjectiveState
-from sksubmod.objectives._base import open_state
+from sksubmod.objectives._base import BaseObjective, Composite
+from sksubmod.objectives._state import State
 
 OVER_BUDGET = "over budget"  # a finding: an element that met its threshold did not fit
 
 
-class Thresholded(Objective):
+class Thresholded(Composite):
     """An objective whose gains read as 0 where they are under `floors` or break the budget.
 
     These gains still only fall as the set grows, so every algorithm runs on them unchanged.
@@ -22,21 +22,18 @@ class Thresholded(Objective):
     element comes on top of no more than it did when it met its floor.
     """
 
-    def __init__(self, objective: Objective, floors: Floats, knapsack: Knapsack | None) -> None:
+    def __init__(self, objective: BaseObjective, floors: Floats, knapsack: Knapsack | None) -> None:
         self._objective, self._floors, self._knapsack = objective, floors, knapsack
-        self._take_traits(objective)
+        super().__init__(objective)
 
-    def _prepare(self, ground: Indices) -> None:
-        self._objective._prepare(ground)
-
-    def start(self, ground: Indices) -> ObjectiveState:
-        return _State(open_state(self._objective, ground), self._floors, self._knapsack)
+    def start(self, ground: Indices) -> State:
+        return _State(self._objective.start(ground), self._floors, self._knapsack)
 
 
-class _State(ObjectiveState):
-    def __init__(self, state: ObjectiveState, floors: Floats, knapsack: Knapsack | None) -> None:
+class _State(State):
+    def __init__(self, state: State, floors: Floats, knapsack: Knapsack | None) -> None:
         self._state, self._floors = state, floors
-        self._empty_value, self._has_bounds = state._empty_value, state._has_bounds
+        self.empty_value, self.has_bounds = state.empty_value, state.has_bounds
         self._purse = knapsack.start() if knapsack else None
         self._over_budget = False
 
@@ -58,28 +55,27 @@ class _State(ObjectiveState):
         self._purse = None  # only double greedy removes, and all its sets are within budget
         return self._state.remove(row)
 
-    def _bounds(self, candidates: Indices) -> Floats:
-        bounds = self._state._bounds(candidates)
+    def bounds(self, candidates: Indices) -> Floats:
+        bounds = self._state.bounds(candidates)
         hopeful = bounds >= self._floors[candidates]
         if self._purse and self._over_budget:  # one that does not fit has nothing more to tell
             hopeful &= self._purse.feasible(candidates)
         return np.where(hopeful, bounds, np.minimum(bounds, 0))
 
-    def _losses(self, rows: Indices) -> Floats:
-        return self._state._losses(rows)
+    def losses(self, rows: Indices) -> Floats:
+        return self._state.losses(rows)
 
-    def _noise(self, row: int, gain: float) -> float:
-        return self._state._noise(row, gain)
+    def noise(self, row: int, gain: float) -> float:
+        return self._state.noise(row, gain)
 
-    def _findings(self) -> set[str]:
-        return self._state._findings() | ({OVER_BUDGET} if self._over_budget else set())
+    def findings(self) -> set[str]:
+        return self._state.findings() | ({OVER_BUDGET} if self._over_budget else set())
 
 
-def best_single(problem: Problem) -> tuple[Result, float]:
+def best_single(problem: Problem) -> tuple[Solution, float]:
     """The best feasible set of one element, and that element's gain M (0 if there is none)."""
-    oracle = Oracle(problem.objective, problem.constraint)
+    oracle = Oracle(problem)
     greedy = Greedy(Selection(oracle, problem.ground), problem.ground)
     if offer := greedy.best():
         greedy.take(offer)
-        greedy.best()  # records why one is all, if it is
-    return oracle.result("single", greedy.selection), offer.gain if offer else 0.0
+    return oracle.solution("single", greedy.selection), offer.gain if offer else 0.0

@@ -1,13 +1,15 @@
-"""The interface between constraints and algorithms."""
+"""Constraints as algorithms see them: the public interface, and the contract behind it."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod._validation import check_indices
+from sksubmod._utils.checks import check_indices
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 
 
 class ConstraintState(ABC):
@@ -55,27 +57,62 @@ class Constraint(ABC):
             state.add(row)
         return True
 
-    def _resume(self, picks: Indices) -> ConstraintState:
+
+class LimitState(ConstraintState):
+    """All that an algorithm may ask of a state. Only `feasible` and `add` are required.
+
+    Where `feasible` is dear, greedy asks in two steps: `screen` for many candidates, and `admits`
+    for the one that it wants.
+    """
+
+    def screen(self, candidates: Indices) -> Mask:
+        """False only for candidates that are not feasible."""
+        return self.feasible(candidates)
+
+    def admits(self, row: int) -> bool:
+        """True only if `row`, which has passed the screen, is feasible."""
+        return True
+
+    def needed(self, candidates: Indices) -> Mask:
+        """Which candidates count towards a minimum that S has not reached."""
+        return np.zeros(len(candidates), dtype=bool)
+
+
+class Inequalities(NamedTuple):
+    """A x ≤ b for the indicator x of every allowed set. Minimums are the rows with b < 0."""
+
+    A: Matrix
+    b: Floats
+
+
+class BaseConstraint(Constraint):
+    """All that an algorithm may ask of a constraint. `adopt` gives it to a user's own."""
+
+    code = Code.BUILT_IN
+    proven = True  # `k` is proven, not just a guide to the number of rounds
+    has_minimums = False
+
+    def start(self) -> LimitState:
+        return self.resume(np.empty(0, np.intp))
+
+    @abstractmethod
+    def resume(self, picks: Indices) -> LimitState:
         """The state of an independent set."""
-        state = self.start()
-        for row in picks.tolist():
-            state.add(row)
-        return state
 
     @property
-    def _size_limit(self) -> int:
+    def size_limit(self) -> int:
         """A stated cap on the size, at which greedy may stop without asking."""
         return self.n + 1
 
     @property
-    def _max_size(self) -> int:
+    def max_size(self) -> int:
         """No independent set is larger."""
-        return min(self.n, self._size_limit)
+        return min(self.n, self.size_limit)
 
-    def _inequalities(self) -> tuple[Matrix, Floats]:
-        """A ≥ 0 and b, where the indicator x of every independent set has A x ≤ b."""
-        return sparse.csr_matrix((0, self.n)), np.empty(0)
+    def inequalities(self) -> Inequalities:
+        """As much of the constraint as is linear."""
+        return Inequalities(sparse.csr_matrix((0, self.n)), np.empty(0))
 
-    def _parts(self) -> list["Constraint"]:
+    def parts(self) -> list["BaseConstraint"]:
         """The constraints of which this is the intersection."""
         return [self]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod.constraints._base import Constraint, ConstraintState
+from sksubmod._utils.linalg import sparse_row
+from sksubmod._utils.types import Indices, Mask, Matrix
+from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
 
-class Capacities(Constraint):
+class Capacities(BaseConstraint):
     """At most `limits[g]` elements from each group g, a column of the CSR matrix `membership`.
 
     To let an element in, it is enough that one other leaves each full group that it belongs to.
@@ -22,34 +23,30 @@ class Capacities(Constraint):
         self._members = membership.T.tocsr()
         self._limits = limits
 
-    def start(self) -> ConstraintState:
-        return self._resume(np.empty(0, np.intp))
-
-    def _resume(self, picks: Indices) -> ConstraintState:
+    def resume(self, picks: Indices) -> LimitState:
         room = self._limits.copy()
         if len(picks):
             room -= np.bincount(self._membership[picks].indices, minlength=len(room))
-        return _State(self, room)
+        return _State(self._membership, self._members, room)
 
-    def _take(self, rows: Indices) -> "Capacities":
+    def take(self, rows: Indices) -> "Capacities":
         """The same limits on some of the elements."""
         return Capacities(self._membership[rows], self._limits)
 
     @property
-    def _max_size(self) -> int:
+    def max_size(self) -> int:
         n_free = np.count_nonzero(np.diff(self._membership.indptr) == 0)
         from_groups = np.minimum(self._limits, np.diff(self._members.indptr)).sum()
         return min(self.n, int(n_free + from_groups))
 
-    def _inequalities(self) -> tuple[Matrix, Floats]:
-        return self._members.astype(np.float64), self._limits.astype(np.float64)
+    def inequalities(self) -> Inequalities:
+        return Inequalities(self._members.astype(np.float64), self._limits.astype(np.float64))
 
 
-class _State(ConstraintState):
-    def __init__(self, system: Capacities, room: Indices) -> None:
-        self._membership, self._members = system._membership, system._members
-        self._room = room
-        self._open = np.ones(system.n, dtype=bool)
+class _State(LimitState):
+    def __init__(self, membership: Matrix, members: Matrix, room: Indices) -> None:
+        self._membership, self._members, self._room = membership, members, room
+        self._open = np.ones(membership.shape[0], dtype=bool)
         if not room.all():
             self._open[self._members[room == 0].indices] = False
 
@@ -57,11 +54,7 @@ class _State(ConstraintState):
         return self._open[candidates]
 
     def add(self, row: int) -> None:
-        for group in _row(self._membership, row).tolist():
+        for group in sparse_row(self._membership, row)[0].tolist():
             self._room[group] -= 1
             if not self._room[group]:
-                self._open[_row(self._members, group)] = False
-
-
-def _row(matrix: Matrix, row: int) -> Indices:
-    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+                self._open[sparse_row(self._members, group)[0]] = False

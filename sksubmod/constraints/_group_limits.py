@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sksubmod._typing import Indices, Matrix
-from sksubmod._validation import check_count
+from sksubmod._utils.checks import check_count
+from sksubmod._utils.types import Indices, Matrix
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._labels import read_labels
 from sksubmod.constraints._limits import UNLIMITED, LimitReader, names_columns

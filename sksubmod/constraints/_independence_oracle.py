@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._typing import Indices, Mask
-from sksubmod._validation import check_count, described
-from sksubmod.constraints._base import Constraint, ConstraintState
+from sksubmod._utils.checks import check_count, described
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.types import Indices, Mask
+from sksubmod.constraints._base import BaseConstraint, LimitState
 
 
-class IndependenceOracle(Constraint):
+class IndependenceOracle(BaseConstraint):
     """A constraint from a function that says whether a set is allowed.
 
     Each independence call is one call of `is_independent`.
@@ -28,6 +29,8 @@ class IndependenceOracle(Constraint):
         Your promise that it is also k-extendible.
     """
 
+    code = Code.CALLS_USER
+
     def __init__(
         self, n: int, is_independent: Callable[[Indices], bool], k: int, extendible: bool = False
     ) -> None:
@@ -38,14 +41,13 @@ class IndependenceOracle(Constraint):
         self.extendible = bool(extendible)
         self._function = is_independent
 
-    def start(self) -> ConstraintState:
-        return _State(self._function)
+    def resume(self, picks: Indices) -> LimitState:
+        return _State(self._function, picks.tolist())
 
 
-class _State(ConstraintState):
-    def __init__(self, function: Callable[[Indices], bool]) -> None:
-        self._function = function
-        self._picks: list[int] = []
+class _State(LimitState):
+    def __init__(self, function: Callable[[Indices], bool], picks: list[int]) -> None:
+        self._function, self._picks = function, picks
 
     def feasible(self, candidates: Indices) -> Mask:
         return np.array([self._ask([*self._picks, row]) for row in candidates.tolist()], dtype=bool)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod.constraints._base import Constraint, ConstraintState
+from sksubmod._utils.types import Indices, Mask
+from sksubmod.constraints._adopted import adopt
+from sksubmod.constraints._base import BaseConstraint, Constraint, Inequalities, LimitState
 from sksubmod.constraints._size_limit import SizeLimit
 
 
-class Intersection(Constraint):
+class Intersection(BaseConstraint):
     """The sets that every one of `constraints` allows.
 
     Its k is the sum of theirs, and it is extendible if they all are. A :class:`SizeLimit` adds
@@ -37,36 +38,36 @@ class Intersection(Constraint):
         sizes = [part.n for part in constraints]
         if len(set(sizes)) > 1:
             raise ValueError(f"The constraints must share one ground set, got sizes {sizes}.")
-        self._members = [part for whole in constraints for part in whole._parts()]
+        self._members = [part for whole in constraints for part in adopt(whole).parts()]
         self.n = sizes[0]
         self.k = max(1, sum(part.k for part in self._members if not isinstance(part, SizeLimit)))
         self.extendible = all(part.extendible for part in self._members)
+        self.proven = all(part.proven for part in self._members)
+        self.has_minimums = any(part.has_minimums for part in self._members)
+        self.code = max(part.code for part in self._members)
 
-    def start(self) -> ConstraintState:
-        return self._resume(np.empty(0, np.intp))
-
-    def _resume(self, picks: Indices) -> ConstraintState:
-        states = [part._resume(picks) for part in self._members]
+    def resume(self, picks: Indices) -> LimitState:
+        states = [part.resume(picks) for part in self._members]
         return states[0] if len(states) == 1 else _State(states)
 
     @property
-    def _size_limit(self) -> int:
-        return min(part._size_limit for part in self._members)
+    def size_limit(self) -> int:
+        return min(part.size_limit for part in self._members)
 
     @property
-    def _max_size(self) -> int:
-        return min(part._max_size for part in self._members)
+    def max_size(self) -> int:
+        return min(part.max_size for part in self._members)
 
-    def _inequalities(self) -> tuple[Matrix, Floats]:
-        matrices, bounds = zip(*(part._inequalities() for part in self._members), strict=True)
-        return sparse.vstack(matrices, format="csr"), np.concatenate(bounds)
+    def inequalities(self) -> Inequalities:
+        matrices, bounds = zip(*(part.inequalities() for part in self._members), strict=True)
+        return Inequalities(sparse.vstack(matrices, format="csr"), np.concatenate(bounds))
 
-    def _parts(self) -> list[Constraint]:
+    def parts(self) -> list[BaseConstraint]:
         return self._members
 
 
-class _State(ConstraintState):
-    def __init__(self, states: Sequence[ConstraintState]) -> None:
+class _State(LimitState):
+    def __init__(self, states: Sequence[LimitState]) -> None:
         self._states = states
 
     def feasible(self, candidates: Indices) -> Mask:
@@ -74,6 +75,18 @@ class _State(ConstraintState):
         for state in self._states[1:]:
             feasible[feasible] = state.feasible(candidates[feasible])
         return feasible
+
+    def screen(self, candidates: Indices) -> Mask:
+        passed = np.array(self._states[0].screen(candidates))
+        for state in self._states[1:]:
+            passed[passed] = state.screen(candidates[passed])
+        return passed
+
+    def admits(self, row: int) -> bool:
+        return all(state.admits(row) for state in self._states)
+
+    def needed(self, candidates: Indices) -> Mask:
+        return np.logical_or.reduce([state.needed(candidates) for state in self._states])
 
     def add(self, row: int) -> None:
         for state in self._states:

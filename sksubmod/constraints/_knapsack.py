@@ -1,20 +1,22 @@
 """Budgets on sums of costs."""
 
+from math import fsum
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._linalg import inverse
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod._validation import check_numbers, check_real, is_frame
-from sksubmod.constraints._base import Constraint, ConstraintState
+from sksubmod._utils.checks import check_numbers, check_real
+from sksubmod._utils.linalg import inverse
+from sksubmod._utils.tables import column_names, is_frame
+from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
 _ROUNDING = 1e-14  # so that three costs of 0.1 fit a budget of 0.3
 
 
-class Knapsack(Constraint):
+class Knapsack(BaseConstraint):
     """The costs of a set add up to at most the budget, in each column.
 
     Its own k is about the ratio of the greatest cost to the least, which would make for a weak
@@ -31,48 +33,49 @@ class Knapsack(Constraint):
     extendible = True
 
     def __init__(self, costs: ArrayLike, budget: Any) -> None:
-        self._costs = check_numbers("costs", costs, table=True)
-        self.n, n_columns = self._costs.shape
-        if self._costs.min(initial=0) < 0:
+        self.table = check_numbers("costs", costs, table=True)
+        self.n, n_columns = self.table.shape
+        if self.table.min(initial=0) < 0:
             raise ValueError(
-                f"costs must not be negative, got {self._costs.min():g}. A free row costs 0."
+                f"costs must not be negative, got {self.table.min():g}. A free row costs 0."
             )
         if hasattr(budget, "items"):
             budget = _in_column_order(dict(budget.items()), costs)
-        self._budgets = np.array([check_real("budget", b) for b in np.ravel(budget).tolist()])
-        if len(self._budgets) != n_columns:
+        self.budgets = np.array([check_real("budget", amount) for amount in np.ravel(budget)])
+        if len(self.budgets) != n_columns:
             raise ValueError(
-                f"costs has {n_columns} column(s), but budget has {len(self._budgets)} number(s). "
+                f"costs has {n_columns} column(s), but budget has {len(self.budgets)} number(s). "
                 "Give one budget per column."
             )
-        self._allowances = self._budgets * (1 + _ROUNDING)
-        least = self._costs.min(axis=0, initial=np.inf, where=self._costs > 0)
+        self._allowances = self.budgets * (1 + _ROUNDING)
+        least = self.table.min(axis=0, initial=np.inf, where=self.table > 0)
         with np.errstate(over="ignore"):
-            spread = np.ceil(self._costs.max(axis=0, initial=0) / least).sum()
+            spread = np.ceil(self.table.max(axis=0, initial=0) / least).sum()
         self.k = max(1, int(min(spread, self.n)))
 
-    def start(self) -> ConstraintState:
-        return _State(self._costs, self._allowances.copy())
+    def resume(self, picks: Indices) -> LimitState:
+        spent = [fsum(column) for column in self.table[picks].T.tolist()]
+        return _State(self.table, self._allowances - spent)
 
-    def _take(self, rows: Indices) -> "Knapsack":
-        """The same budgets on some of the elements."""
-        return Knapsack(self._costs[rows], self._budgets)
+    def take(self, rows: Indices) -> "Knapsack":
+        # The same budgets on some of the elements.
+        return Knapsack(self.table[rows], self.budgets)
 
-    def _shares(self) -> Floats:
-        """Each element's costs as shares of their budgets, added up."""
-        return self._costs @ inverse(self._budgets)
+    def shares(self) -> Floats:
+        # Each element's costs as shares of their budgets, added up.
+        return self.table @ inverse(self.budgets)
 
     @property
-    def _max_size(self) -> int:
-        cheapest_first = np.sort(self._costs, axis=0).cumsum(axis=0)
-        return int((cheapest_first <= self._budgets * (1 + 1e-9)).sum(axis=0).min())
+    def max_size(self) -> int:
+        cheapest_first = np.sort(self.table, axis=0).cumsum(axis=0)
+        return int((cheapest_first <= self.budgets * (1 + 1e-9)).sum(axis=0).min())
 
-    def _inequalities(self) -> tuple[Matrix, Floats]:
-        return sparse.csr_matrix(self._costs.T), self._allowances
+    def inequalities(self) -> Inequalities:
+        return Inequalities(sparse.csr_matrix(self.table.T), self._allowances)
 
 
 def _in_column_order(budget: dict[Any, Any], costs: Any) -> list[Any]:
-    columns = list(costs.columns) if is_frame(costs) else None
+    columns = column_names(costs) if is_frame(costs) else None
     if columns is None or set(budget) != set(columns):
         raise ValueError(
             f"budget has the keys {list(budget)}, so costs must be a DataFrame with just those "
@@ -81,7 +84,7 @@ def _in_column_order(budget: dict[Any, Any], costs: Any) -> list[Any]:
     return [budget[column] for column in columns]
 
 
-class _State(ConstraintState):
+class _State(LimitState):
     def __init__(self, costs: Floats, left: Floats) -> None:
         self._costs, self._left = costs, left
         self._lost = np.zeros(len(left))

@@ -4,14 +4,14 @@ from collections.abc import Hashable, Mapping, Sequence, Sized
 from collections.abc import Set as AbstractSet
 from contextlib import suppress
 from itertools import chain
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._typing import Indices, Matrix
-from sksubmod._validation import is_frame
+from sksubmod._utils.checks import is_flag
+from sksubmod._utils.tables import column_names, is_frame, is_missing, refuse_lazy, series_of
+from sksubmod._utils.types import Indices, Matrix
 
 _COLLECTIONS = (list, AbstractSet, np.ndarray)
 
@@ -33,6 +33,7 @@ class Labels(NamedTuple):
 
 def read_labels(labels: Any, name: str) -> Labels:
     """Tell which form `labels` has, and read it. Rows are matched by position."""
+    refuse_lazy(name, labels)
     if sparse.issparse(labels):
         return _sparse_indicator(labels, range(labels.shape[-1]), name)
     if is_frame(labels):
@@ -58,13 +59,13 @@ def read_labels(labels: Any, name: str) -> Labels:
 
 
 def _read_frame(frame: Any, name: str) -> Labels:
-    names = list(frame.columns)
+    names = column_names(frame)
     if len(set(names)) < len(names):
         raise ValueError(f"{name} has two columns of one name. Give each column its own.")
-    if names and all(str(dtype).startswith("Sparse") for dtype in frame.dtypes):
+    if names and all(str(dtype).startswith("Sparse") for dtype in getattr(frame, "dtypes", [None])):
         with suppress(ValueError):  # not an indicator: read it column by column
             return _sparse_indicator(frame.sparse.to_coo(), names, name)
-    return _read_columns({column: frame[column] for column in names}, len(frame), name)
+    return _read_columns(dict(zip(names, series_of(frame), strict=True)), len(frame), name)
 
 
 def _read_columns(columns: dict[Any, Any], n: int, name: str) -> Labels:
@@ -72,7 +73,9 @@ def _read_columns(columns: dict[Any, Any], n: int, name: str) -> Labels:
         return Labels({None: _grouping([], [], [], n)}, indicator=True)
     # One column of 0 and 1 is a column vector of two labels, unless it is boolean.
     first = next(iter(columns.values()))
-    if len(columns) > 1 or str(first.dtype).lower().startswith("bool"):
+    if len(columns) > 1 or str(
+        first.dtype if hasattr(first, "dtype") else first.type
+    ).lower().startswith("bool"):
         members = []
         for column in columns.values():
             if (rows := _ones(column)) is None:
@@ -92,8 +95,8 @@ def _ones(column: Any) -> Indices | None:
     if values.dtype.kind in "biuf":
         ones = values == 1
         return np.flatnonzero(ones) if (ones | (values == 0) | (values != values)).all() else None
-    if values.dtype == object and all(_is_flag(cell) or _is_missing(cell) for cell in values):
-        return np.flatnonzero([_is_flag(cell) and cell == 1 for cell in values])
+    if values.dtype == object and all(is_flag(cell) or is_missing(cell) for cell in values):
+        return np.flatnonzero([is_flag(cell) and cell == 1 for cell in values])
     return None
 
 
@@ -112,7 +115,7 @@ def _is_indicator_rows(cells: list[Any]) -> bool:
     if not cells or not isinstance(cells[0], list | np.ndarray) or len(cells[0]) < 2:
         return False
     return all(
-        isinstance(row, list | np.ndarray) and len(row) == len(cells[0]) and all(map(_is_flag, row))
+        isinstance(row, list | np.ndarray) and len(row) == len(cells[0]) and all(map(is_flag, row))
         for row in cells
     )
 
@@ -136,7 +139,7 @@ def _read_cells(cells: list[Any], name: str) -> Grouping:
         rows = np.repeat(rows, [len(row) for row in lists])
         tags = list(chain.from_iterable(lists))
     try:
-        labels = [label for label in dict.fromkeys(tags) if not _is_missing(label)]
+        labels = [label for label in dict.fromkeys(tags) if not is_missing(label)]
     except TypeError as error:
         raise ValueError(
             f"{name} holds a label that is not hashable ({error}). Use numbers, strings or "
@@ -156,16 +159,3 @@ def _grouping(labels: list[Hashable], rows: Any, groups: Any, n: int) -> Groupin
     # Booleans, so that a tag repeated within a row counts once.
     flags = np.ones(len(rows), dtype=bool)
     return Grouping(labels, sparse.csr_matrix((flags, (rows, groups)), (n, len(labels))))
-
-
-def _is_flag(value: Any) -> bool:
-    return isinstance(value, Real | np.bool_) and value in (0, 1)
-
-
-def _is_missing(value: Any) -> bool:
-    if isinstance(value, _COLLECTIONS):
-        return False
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA is neither equal nor unequal to itself
-        return True

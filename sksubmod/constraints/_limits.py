@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._typing import Indices
-from sksubmod._validation import check_count, warn
+from sksubmod._utils.checks import check_count, warn
+from sksubmod._utils.types import Indices
 from sksubmod.constraints._labels import Grouping, Labels
 
 UNLIMITED = -1

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod._validation import check_count
-from sksubmod.constraints._base import Constraint, ConstraintState
+from sksubmod._utils.checks import check_count
+from sksubmod._utils.types import Indices, Mask
+from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
 
-class SizeLimit(Constraint):
+class SizeLimit(BaseConstraint):
     """At most `size` elements: the uniform matroid, with k = 1.
 
     Parameters
@@ -26,18 +26,19 @@ class SizeLimit(Constraint):
         self.n = check_count("n", n)
         self._size = check_count("size", size)
 
-    def start(self) -> ConstraintState:
-        return _State(self._size)
+    def resume(self, picks: Indices) -> LimitState:
+        return _State(self._size - len(picks))
 
     @property
-    def _size_limit(self) -> int:
+    def size_limit(self) -> int:
         return self._size
 
-    def _inequalities(self) -> tuple[Matrix, Floats]:
-        return sparse.csr_matrix(np.ones((1, self.n))), np.array([float(self._max_size)])
+    def inequalities(self) -> Inequalities:
+        ones = sparse.csr_matrix(np.ones((1, self.n)))
+        return Inequalities(ones, np.array([float(self.max_size)]))
 
 
-class _State(ConstraintState):
+class _State(LimitState):
     def __init__(self, room: int) -> None:
         self._room = room
 

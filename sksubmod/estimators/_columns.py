@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from sksubmod._linalg import dense, inverse, scale_rows, squared_norms
-from sksubmod._typing import Floats, Matrix
+from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms
+from sksubmod._utils.types import Floats, Matrix
 
 
 def standardised_columns(X: Matrix) -> Matrix:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from sksubmod._validation import warn
+from sksubmod._utils.checks import warn
 
 
 def in_column_order(groups: Any, names: list[Hashable]) -> Any:

@@ -8,13 +8,15 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._linalg import scale_rows
-from sksubmod._sklearn import fit_context
-from sksubmod._typing import Floats, Mask, Matrix
-from sksubmod._validation import check_length, check_matrix, is_frame
+from sksubmod._utils.checks import as_floats, check_length
+from sksubmod._utils.containers import n_rows
+from sksubmod._utils.linalg import scale_rows
+from sksubmod._utils.matrices import check_matrix
+from sksubmod._utils.sklearn import fit_context
+from sksubmod._utils.tables import column_names, is_frame
+from sksubmod._utils.types import Floats, Mask, Matrix
 from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators._columns import column_similarity, copy_labels, standardised_columns
-from sksubmod.estimators._containers import n_rows
 from sksubmod.estimators._feature_groups import in_column_order
 from sksubmod.estimators._fitted import forget_fit
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
@@ -128,7 +130,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         with np.errstate(divide="ignore", invalid="ignore"):  # constant columns score NaN
             answer = self.score_func(data, np.asarray(y))
         paired = isinstance(answer, tuple | list) and np.ndim(answer[0]) == 1
-        scores = np.array(answer[0] if paired else answer, dtype=np.float64)
+        scores = as_floats("What score_func returns", answer[0] if paired else answer)
         if scores.shape != (data.shape[1],):
             raise ValueError(
                 f"score_func must return one score for each of the {data.shape[1]} columns, got "
@@ -142,7 +144,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             if self.selector.group_limits is not None and "group_labels" not in params:
                 raise ValueError("The selector has group_limits, so set feature_groups.")
             return {}
-        groups = in_column_order(groups, list(X.columns) if is_frame(X) else [])
+        groups = in_column_order(groups, column_names(X) if is_frame(X) else [])
         for grouping in read_labels(groups, "feature_groups").columns.values():
             if (length := grouping.membership.shape[0]) != n_features:
                 raise ValueError(

@@ -10,9 +10,9 @@ from scipy import sparse
 from sklearn.semi_supervised import LabelPropagation, LabelSpreading, SelfTrainingClassifier
 from sklearn.utils.multiclass import check_classification_targets
 
-from sksubmod._typing import Indices, Mask
-from sksubmod._validation import warn
-from sksubmod.estimators._containers import n_rows, take_rows
+from sksubmod._utils.checks import warn
+from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._utils.types import Indices, Mask
 from sksubmod.estimators._nested import delegates
 from sksubmod.estimators._selector import SubmodularSelector
 

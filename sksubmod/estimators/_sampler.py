@@ -5,9 +5,9 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sksubmod._sklearn import fit_context
-from sksubmod._validation import check_length
-from sksubmod.estimators._containers import n_rows, take_rows
+from sksubmod._utils.checks import check_length
+from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._utils.sklearn import fit_context
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
 from sksubmod.estimators._keywords import ROW_KEYWORDS
 from sksubmod.estimators._lost_classes import warn_if_classes_are_lost

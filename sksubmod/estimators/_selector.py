@@ -9,18 +9,33 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._linalg import dense, stack_rows
-from sksubmod._sklearn import Interval, RealNotInt, StrOptions, check_feature_names_in, fit_context
-from sksubmod._typing import Floats, Indices, Mask, Matrix
-from sksubmod._validation import check_matrix, check_numbers, is_frame, warn
-from sksubmod.estimators._containers import n_rows, take_rows
-from sksubmod.estimators._fitted import forget_fit
-from sksubmod.estimators._keywords import ROW_KEYWORDS, Rows, refuse_groups, resolve_size
-from sksubmod.estimators._new_rows import nearest_distances, require_output_memory, similarities
-from sksubmod.estimators._plan import ALGORITHMS, Outcome, Plan
-from sksubmod.estimators._recipe import OBJECTIVES, Recipe, reads_features
+from sksubmod._utils.checks import check_numbers, warn
+from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._utils.linalg import dense, stack_rows
+from sksubmod._utils.matrices import check_matrix
+from sksubmod._utils.progress import verbosity
+from sksubmod._utils.sklearn import (
+    Interval,
+    RealNotInt,
+    StrOptions,
+    check_feature_names_in,
+    fit_context,
+)
+from sksubmod._utils.tables import column_names, is_frame
+from sksubmod._utils.threads import hold_blas
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
+from sksubmod.algorithms._search import ALGORITHMS
+from sksubmod.estimators._fitted import Record, fitted_similarity, forget_fit, store_fit
+from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
+from sksubmod.estimators._new_rows import require_output_memory, similarities
+from sksubmod.estimators._objective_spec import OBJECTIVES, ObjectiveSpec, reads_features
+from sksubmod.estimators._row_facts import RowFacts, resolve_size
+from sksubmod.estimators._settings import Settings
+from sksubmod.estimators._task import Task
+from sksubmod.kernels._distances import nearest_rows
+from sksubmod.kernels._mistaken_distances import check_precomputed
 from sksubmod.kernels._precomputed import check_similarities
-from sksubmod.kernels._similarity import KERNEL_NAMES, NON_NEGATIVE_INPUT, Similarity
+from sksubmod.kernels._similarity import KERNELS, Similarity
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 _AUTO = StrOptions({"auto"})
@@ -143,7 +158,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "objective": [StrOptions({"auto", *OBJECTIVES}), Mapping, callable],
         "lam": [Interval(Real, 0, None, closed="left"), StrOptions({"balanced"}), None],
         "objective_params": [Mapping, None],
-        "kernel": [StrOptions(KERNEL_NAMES), callable],
+        "kernel": [StrOptions(set(KERNELS)), callable],
         "gamma": [Interval(Real, 0, None, closed="neither"), StrOptions({"scale"})],
         "n_neighbors": [_COUNT, None],
         "n_reference": [_COUNT, _AUTO, None],
@@ -255,9 +270,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         """
         forget_fit(self)
         data = self._check(X, reset=True)
-        params, n = self.get_params(deep=False), data.shape[0]
-        rows = Rows.read(
-            params,
+        settings, n = Settings.of(self), data.shape[0]
+        rows = RowFacts.read(
+            settings.limits,
             n,
             y,
             group_labels=group_labels,
@@ -266,44 +281,16 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             candidates=candidates,
             preselected=preselected,
         )
-        recipe = Recipe.read(params, n, rows.size)
-        plan = Plan(params, n, Similarity.of(data, self.kernel, self.gamma), recipe)
-        reference = plan.reference(rows)
-        outcome = plan.solve(data, rows, reference)
-        self._store(plan, rows, reference, outcome, take_rows(X, outcome.result.indices))
+        objective = ObjectiveSpec.read(settings.objective, n, rows.size)
+        with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
+            similarity = Similarity.of(data, self.kernel, self.gamma)
+            task = Task(
+                settings, n, similarity, objective, column_names(X) if is_frame(X) else None
+            )
+            reference = task.reference(rows)
+            outcome = task.solve(data, rows, reference, certify=self.certify)
+        store_fit(self, task, rows, reference, outcome, take_rows(X, outcome.solution.indices))
         return self
-
-    def _store(
-        self, plan: Plan, rows: Rows, reference: Indices | None, outcome: Outcome, subset: Any
-    ) -> None:
-        """Keep plain data only, so that a pickle does not depend on the package's insides."""
-        result = outcome.result
-        self.indices_ = result.indices.copy()
-        self.subset_ = subset
-        self.gains_ = result.gains.copy()
-        self.objective_value_ = result.value
-        self.stop_reason_ = result.stop_reason
-        self.group_counts_ = rows.groups.counts(result.indices) if rows.groups else {}
-        self.k_ = rows.k
-        self.approximation_ratio_ = result.approximation_ratio
-        self.upper_bound_ = outcome.upper_bound
-        self.n_oracle_calls_ = result.n_oracle_calls
-        self.n_independence_calls_ = result.n_independence_calls
-        self.runs_ = list(result.runs)
-        self.objective_ = plan.recipe.objective
-        self.lam_ = plan.recipe.lam
-        self.gamma_ = plan.similarity.gamma
-        self.n_reference_ = plan.n if reference is None else len(reference)
-        self._n_rows_ = plan.n
-        self._kernel_ = plan.similarity.kernel
-        self._shifted_ = plan.similarity.shifted
-        self._usage_ = {
-            kind: family.usage(result.indices)
-            for kind, family in (("group", rows.groups), ("class", rows.classes))
-            if family
-        }
-        if not len(result.indices):
-            warn("No row has a positive gain, so none was picked. Set fill=True, or lower any lam.")
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Pick the rows, then :meth:`transform` X.
@@ -345,11 +332,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         if self.output == "rows":
             self._require_fitted_rows(data)
             return take_rows(X, self.indices_)
-        if self._kernel_ == "precomputed":
+        if Record.of(self).kernel == "precomputed":
             require_output_memory(data.shape[0], len(self.indices_), data.dtype.itemsize)
             return dense(self._picked_columns(data))
-        similarity = Similarity(self._kernel_, self.gamma_, self._shifted_)
-        return similarities(similarity, data, self._picks())
+        return similarities(fitted_similarity(self), data, self._picks())
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the mean distance from each row to its nearest pick; higher is better.
@@ -379,16 +365,16 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         if sample_weight is not None:
             sample_weight = check_numbers("sample_weight", sample_weight, data.shape[0])
         scores: Floats
-        if self._kernel_ == "precomputed":
+        if Record.of(self).kernel == "precomputed":
             scores = dense(self._picked_columns(data).max(axis=1)).ravel().astype(np.float64)
         else:
-            scores = -nearest_distances(data, self._picks(), self._kernel_ == "cosine")
+            scores = -nearest_rows(fitted_similarity(self).metric, data, self._picks())[1]
         return float(np.average(scores, weights=sample_weight))
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
         check_is_fitted(self)
-        mask = np.zeros(self._n_rows_, dtype=bool)
+        mask = np.zeros(Record.of(self).n_rows, dtype=bool)
         mask[self.indices_] = True
         return np.flatnonzero(mask) if indices else mask
 
@@ -402,7 +388,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         return np.array([f"{prefix}{i}" for i in range(len(self.indices_))], dtype=object)
 
     def _check(self, X: Any, *, reset: bool) -> Matrix:
-        data = check_matrix(X)
+        data = check_precomputed(X) if reset and self.kernel == "precomputed" else check_matrix(X)
         validate_data(self, X if is_frame(X) else data, reset=reset, skip_check_array=True)
         return data
 
@@ -420,9 +406,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             "To train on the picked rows use SubsetEstimator, or SubmodularSampler in "
             "imbalanced-learn's Pipeline."
         )
-        if data.shape[0] != self._n_rows_:
+        if data.shape[0] != (n := Record.of(self).n_rows):
             raise ValueError(
-                f"output='rows' returns rows of the fitted data, which had {self._n_rows_} rows, "
+                f"output='rows' returns rows of the fitted data, which had {n} rows, "
                 f"but X has {data.shape[0]}. {wrappers}"
             )
         given = data[self.indices_]
@@ -440,7 +426,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         name = self.kernel if isinstance(self.kernel, str) else None
         tags.input_tags.sparse = name != "chi2"
         tags.input_tags.pairwise = name == "precomputed"
-        tags.input_tags.positive_only = name in NON_NEGATIVE_INPUT or reads_features(self.objective)
+        non_negative = name in KERNELS and KERNELS[name].non_negative_input
+        tags.input_tags.positive_only = non_negative or reads_features(self.objective)
         tags.target_tags.required = self.class_limits is not None
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

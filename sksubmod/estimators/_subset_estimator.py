@@ -13,11 +13,11 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
-from sksubmod._sklearn import HasMethods, fit_context, slice_per_row_params
-from sksubmod._typing import Indices, Mask
-from sksubmod._validation import check_length, check_mask, warn
+from sksubmod._utils.checks import check_length, check_mask, warn
+from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
+from sksubmod._utils.types import Indices, Mask
 from sksubmod.estimators._class_scores import widen_decisions, widen_probabilities
-from sksubmod.estimators._containers import n_rows, take_rows
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
 from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector

@@ -1,26 +1,63 @@
-"""Notice distances that were given where similarities belong."""
+"""Distances between rows, which stay exact where similarities underflow."""
+
+from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
-from sksubmod._typing import Floats, Indices
-from sksubmod._validation import warn
+from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms, stack_rows
+from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.types import Floats, Indices, Matrix
+
+Metric = Literal["euclidean", "cosine"]
 
 
-def spread_rows(n: int) -> Indices:
-    """A few rows from all over the data."""
-    return np.unique(np.linspace(0, n - 1, 32).astype(np.intp))
+class Space:
+    """Rows as float64 points, in which products cancel little near the row `anchor`."""
+
+    def __init__(self, metric: Metric, anchor: Matrix) -> None:
+        self.metric = metric
+        self._anchor = anchor.astype(np.float64)
+
+    def place(self, X: Matrix) -> Matrix:
+        """The points of some rows."""
+        if self.metric == "cosine":
+            points = X.astype(np.float64, copy=False)
+            return scale_rows(points, inverse(np.sqrt(squared_norms(points))))
+        if not sparse.issparse(X):
+            return np.subtract(X, self._anchor, order="C")
+        return X.astype(np.float64) - self._anchor[np.zeros(X.shape[0], np.intp)]
+
+    def nearest(self, points: Matrix, targets: Matrix) -> tuple[Indices, Floats]:
+        """For each point, the position of the nearest target, and the distance to it."""
+        products = dense(points @ targets.T)
+        if self.metric == "cosine":
+            return products.argmax(axis=1), np.maximum(1 - products.max(axis=1), 0)
+        products -= squared_norms(targets) / 2
+        positions = products.argmax(axis=1)
+        return positions, np.sqrt(squared_norms(points - targets[positions]))
 
 
-def warn_of_distances(block: Floats, source: str) -> None:
-    """Tell distances, squared or not, from a graph's weights, whose diagonal is 0 too."""
-    roots = np.sqrt(np.maximum(block, 0))
-    slack = 1e-3 * roots.max()
-    if len(roots) < 3 or not roots.any() or roots.diagonal().max() > slack:
-        return
-    shortest_detours = (roots[:, :, None] + roots[None, :, :]).min(axis=1)
-    if (roots <= shortest_detours + slack).all():
-        warn(
-            f"{source} looks like distances: its diagonal is 0 and it obeys the triangle "
-            "inequality. Larger must mean more alike, so turn distances D into similarities with, "
-            "say, np.exp(-D / D.mean())."
-        )
+def space_around(metric: Metric, X: Matrix) -> Space:
+    """A space for rows like X. A sparse column moves only if it has no zero, so it stays sparse."""
+    if not sparse.issparse(X):
+        return Space(metric, X[:1])
+    filled = np.bincount(X.indices, minlength=X.shape[1]) == X.shape[0]
+    return Space(metric, sparse.csr_matrix(np.where(filled, dense(X[:1]), 0)))
+
+
+def chunks_against(X: Matrix, n_targets: int) -> list[slice]:
+    """Cut X into chunks that are quick to compare with so many rows."""
+    row_length = X.nnz // X.shape[0] if sparse.issparse(X) else X.shape[1]
+    return slices(X.shape[0], max(64, 2**19 // (n_targets + row_length)))
+
+
+def nearest_rows(metric: Metric, X: Matrix, targets: Matrix) -> tuple[Indices, Floats]:
+    """For each row of X, the position of the nearest of `targets`, and the distance to it."""
+    targets = stack_rows([X[:0], targets])
+    space = space_around(metric, targets)
+    placed = space.place(targets)
+    chunks = chunks_against(X, targets.shape[0])
+    parts = run_tasks(lambda chunk: space.nearest(space.place(X[chunk]), placed), chunks)
+    positions, distances = zip(*parts, strict=True)
+    return np.concatenate(positions), np.concatenate(distances)

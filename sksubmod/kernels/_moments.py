@@ -6,19 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sksubmod._threads import slices
-from sksubmod._typing import Floats, Matrix
+from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.types import Floats, Matrix
 
 
 class Moments(NamedTuple):
-    """The number of rows, and each column's mean and variance."""
+    """The rows' number or total weight, and each column's mean and variance."""
 
-    n: int
+    n: float
     mean: Floats
     variance: Floats
 
     def merge(self, other: "Moments") -> "Moments":
         """The moments of two sets of rows together."""
+        if not other.n:
+            return self
         n = self.n + other.n
         share, step = other.n / n, other.mean - self.mean
         within = self.variance + share * (other.variance - self.variance)
@@ -30,27 +32,40 @@ def row_chunks(X: Matrix) -> list[slice]:
     return slices(X.shape[0], max(16, 2**16 // X.shape[1]))
 
 
-def column_moments(X: Matrix) -> Moments:
-    """Measured from the first row, so that a constant column has a variance of exactly 0."""
+def column_moments(X: Matrix, weights: Floats | None = None) -> Moments:
+    """Measured from one row, so that a constant column has a variance of exactly 0."""
+    weights = np.ones(X.shape[0]) if weights is None else weights
     if sparse.issparse(X):
-        return _sparse_moments(X)
-    return reduce(Moments.merge, (_dense_moments(X[chunk]) for chunk in row_chunks(X)))
+        return _sparse_moments(X, weights)
+    chunks = row_chunks(X)
+
+    def measure(some: slice) -> Moments:
+        return reduce(Moments.merge, (_dense_moments(X[c], weights[c]) for c in chunks[some]))
+
+    return reduce(Moments.merge, run_tasks(measure, slices(len(chunks), 32)))
 
 
-def _dense_moments(X: Floats) -> Moments:
-    deviations = np.subtract(X, X[0], dtype=np.float64, order="C")
-    step = deviations.mean(axis=0)
+def _dense_moments(X: Floats, weights: Floats) -> Moments:
+    total = float(weights.sum())
+    if not total:
+        return Moments(0, np.zeros(X.shape[1]), np.zeros(X.shape[1]))
+    first = X[weights.argmax()]
+    deviations = np.subtract(X, first, dtype=np.float64, order="C")
+    step = weights @ deviations / total
     deviations -= step
-    return Moments(len(X), X[0] + step, np.einsum("ij,ij->j", deviations, deviations) / len(X))
+    return Moments(total, first + step, weights @ np.square(deviations, out=deviations) / total)
 
 
-def _sparse_moments(X: Matrix) -> Moments:
-    n, d = X.shape
-    first = np.zeros(d)
-    first[X.indices[: X.indptr[1]]] = X.data[: X.indptr[1]]
-    n_zeros = n - np.bincount(X.indices, minlength=d)
+def _sparse_moments(X: Matrix, weights: Floats) -> Moments:
+    d, total = X.shape[1], float(weights.sum())
+    if not total:
+        return Moments(0, np.zeros(d), np.zeros(d))
+    first = X[weights.argmax()].toarray()[0].astype(np.float64)
+    shares = np.repeat(weights / total, np.diff(X.indptr))
+    on_zeros = np.maximum(1 - np.bincount(X.indices, shares, d), 0)
+    on_zeros[np.bincount(X.indices, shares > 0, d) == np.count_nonzero(weights)] = 0
     deviations = X.data - first[X.indices]
-    step = (np.bincount(X.indices, deviations, d) - n_zeros * first) / n
+    step = np.bincount(X.indices, shares * deviations, d) - on_zeros * first
     deviations -= step[X.indices]
-    squares = np.bincount(X.indices, deviations**2, d) + n_zeros * (first + step) ** 2
-    return Moments(n, first + step, squares / n)
+    variance = np.bincount(X.indices, shares * deviations**2, d) + on_zeros * (first + step) ** 2
+    return Moments(total, first + step, variance)

@@ -1,41 +1,44 @@
 """Thin a kernel to each row's nearest neighbours.
 
-The search goes through the kernel's own strips, not `sklearn.neighbors`, so that it works for
+The search goes through the formula's own blocks, not `sklearn.neighbors`, so that it works for
 any kernel, breaks ties by row number, and stops on Ctrl-C.
 """
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._memory import require_memory
-from sksubmod._threads import run_tasks, slices
-from sksubmod.kernels._base import Entries, Kernel
-from sksubmod.kernels._precomputed import SparseKernel
+from sksubmod._utils.memory import require_memory
+from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.kernels._formula import Entries, Formula
+from sksubmod.kernels._precomputed import SparseMatrix
 
 _BYTES_PER_ENTRY = 32  # the matrix, its transpose and their indices
 
 
-def nearest_neighbors_kernel(kernel: Kernel, n_neighbors: int) -> Kernel:
-    """Keep s_ij only where i is j itself or one of the `n_neighbors` rows most like j."""
-    n, n_kept = kernel.n, n_neighbors + 1
-    if n_kept >= n:
-        return kernel
+def require_graph_memory(n: int, n_neighbors: int) -> None:
+    """Refuse a graph that cannot fit."""
     require_memory(
-        n * n_kept * _BYTES_PER_ENTRY,
+        n * (n_neighbors + 1) * _BYTES_PER_ENTRY,
         f"A graph of {n:,} rows with n_neighbors={n_neighbors:,}",
         "Lower n_neighbors, or leave it None, which stores no graph.",
     )
-    everyone = np.arange(n)
-    operand = kernel._reference_operand
-    columns = np.empty((n, n_kept), np.intp)
-    values = np.empty((n, n_kept), kernel._dtype)
+
+
+def nearest_neighbors(formula: Formula, n_neighbors: int) -> Formula:
+    """Keep s_ij only where i is j itself or one of the `n_neighbors` rows most like j."""
+    n, n_kept = formula.n, n_neighbors + 1
+    if n_kept >= n:
+        return formula
+    require_graph_memory(n, n_neighbors)
+    everyone, by_column = np.arange(n), formula.transposed()
+    operand = by_column.operand(everyone)
+    neighbours = np.empty((n, n_kept), np.intp)
+    values = np.empty((n, n_kept), formula.dtype)
 
     def search(part: slice) -> None:
         rows = everyone[part]
-        if kernel._mirrored:
-            strip = kernel._compute(rows, operand)
-        else:
-            strip = np.ascontiguousarray(kernel.block(everyone, rows).T)
+        strip = by_column.block(rows, operand)
         own = (np.arange(len(rows)), rows)
         diagonal = strip[own]
         strip[own] = np.inf
@@ -47,12 +50,21 @@ def nearest_neighbors_kernel(kernel: Kernel, n_neighbors: int) -> Kernel:
         for i, row in enumerate(rows):
             span = slice(found.offsets[i], found.offsets[i + 1])
             best = np.argsort(-found.values[span], kind="stable")[:n_kept]
-            columns[row], values[row] = found.columns[span][best], found.values[span][best]
+            neighbours[row], values[row] = found.columns[span][best], found.values[span][best]
         values[part, 0] = diagonal
 
-    run_tasks(search, slices(n, kernel._strip_rows), lambda _: None, "Neighbours")
-    offsets = np.arange(n + 1) * n_kept
-    matrix = sparse.csc_matrix((np.maximum(values, 0).ravel(), columns.ravel(), offsets), (n, n))
-    thinned = SparseKernel(matrix.tocsr())
-    thinned._entry_error = kernel._entry_error
-    return thinned
+    run_tasks(search, slices(n, min(max(2**20 // n, 32), 256)), "Neighbours")
+    return graph_of(neighbours, values, formula)
+
+
+def graph_of(neighbours: Indices, values: Floats, source: Formula) -> Formula:
+    """The formula in which only the rows `neighbours[j]` stand for row j, by `values[j]`."""
+    n, width = neighbours.shape
+    entries = (
+        np.maximum(values, 0, out=values).ravel(),
+        neighbours.ravel(),
+        np.arange(n + 1) * width,
+    )
+    graph = SparseMatrix(sparse.csc_matrix(entries, (n, n)).tocsr())
+    graph.entry_error = source.entry_error
+    return graph

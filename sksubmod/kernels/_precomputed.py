@@ -1,116 +1,101 @@
 """Similarities that are already there, dense or sparse."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._linalg import dense, segment_sums
-from sksubmod._threads import map_rows
-from sksubmod._typing import Floats, Indices, Matrix
-from sksubmod._validation import check_non_negative
-from sksubmod.kernels._base import Entries, Kernel
-from sksubmod.kernels._distances import spread_rows, warn_of_distances
+from sksubmod._utils.linalg import dense, spans
+from sksubmod._utils.matrices import check_non_negative
+from sksubmod._utils.threads import map_rows
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.kernels._formula import Entries, Formula
 
 
-class _StoredKernel(Kernel):
-    _mirrored = False
-    _positive_definite = False
-    _entry_cost = 0
+class _Stored(Formula):
+    symmetric = positive_definite = False
+    stored = True
+    entry_cost = 0
 
     def __init__(self, matrix: Matrix) -> None:
         super().__init__(matrix.shape[0], matrix.dtype)
         self._matrix = matrix
-        self._entry_error, self._largest = 0.0, float(matrix.max())
+        self.entry_error, self.largest = 0.0, float(matrix.max())
 
-    def _operand(self, columns: Indices) -> Any:
-        return columns
-
-    def _prepare_strips(self, rows: Indices, *, sketch: bool = False) -> None:
-        self.row_sums(rows)
-
-    def _diagonal(self, rows: Indices) -> Floats:
+    def diagonal(self, rows: Indices) -> Floats:
         return self._matrix.diagonal()[rows]
 
+    def _is_all(self, columns: Indices) -> bool:
+        return len(columns) == self.n and np.array_equal(columns, np.arange(self.n))
 
-class DenseKernel(_StoredKernel):
+
+class DenseMatrix(_Stored):
     """An n × n array, read in place."""
 
-    def _compute(self, rows: Indices, operand: Any) -> Floats:
+    def operand(self, columns: Indices) -> Any:
+        return None if self._is_all(columns) else columns
+
+    def block(self, rows: Indices, operand: Any) -> Floats:
+        if operand is None:
+            return np.ascontiguousarray(self._matrix[rows])
         if len(operand) < self.n // 4:
-            return self._matrix[np.ix_(rows, operand)]
-        strip = self._matrix[rows]
-        whole = operand is self._reference and not self._sampled
-        return np.ascontiguousarray(strip) if whole else strip.take(operand, axis=1)
+            return np.ascontiguousarray(self._matrix[np.ix_(rows, operand)])
+        return self._matrix[rows].take(operand, axis=1)
 
-    def _sum_rows(self, rows: Indices) -> Floats:
-        def work(chunk: Indices) -> Floats:
-            return self._strip(chunk).sum(axis=1, dtype=np.float64)
-
-        return map_rows(work, rows, self._strip_rows, "Kernel")
+    def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
+        operand, step = self.operand(columns), max(32, 2**18 // len(columns))
+        return map_rows(lambda chunk: self.block(chunk, operand) @ weights, rows, step)
 
 
-class SparseKernel(_StoredKernel):
-    """An n × n CSR matrix. Work is in proportion to the stored entries."""
+class SparseMatrix(_Stored):
+    """An n × n CSR matrix."""
 
-    _dense = False
+    sparse = True
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, transpose: Matrix | None = None) -> None:
         super().__init__(matrix)
-        self._transpose = matrix.T.tocsr()
+        self._transpose = transpose
 
-    @cached_property
-    def _strips(self) -> Matrix:
-        return self._matrix[:, self._reference] if self._sampled else self._matrix
+    def _by_column(self) -> Matrix:
+        if self._transpose is None:
+            self._transpose = self._matrix.T.tocsr()
+        return self._transpose
 
-    def _compute(self, rows: Indices, operand: Any) -> Floats:
-        if len(operand) < len(rows):
-            return np.ascontiguousarray(dense(self._transpose[operand][:, rows]).T)
-        return dense(self._matrix[rows][:, operand])
+    def operand(self, columns: Indices) -> Any:
+        return self._matrix if self._is_all(columns) else self._by_column()[columns].T.tocsr()
 
-    def _strip(self, rows: Indices) -> Floats:
-        return dense(self._strips[rows])
+    def block(self, rows: Indices, operand: Any) -> Floats:
+        return dense(operand[rows])
 
-    def _sift(self, rows: Indices, floor: Floats) -> Entries:
-        strip = self._strips[rows]
-        entries = Entries(strip.indptr, strip.indices, strip.data)
-        return entries.where(entries.values > floor[entries.columns])
+    def above(self, rows: Indices, operand: Any, floor: Floats) -> Entries:
+        starts = operand.indptr[rows]
+        flat, offsets = spans(starts, operand.indptr[rows + 1] - starts)
+        entries = Entries(offsets, operand.indices.take(flat), operand.data.take(flat))
+        return entries.where(entries.values > floor.take(entries.columns))
 
-    def _capped_sums(self, rows: Indices, caps: Floats) -> Floats:
-        strip = self._strips[rows]
-        return segment_sums(np.minimum(strip.data, caps[strip.indices]), strip.indptr)
+    def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
+        if self._is_all(columns):
+            return (self._matrix @ weights)[rows]
+        return (weights @ self._by_column()[columns])[rows]
 
-    def _sum_rows(self, rows: Indices) -> Floats:
-        return (self._strips @ np.ones(len(self._reference)))[rows]
+    def transposed(self) -> Formula:
+        return SparseMatrix(self._by_column(), self._matrix)
 
-    def _times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
-        return (weights @ self._transpose[columns])[rows]
-
-    def _transpose_times(self, columns: Indices, rows: Indices, weights: Floats) -> Floats:
-        return (weights @ self._matrix[rows])[columns]
-
-    def _is_symmetric(self) -> bool:
-        excess = abs(self._matrix - self._transpose) - 16 * self._sum_error * self._matrix
+    def is_symmetric(self) -> bool:
+        excess = abs(self._matrix - self._by_column()) - 16 * self.sum_error * self._matrix
         return bool(excess.max() <= 0)
 
 
-def precomputed_kernel(matrix: Matrix) -> Kernel:
-    """Check a matrix of similarities and wrap it."""
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(
-            f"A precomputed kernel must be a square matrix, got shape {matrix.shape}. Pass the "
-            "similarities between all rows, or pass features with a kernel such as 'rbf'."
-        )
+def precomputed(matrix: Matrix) -> Formula:
+    """Check a square matrix of similarities and wrap it."""
     check_similarities(matrix)
-    rows = spread_rows(matrix.shape[0])
-    warn_of_distances(dense(matrix[rows][:, rows]), "The precomputed matrix")
-    if sparse.issparse(matrix):
-        return SparseKernel(matrix)
-    return DenseKernel(matrix)
+    return SparseMatrix(matrix) if sparse.issparse(matrix) else DenseMatrix(matrix)
 
 
 def check_similarities(matrix: Matrix) -> None:
     """Refuse negative similarities."""
-    way_out = "Shift or clip the similarities, as in (1 + K) / 2 or np.maximum(K, 0)."
+    way_out = (
+        "Shift or clip the similarities, as in (1 + K) / 2 or np.maximum(K, 0). If they are "
+        "negated distances, pass np.exp(K / -K.mean())."
+    )
     check_non_negative(matrix, "a precomputed kernel", way_out)

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksubmod._linalg import squared_norms, transposed
-from sksubmod._threads import slices
-from sksubmod._typing import Floats, Indices, Matrix
-from sksubmod.kernels._base import Entries, Kernel
+from sksubmod._utils.linalg import squared_norms
+from sksubmod._utils.threads import slices
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.kernels._formula import Entries, Formula
 from sksubmod.kernels._moments import row_chunks
+from sksubmod.kernels._products import Products
 
 # The product's rounding error grows with the reach, the greatest γ‖x − centre‖². Beyond the
 # first figure float32 is too coarse; beyond the second, float64 is too.
@@ -18,14 +19,14 @@ _FLOAT64_REACH = 1e6
 _UNDERFLOW = -750.0
 
 
-class RBFKernel(Kernel):
+class RBF(Formula):
     """exp(−γ‖x − y‖²).
 
     With z = √(2γ)(x − centre) and h = ‖z‖² / 2, the exponent is z_i·z_j − h_i − h_j. For dense
     data, two more columns put the h terms inside the product: [z, −h, 1]·[z, 1, −h].
     """
 
-    _largest = 1.0
+    largest = 1.0
 
     def __init__(self, X: Matrix, gamma: float, centre: Floats) -> None:
         self._sparse = sparse.issparse(X)
@@ -39,27 +40,26 @@ class RBFKernel(Kernel):
             raise ValueError(f"gamma={gamma:g} overflows on this data. Use gamma='scale'.")
 
         super().__init__(X.shape[0], self._points.dtype)
+        self._products = Products(self._points)
         if not self._sparse:
-            self._entry_cost = X.shape[1]
+            self.entry_cost = X.shape[1]
         n_terms = np.diff(X.indptr).max() if self._sparse else X.shape[1]
-        unit_error = float(np.finfo(self._dtype).eps * (2 + np.sqrt(n_terms)))
-        self._entry_error = max(self._sum_error, unit_error * (1 + min(reach, _FLOAT64_REACH)))
+        unit_error = float(np.finfo(self.dtype).eps * (2 + np.sqrt(n_terms)))
+        self.entry_error = max(self.sum_error, unit_error * (1 + min(reach, _FLOAT64_REACH)))
         self._doubt = 100 * unit_error * reach if reach > _FLOAT64_REACH else 0.0
 
-    def _operand(self, columns: Indices) -> Any:
-        right = transposed(self._points[columns])
+    def operand(self, columns: Indices) -> Any:
+        right = self._products.operand(columns)
         if not self._sparse:
             right[-2], right[-1] = 1, right[-2].copy()
         return right, columns
 
     def _exponents(self, rows: Indices, operand: Any) -> Floats:
         right, columns = operand
+        block = self._products.block(rows, right)
         if self._sparse:
-            block = (self._points[rows] @ right).toarray()
             block -= self._halves[rows, None]
             block -= self._halves[columns]
-        else:
-            block = self._points.take(rows, axis=0) @ right
         if self._doubt:
             self._redo_by_differences(block, rows, columns)
         return block
@@ -72,19 +72,19 @@ class RBFKernel(Kernel):
             differences = points[rows[i[part]]] - points[columns[j[part]]]
             block[i[part], j[part]] = -squared_norms(differences) / 2
 
-    def _compute(self, rows: Indices, operand: Any) -> Floats:
+    def block(self, rows: Indices, operand: Any) -> Floats:
         block = self._exponents(rows, operand)
         return np.exp(block, out=block)
 
-    def _sift(self, rows: Indices, floor: Floats) -> Entries:
+    def above(self, rows: Indices, operand: Any, floor: Floats) -> Entries:
         # Comparing exponents spares the `exp` of every entry that is dropped.
-        block = self._exponents(rows, self._reference_operand)
+        block = self._exponents(rows, operand)
         with np.errstate(divide="ignore"):
             entries = Entries.of(block, block > np.log(floor))
         np.exp(entries.values, out=entries.values)
         return entries
 
-    def _diagonal(self, rows: Indices) -> Floats:
+    def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))
 
 

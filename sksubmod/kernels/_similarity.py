@@ -1,48 +1,75 @@
-"""From a kernel's name and the data to a `Kernel`."""
+"""From a kernel's name and the data to its formula."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from sklearn.metrics.pairwise import kernel_metrics
 
-from sksubmod._linalg import inverse
-from sksubmod._typing import Floats, Matrix
-from sksubmod._validation import (
-    check_count,
-    check_matrix,
-    check_non_negative,
-    check_real,
-    value_range,
+from sksubmod._utils.checks import check_count, check_real, warn
+from sksubmod._utils.linalg import inverse, spread_rows
+from sksubmod._utils.matrices import check_matrix, check_non_negative, value_range
+from sksubmod._utils.types import Floats, Matrix
+from sksubmod.kernels._distances import Metric
+from sksubmod.kernels._formula import Formula
+from sksubmod.kernels._function import FunctionFormula, ScikitLearnFormula
+from sksubmod.kernels._inner_product import cosine, linear
+from sksubmod.kernels._matrix import Kernel, KernelMatrix
+from sksubmod.kernels._mistaken_distances import (
+    check_precomputed,
+    warn_of_distances,
+    warn_of_stored_distances,
 )
-from sksubmod.kernels._base import Kernel
-from sksubmod.kernels._function import FunctionKernel
-from sksubmod.kernels._inner_product import cosine_kernel, linear_kernel
 from sksubmod.kernels._moments import Moments, column_moments
-from sksubmod.kernels._neighbors import nearest_neighbors_kernel
-from sksubmod.kernels._precomputed import precomputed_kernel
-from sksubmod.kernels._rbf import RBFKernel
+from sksubmod.kernels._neighbors import nearest_neighbors
+from sksubmod.kernels._precomputed import precomputed
+from sksubmod.kernels._rbf import RBF
+from sksubmod.kernels._resolution import blurred_share
+
+_SAFE_MAGNITUDES = (1e-140, 1e140)  # so that squares and their sums fit in float64
+
+
+class NamedKernel(NamedTuple):
+    """What a kernel's name stands for."""
+
+    build: Callable[[Matrix, Any], Formula]  # from X and the fitted `Similarity`
+    # gamma="scale" is 1 / Σ_columns of this, in the units that gamma multiplies.
+    spread: Callable[[Moments], Floats] | None = None
+    non_negative_input: bool = False
+    local: bool = False  # a row is most like the rows nearest to it
+    metric: Metric = "euclidean"  # for `score` and all else that goes by distance
+
+
+def _rbf(X: Matrix, similarity: Any) -> Formula:
+    centre = column_moments(X).mean if similarity.centre is None else similarity.centre
+    return RBF(X, similarity.gamma, centre)
+
+
+def _scikit_learns(X: Matrix, similarity: Any) -> Formula:
+    return ScikitLearnFormula(X, similarity.kernel, similarity.gamma)
 
 
 def _mean_square(moments: Moments) -> Floats:
     return moments.variance + moments.mean**2
 
 
-# gamma="scale" is 1 / Σ_columns of these, each in the units that its kernel's gamma multiplies.
-_SPREADS: dict[str, Callable[[Moments], Floats]] = {
-    "rbf": lambda moments: moments.variance / 2,
-    "laplacian": lambda moments: np.sqrt(moments.variance) / 2,
-    "chi2": lambda moments: moments.variance * inverse(moments.mean) / 2,
-    "poly": _mean_square,
-    "polynomial": _mean_square,
-    "sigmoid": _mean_square,
+KERNELS = {
+    "rbf": NamedKernel(_rbf, lambda moments: moments.variance / 2, local=True),
+    "cosine": NamedKernel(
+        lambda X, similarity: cosine(X, similarity.shifted), local=True, metric="cosine"
+    ),
+    "linear": NamedKernel(lambda X, _: linear(X), non_negative_input=True),
+    "precomputed": NamedKernel(lambda X, _: precomputed(X), non_negative_input=True),
+    "laplacian": NamedKernel(_scikit_learns, lambda m: np.sqrt(m.variance) / 2, local=True),
+    "chi2": NamedKernel(
+        _scikit_learns,
+        lambda moments: moments.variance * inverse(moments.mean) / 2,
+        non_negative_input=True,
+        local=True,
+    ),
+    **dict.fromkeys(("poly", "polynomial", "sigmoid"), NamedKernel(_scikit_learns, _mean_square)),
 }
-KERNEL_NAMES = {"cosine", "linear", "precomputed", *_SPREADS}
-NON_NEGATIVE_INPUT = {"chi2", "linear", "precomputed"}
-_SAFE_MAGNITUDES = (1e-140, 1e140)  # so that squares and their sums fit in float64
 
 
 @dataclass(frozen=True)
@@ -53,6 +80,7 @@ class Similarity:
     gamma: float | None = None
     shifted: bool = False  # (1 + cosine) / 2 in place of the cosine
     centre: Floats | None = None  # any point amid the data; it only lessens rounding
+    variance: Floats | None = None  # of each column, if gamma was worked out from it
 
     @classmethod
     def fit(
@@ -65,9 +93,9 @@ class Similarity:
         """Fix the settings from the data's least and greatest entry and, if needed, its moments."""
         if callable(kernel) or kernel == "precomputed":
             return cls(kernel)
-        if kernel not in KERNEL_NAMES:
+        if kernel not in KERNELS:
             raise ValueError(
-                f"kernel must be a callable or one of {sorted(KERNEL_NAMES)}, got {kernel!r}."
+                f"kernel must be a callable or one of {sorted(KERNELS)}, got {kernel!r}."
             )
         magnitude = max(-extremes[0], extremes[1])
         if magnitude and not _SAFE_MAGNITUDES[0] < magnitude < _SAFE_MAGNITUDES[1]:
@@ -75,48 +103,68 @@ class Similarity:
                 f"The largest entry of X has the size {magnitude:g}, whose square does not fit in "
                 "float64. Rescale X, for example with X / abs(X).max()."
             )
-        if kernel not in _SPREADS:
+        if (spread := KERNELS[kernel].spread) is None:
             return cls(kernel, shifted=kernel == "cosine" and extremes[0] < 0)
         moments = measure()
         if gamma == "scale":
-            spread = float(_SPREADS[kernel](moments).sum())
-            gamma = 1 / spread if spread > 1e-300 else 1.0
-        return cls(kernel, check_real("gamma", gamma, positive=True), centre=moments.mean)
+            total = float(spread(moments).sum())
+            gamma = 1 / total if total > 1e-300 else 1.0
+        gamma = check_real("gamma", gamma, positive=True)
+        return cls(kernel, gamma, centre=moments.mean, variance=moments.variance)
 
     @classmethod
-    def of(cls, X: Matrix, kernel: Any, gamma: Any) -> "Similarity":
+    def of(cls, X: Matrix, kernel: Any, gamma: Any, weights: Floats | None = None) -> "Similarity":
         """Fix the settings from data in memory."""
-        return cls.fit(kernel, gamma, value_range(X), partial(column_moments, X))
+        return cls.fit(kernel, gamma, value_range(X), partial(column_moments, X, weights))
 
-    def on(self, X: Matrix, n_neighbors: int | None = None) -> Kernel:
+    @property
+    def local(self) -> bool:
+        """Whether a row is most like the rows nearest to it, which approximations rely on."""
+        return not callable(self.kernel) and KERNELS[self.kernel].local
+
+    @property
+    def metric(self) -> Metric:
+        """How distances are measured."""
+        return "euclidean" if callable(self.kernel) else KERNELS[self.kernel].metric
+
+    def formula(self, X: Matrix) -> Formula:
         """The kernel between the rows of X."""
-        kernel = self._whole(X)
-        return kernel if n_neighbors is None else nearest_neighbors_kernel(kernel, n_neighbors)
+        if callable(self.kernel):
+            return FunctionFormula(X, self.kernel)
+        named = KERNELS[self.kernel]
+        if named.non_negative_input and self.kernel != "precomputed":
+            way_out = "The kernels 'rbf' and 'cosine' take them."
+            check_non_negative(X, f"kernel={self.kernel!r}", way_out)
+        return named.build(X, self)
 
-    def _whole(self, X: Matrix) -> Kernel:
-        name = self.kernel
-        if callable(name):
-            return FunctionKernel(X, name, getattr(name, "__name__", repr(name)))
-        if name == "precomputed":
-            return precomputed_kernel(X)
-        if name in NON_NEGATIVE_INPUT:
-            check_non_negative(X, f"kernel={name!r}", "The kernels 'rbf' and 'cosine' take them.")
-        if name == "linear":
-            return linear_kernel(X)
-        if name == "cosine":
-            return cosine_kernel(X, self.shifted)
-        assert self.gamma is not None
-        if name == "rbf":
-            centre = column_moments(X).mean if self.centre is None else self.centre
-            return RBFKernel(X, self.gamma, centre)
-        if name == "chi2" and sparse.issparse(X):
-            raise ValueError("kernel='chi2' needs dense X. Pass X.toarray(), or use 'cosine'.")
-        return FunctionKernel(
-            X.astype(np.float64, copy=False),
-            partial(kernel_metrics()[name], gamma=self.gamma),
-            repr(name),
-            mirrored=True,
-            positive_definite=name != "sigmoid",
+    def checked_formula(self, X: Matrix, names: Sequence[Any] | None = None) -> Formula:
+        """The formula in a precision that tells the rows apart, with a warning if it is amiss."""
+        formula = self.formula(X)
+        if self.kernel == "precomputed":
+            warn_of_stored_distances(X)
+        if isinstance(formula, FunctionFormula) and callable(self.kernel):
+            rows = spread_rows(formula.n)
+            block = formula.block(rows, formula.operand(rows))
+            warn_of_distances(block, f"The kernel {formula.name}")
+        if formula.dtype == np.float32:
+            if blurred_share(formula, X, 100, self.metric == "cosine") < 1 / 4:
+                return formula
+            formula = self.formula(X.astype(np.float64))
+        by_features = not (callable(self.kernel) or formula.stored) and X.shape[1] > 1
+        if by_features and blurred_share(formula, X, 1, self.metric == "cosine") > 1 / 2:
+            self._warn_of_blur(X, names)
+        return formula
+
+    def _warn_of_blur(self, X: Matrix, names: Sequence[Any] | None) -> None:
+        moments = column_moments(X)
+        by_distance = self.local and self.gamma is not None
+        column = int((moments.variance if by_distance else _mean_square(moments)).argmax())
+        values = X[:, column]
+        warn(
+            f"Even in float64, kernel={self.kernel!r} cannot tell most rows apart, so the picks "
+            f"are few or poor. Column {column if names is None else names[column]!r} outweighs "
+            f"the others, with values from {values.min():g} to {values.max():g}. Mend any "
+            "outlier or code for a missing value there, and scale the columns."
         )
 
 
@@ -143,7 +191,8 @@ def make_kernel(
     >>> kernel.block([0, 1], [1, 2]).tolist()
     [[1.0, 0.0], [2.0, 2.0]]
     """
-    X = check_matrix(X)
+    X = check_precomputed(X) if kernel == "precomputed" else check_matrix(X)
+    formula = Similarity.of(X, kernel, gamma).checked_formula(X)
     if n_neighbors is not None:
-        n_neighbors = check_count("n_neighbors", n_neighbors, 1)
-    return Similarity.of(X, kernel, gamma).on(X, n_neighbors)
+        formula = nearest_neighbors(formula, check_count("n_neighbors", n_neighbors, 1))
+    return KernelMatrix(formula)

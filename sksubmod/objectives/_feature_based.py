@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._linalg import segment_sums
-from sksubmod._threads import map_rows
-from sksubmod._typing import Floats, Indices
-from sksubmod._validation import check_matrix, check_non_negative, check_numbers
-from sksubmod.objectives._base import Objective, ObjectiveState
+from sksubmod._utils.checks import check_numbers
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.linalg import segment_sums, sparse_row
+from sksubmod._utils.matrices import check_matrix, check_non_negative
+from sksubmod._utils.threads import map_rows
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.objectives._base import BaseObjective, Traits
+from sksubmod.objectives._state import State
 
 Concave = Callable[[Floats], Floats]
 _CONCAVE: dict[str, Concave] = {"sqrt": np.sqrt, "log": np.log1p}
 
 
-class FeatureBased(Objective):
+class FeatureBased(BaseObjective):
     """f(S) = Σ_c w_c φ(Σ_{i∈S} X_ic). Its time is linear in the stored entries of X.
 
     Parameters
@@ -33,7 +36,6 @@ class FeatureBased(Objective):
 
     monotone = True
     non_negative = True
-    _releases_gil = True
 
     def __init__(
         self, X: Any, concave: str | Concave = "sqrt", weights: ArrayLike | None = None
@@ -51,13 +53,14 @@ class FeatureBased(Objective):
                 f"weights must be {n_features} non-negative numbers, one per column of X, got "
                 f"{len(self._weights)} with a least value of {self._weights.min(initial=0):g}."
             )
-        self._sparse = sparse.issparse(X)
-        row_length = X.nnz // self.n + 1 if self._sparse else n_features
+        row_length = X.nnz // self.n + 1 if sparse.issparse(X) else n_features
         self._step = max(16, 2**16 // row_length)
-        self._batch_size = max(16, 2**13 // row_length)
+        ours = getattr(self._concave, "__module__", "numpy").startswith(("numpy", "sksubmod."))
+        code = Code.BUILT_IN if ours else Code.CALLS_USER
+        self.traits = Traits(batch_size=max(16, 2**13 // row_length), code=code)
 
-    def start(self, ground: Indices) -> ObjectiveState:
-        return _State(self)
+    def start(self, ground: Indices) -> State:
+        return _State(self._X, self._concave, self._weights, self._step)
 
 
 def _check_concave(concave: str | Concave) -> Concave:
@@ -76,43 +79,38 @@ def _check_concave(concave: str | Concave) -> Concave:
     )
 
 
-class _State(ObjectiveState):
-    def __init__(self, objective: FeatureBased) -> None:
-        self._objective = objective
-        self._totals = np.zeros(len(objective._weights))
-        self._levels = np.zeros(len(objective._weights))  # φ of the totals
+class _State(State):
+    def __init__(self, X: Matrix, concave: Concave, weights: Floats, step: int) -> None:
+        self._X, self._concave, self._weights, self._step = X, concave, weights, step
+        self._sparse = sparse.issparse(X)
+        self._totals = np.zeros(len(weights))
+        self._levels = np.zeros(len(weights))  # φ of the totals
         # A total that returns to 0 must be exactly 0: the root of a rounding error is large.
-        self._n_holders = np.zeros(len(objective._weights))
+        self._n_holders = np.zeros(len(weights))
 
     def gains(self, candidates: Indices) -> Floats:
-        work = self._sparse_gains if self._objective._sparse else self._dense_gains
-        return map_rows(work, candidates, self._objective._step)
+        work = self._sparse_gains if self._sparse else self._dense_gains
+        return map_rows(work, candidates, self._step)
 
     def _dense_gains(self, rows: Indices) -> Floats:
-        objective = self._objective
-        rises = objective._concave(objective._X.take(rows, axis=0) + self._totals)
+        rises = self._concave(self._X.take(rows, axis=0) + self._totals)
         rises -= self._levels
-        return rises.dot(objective._weights)
+        return rises.dot(self._weights)
 
     def _sparse_gains(self, rows: Indices) -> Floats:
-        objective = self._objective
-        part = objective._X[rows]
+        part = self._X[rows]
         columns = part.indices.astype(np.intp)
-        rises = objective._concave(part.data + self._totals[columns]) - self._levels[columns]
-        return segment_sums(rises * objective._weights[columns], part.indptr)
+        rises = self._concave(part.data + self._totals[columns]) - self._levels[columns]
+        return segment_sums(rises * self._weights[columns], part.indptr)
 
     def _change(self, row: int, sign: int) -> None:
-        X = self._objective._X
-        if self._objective._sparse:
-            span = slice(*X.indptr[row : row + 2])
-            columns, amounts = X.indices[span], X.data[span]
-        else:
-            columns, amounts = slice(None), X[row]
+        X = self._X
+        columns, amounts = sparse_row(X, row) if self._sparse else (slice(None), X[row])
         self._n_holders[columns] += sign * (amounts > 0)
         totals = np.maximum(self._totals[columns] + sign * amounts, 0)
         totals *= self._n_holders[columns] > 0
         self._totals[columns] = totals
-        self._levels[columns] = self._objective._concave(totals)
+        self._levels[columns] = self._concave(totals)
 
     def add(self, row: int) -> None:
         self._change(row, 1)

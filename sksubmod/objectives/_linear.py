@@ -1,13 +1,15 @@
 """The sum of fixed weights."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._typing import Floats, Indices
-from sksubmod._validation import check_numbers
-from sksubmod.objectives._base import Objective, ObjectiveState
+from sksubmod._utils.checks import check_numbers
+from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod.objectives._base import BaseObjective
+from sksubmod.objectives._state import State
 
 
-class Linear(Objective):
+class Linear(BaseObjective):
     """f(S) = Σ_{i∈S} weights_i.
 
     Parameters
@@ -17,18 +19,17 @@ class Linear(Objective):
     """
 
     linear = True
-    _releases_gil = True
 
     def __init__(self, weights: ArrayLike) -> None:
-        self._weights = check_numbers("weights", weights)
-        self.n = len(self._weights)
-        self.monotone = self.non_negative = bool((self._weights >= 0).all())
+        self.singles = check_numbers("weights", weights)
+        self.n = len(self.singles)
+        self.monotone = self.non_negative = bool((self.singles >= 0).all())
 
-    def start(self, ground: Indices) -> ObjectiveState:
-        return _State(self._weights)
+    def start(self, ground: Indices) -> State:
+        return _State(self.singles)
 
 
-class _State(ObjectiveState):
+class _State(State):
     def __init__(self, weights: Floats) -> None:
         self._weights = weights
 
@@ -41,5 +42,11 @@ class _State(ObjectiveState):
     def remove(self, row: int) -> float:
         return self._weights.item(row)
 
-    def _noise(self, row: int, gain: float) -> float:
+    def losses(self, rows: Indices) -> Floats:
+        return self._weights[rows]
+
+    def apart(self, rows: Indices) -> Mask:
+        return np.ones(len(rows), dtype=bool)
+
+    def noise(self, row: int, gain: float) -> float:
         return 1e-15 * abs(self._weights.item(row))

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from sksubmod._typing import Floats, Indices
-from sksubmod._validation import check_real
+from sksubmod._utils.checks import check_real
+from sksubmod._utils.threads import map_rows
+from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels import Kernel
-from sksubmod.objectives._base import ObjectiveState
+from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives._kernel_objective import KernelObjective
+from sksubmod.objectives._state import State
 
 
 class SaturatedCoverage(KernelObjective):
@@ -21,49 +23,66 @@ class SaturatedCoverage(KernelObjective):
         share of rows picked, no row is ever covered, and the picks are look-alikes.
     """
 
-    _reads_strips = True
-
     def __init__(self, kernel: Kernel, alpha: float) -> None:
         super().__init__(kernel)
         alpha = check_real("alpha", alpha, positive=True, most=1)
-        kernel._prepare_strips(kernel._reference)
-        self._caps = alpha * kernel._column_sums()
+        matrix, rows = self.matrix, self.matrix.reference.rows
+        if matrix.formula.symmetric:
+            matrix.keep(rows)
+            self._caps = alpha * matrix.row_sums(rows)
+        else:
+            weights = matrix.reference.scale * matrix.weights.astype(np.float64)
+            self._caps = alpha * matrix.formula.transposed().times(rows, rows, weights)
 
-    def _prepare(self, ground: Indices) -> None:
-        self._kernel._prepare_strips(ground)
+    def prepare(self, ground: Indices) -> None:
+        self.matrix.keep(ground)
+        self.matrix.row_sums(ground)
 
-    def start(self, ground: Indices) -> ObjectiveState:
-        self._prepare(ground)
-        return _State(self._kernel, self._caps)
+    def start(self, ground: Indices) -> State:
+        self.prepare(ground)
+        return _State(self.matrix, self._caps, self.matrix.keep(ground))
 
 
-class _State(ObjectiveState):
+class _State(State):
     """Keeps each row's room under its cap. The gain of row i is Σ_j min(s_ij, room_j)."""
 
-    def __init__(self, kernel: Kernel, caps: Floats) -> None:
-        self._kernel, self._caps = kernel, caps
+    def __init__(self, matrix: KernelMatrix, caps: Floats, kept: bool) -> None:
+        self._matrix, self._caps, self._kept = matrix, caps, kept
         self._covered = np.zeros(len(caps))
         self._update()
 
     def _update(self) -> None:
         room = self._caps - self._covered
-        room[room <= self._kernel._entry_error * self._caps] = 0
-        self._room = room.astype(self._kernel._dtype)
+        room[room <= self._matrix.formula.entry_error * self._caps] = 0
+        self._room = room.astype(self._matrix.formula.dtype)
 
     def gains(self, candidates: Indices) -> Floats:
-        kernel = self._kernel
-        if self._room.min() >= kernel._largest:
-            return kernel.row_sums(candidates)
-        return kernel._weight * kernel._capped_sums(candidates, self._room)
+        matrix, room, weights = self._matrix, self._room, self._matrix.weights
+        if room.min() >= matrix.formula.largest:
+            return matrix.row_sums(candidates)
+        if matrix.formula.sparse:
+            entries = matrix.above(candidates, np.zeros_like(room))
+            return matrix.add_up(entries, np.minimum(entries.values, room[entries.columns]))
+        if not len(unfilled := np.flatnonzero(room)):
+            return np.zeros(len(candidates))
+        if narrow := not self._kept and len(unfilled) < len(room) / 2:
+            operand = matrix.formula.operand(matrix.reference.rows[unfilled])
+            room, weights = room[unfilled], weights[unfilled]
+
+        def work(chunk: Indices) -> Floats:
+            strip = matrix.formula.block(chunk, operand) if narrow else matrix.strip(chunk)
+            return (np.minimum(strip, room, out=strip) @ weights).astype(np.float64)
+
+        return matrix.reference.scale * map_rows(work, candidates, matrix.strip_rows)
 
     def add(self, row: int) -> None:
-        self._covered += self._kernel._strip(np.array([row]))[0]
+        self._covered += self._matrix.strip(np.array([row]))[0]
         self._update()
 
     def remove(self, row: int) -> float:
-        self._covered -= self._kernel._strip(np.array([row]))[0]
+        self._covered -= self._matrix.strip(np.array([row]))[0]
         self._update()
         return self.gains(np.array([row])).item(0)
 
-    def _noise(self, row: int, gain: float) -> float:
-        return self._kernel._noise(row, self._kernel._sums.item(row))
+    def noise(self, row: int, gain: float) -> float:
+        return self._matrix.noise(row, self._matrix.sums.item(row))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._typing import Floats
+from sksubmod._utils.types import Floats
 from sksubmod.objectives._feature_based import FeatureBased
 
 
@@ -28,7 +28,7 @@ class SetCover(FeatureBased):
     def __init__(self, X: Any, weights: ArrayLike | None = None) -> None:
         super().__init__(X, _at_most_one, weights)
         X = self._X
-        if self._sparse:
+        if sparse.issparse(X):
             self._X = sparse.csr_matrix((X.data > 0, X.indices, X.indptr), X.shape)
         else:
             self._X = X > 0

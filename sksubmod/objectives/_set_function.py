@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._typing import Floats, Indices
-from sksubmod._validation import check_count, described
-from sksubmod.objectives._base import BROKEN_PROMISE, Objective, ObjectiveState
+from sksubmod._utils.checks import check_count, described
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.objectives._base import BaseObjective, Objective, Traits
+from sksubmod.objectives._state import BROKEN_PROMISE, State
 
 _ROUNDING = 1e-12  # relative to the values, for ties
 _LENIENCE = 1e-6  # relative to the values, before a promise counts as broken
 
 
-class SetFunction(Objective):
+class SetFunction(BaseObjective):
     """An objective from a function that gives the value of a set.
 
     Each oracle call is one call of `f`. The reported ratio takes `f` to be submodular and
@@ -41,7 +43,7 @@ class SetFunction(Objective):
     """
 
     non_negative = True
-    _batch_size = 1
+    traits = Traits(batch_size=1, code=Code.USERS_PYTHON)
 
     def __init__(
         self, n: int, f: Callable[[Indices], float], *, monotone: bool = False, linear: bool = False
@@ -52,8 +54,8 @@ class SetFunction(Objective):
         self.monotone, self.linear = bool(monotone), bool(linear)
         self._f = f
 
-    def start(self, ground: Indices) -> ObjectiveState:
-        return _State(self)
+    def start(self, ground: Indices) -> State:
+        return _State(self, self._evaluate)
 
     def _evaluate(self, elements: list[int]) -> float:
         try:
@@ -73,18 +75,18 @@ class SetFunction(Objective):
         return float(value.item())
 
 
-class _State(ObjectiveState):
-    def __init__(self, objective: SetFunction) -> None:
-        self._objective = objective
+class _State(State):
+    def __init__(self, objective: Objective, f: Callable[[list[int]], float]) -> None:
+        self._objective, self._f = objective, f
         self._picks: list[int] = []
         self._next_values: dict[int, float] = {}  # f(S + u), so that `add` needs no call
         self._last_gains: dict[int, float] = {}
         self._scale = 0.0
         self._broken = False
-        self._value = self._empty_value = self._evaluate([])
+        self._value = self.empty_value = self._evaluate([])
 
     def _evaluate(self, elements: list[int]) -> float:
-        value = self._objective._evaluate(elements)
+        value = self._f(elements)
         self._scale = max(self._scale, abs(value))
         self._broken |= value < -_LENIENCE * self._scale
         return value
@@ -118,8 +120,8 @@ class _State(ObjectiveState):
         self._value = self._evaluate(self._picks)
         return self._next_values[row] - self._value
 
-    def _noise(self, row: int, gain: float) -> float:
+    def noise(self, row: int, gain: float) -> float:
         return _ROUNDING * (abs(self._value) + abs(gain))
 
-    def _findings(self) -> set[str]:
+    def findings(self) -> set[str]:
         return {BROKEN_PROMISE} if self._broken else set()

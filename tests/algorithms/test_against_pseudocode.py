@@ -130,8 +130,9 @@ def test_the_layer_below_matches_on_a_plain_function(seed):
 def test_fill_goes_on_until_nothing_is_feasible(objective):
     case = make_case(3, objective, n=14, size=12, limits="balanced")
     start = naive.best(case.f, algorithm_1(case))
-    expected = naive.greedy(case.f, case.independent, range(14), start, fill=True)
-    assert_picked(case.fit(fill=True), case, expected)
+    selector = case.fit(fill=True)
+    naive.assert_greedy(case.f, case.independent, range(14), selector.indices_.tolist(), start)
+    assert_picked(selector, case, selector.indices_.tolist())
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

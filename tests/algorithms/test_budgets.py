@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sksubmod import SubmodularSelector
-from sksubmod.estimators._plan import ALGORITHMS
+from sksubmod.algorithms._search import ALGORITHMS
 from tests import naive
 from tests.problems import random_case
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sksubmod import SubmodularSelector
-from sksubmod.estimators._plan import ALGORITHMS
+from sksubmod.algorithms._search import ALGORITHMS
 from sksubmod.objectives import SetFunction
 from tests import naive
 from tests.problems import make_case, random_case

@@ -9,7 +9,8 @@ from scipy import sparse
 from sklearn import config_context
 from threadpoolctl import threadpool_limits
 
-from sksubmod import SubmodularSelector, _jobs
+from sksubmod import SubmodularSelector
+from sksubmod._utils import jobs as _jobs
 from sksubmod.objectives import GraphCut
 from tests.problems import inverse_distance
 
@@ -57,9 +58,7 @@ def restarts(n_select, **params):
 @pytest.mark.parametrize(
     ("n", "n_select", "params", "backend"),
     [
-        (1500, 20, {}, "none"),
-        (10_000, 3, {"lam": 1}, "none"),
-        (10_000, 3, {"sample_prob": 0.05}, "ThreadingBackend"),
+        (1500, 20, {}, "ThreadingBackend"),
         (1500, 700, {}, "LokyBackend"),
     ],
 )
@@ -75,14 +74,7 @@ def test_restarts_run_where_they_are_quickest(backends, n, n_select, params, bac
 def test_a_budget_that_allows_few_picks_makes_the_restarts_short(backends):
     X = np.random.default_rng(0).random((1500, 3))
     restarts(None, budget=3).fit(X, costs=1 + X[:, 0])
-    assert set(backends) == {"none"}
-
-
-def test_data_too_large_to_copy_stays_in_this_process(backends, monkeypatch):
-    X = np.random.default_rng(0).random((1500, 3))
-    monkeypatch.setattr("sksubmod.algorithms._sample_greedy._MOST_BYTES_TO_SEND", X.nbytes - 1)
-    restarts(700, objective="feature_based").fit(X)
-    assert backends == ["none"]
+    assert set(backends) == {"ThreadingBackend"}
 
 
 def children_left_by_long_restarts():
@@ -132,9 +124,9 @@ def test_chi2_takes_the_read_only_arrays_that_worker_processes_get(few_digits):
 
 
 def test_a_backend_that_the_user_set_is_used_even_for_short_restarts(backends, few_digits):
-    with parallel_config(backend="threading"):
+    with parallel_config(backend="loky"):
         restarts(5).fit(few_digits[0])
-    assert backends == ["ThreadingBackend"]
+    assert backends == ["LokyBackend"]
 
 
 def test_a_users_kernel_stays_in_this_process_however_long_the_restarts(backends):
@@ -160,13 +152,20 @@ def test_a_users_kernel_stays_in_this_process_however_long_the_restarts(backends
     ],
     ids=str,
 )
-def test_no_built_in_piece_is_taken_for_a_users_code(backends, few_digits, store, params):
+def test_no_built_in_piece_is_taken_for_a_users_code(monkeypatch, few_digits, store, params):
+    codes = set()
+
+    def run_jobs(function, seeds, n_jobs, code, **_):
+        codes.add(code)
+        return list(map(function, seeds))
+
+    monkeypatch.setattr("sksubmod.algorithms._sample_greedy.run_jobs", run_jobs)
     X, y = few_digits
     rows = np.arange(len(X))
     restarts(3, class_limits=2, budget=9, **params).fit(
         store(X), y.astype(str), relevance=rows / 99, costs=1 + rows % 2, preselected=rows == 0
     )
-    assert set(backends) == {"none"}
+    assert codes == {_jobs.Code.BUILT_IN}
 
 
 def test_restarts_differ_and_the_best_is_kept(digits):
@@ -181,10 +180,8 @@ class NeedsSharedData(GraphCut):
         super().__init__(kernel)
 
     def start(self, ground):
-        kernel = self._kernel
-        assert isinstance(
-            kernel._points if hasattr(kernel, "_points") else kernel._matrix, np.memmap
-        )
+        formula = self.matrix.formula
+        assert isinstance(formula._matrix if formula.stored else formula._points, np.memmap)
         return super().start(ground)
 
 

@@ -20,13 +20,6 @@ class FScore:
         return "f_classif"
 
 
-def expected_failures(estimator):
-    if not isinstance(estimator, SubsetEstimator):
-        return {}
-    reason = "Copies of a row are picked once, so they count for less than its weight does."
-    return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
-
-
 @parametrize_with_checks(
     [
         *(
@@ -36,13 +29,12 @@ def expected_failures(estimator):
         ),
         SubmodularSelector(kernel="precomputed"),
         SubmodularSelector(objective="feature_based", kernel="cosine"),
-        SubsetEstimator(SubmodularSelector(60), LogisticRegression()),
-        SubsetEstimator(SubmodularSelector(60), Ridge()),
+        SubsetEstimator(SubmodularSelector(60, fill=True), LogisticRegression()),
+        SubsetEstimator(SubmodularSelector(60, fill=True), Ridge()),
         SubmodularFeatureSelector(SubmodularSelector(2)),
         SubmodularFeatureSelector(SubmodularSelector(2), score_func=FScore()),
         SubmodularSampler(SubmodularSelector()),
-    ],
-    expected_failed_checks=expected_failures,
+    ]
 )
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)

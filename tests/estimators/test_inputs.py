@@ -123,7 +123,7 @@ def test_no_duplicate_is_picked_while_a_distinct_row_has_a_gain(kernel, dtype, n
     which = np.concatenate([rng.integers(0, 3, n), np.arange(3, 12)])
     X = rng.normal(size=(12, 200)).astype(dtype)[which]
     selector = SubmodularSelector(20, kernel=kernel).fit(X)
-    assert sorted(selector.indices_) == sorted(np.unique(which, return_index=True)[1])
+    assert sorted(which[selector.indices_]) == list(range(12))
     assert selector.stop_reason_ == "no_gain"
 
 

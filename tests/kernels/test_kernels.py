@@ -6,6 +6,8 @@ from sklearn.metrics.pairwise import pairwise_kernels
 
 from sksubmod import SubmodularSelector
 from sksubmod.kernels import make_kernel
+from sksubmod.objectives._facility_location._excess import LiveExcess
+from sksubmod.objectives._facility_location._sketch import Sketch
 from tests import naive
 from tests.memory import peak_megabytes
 from tests.problems import inverse_distance
@@ -83,14 +85,14 @@ def test_a_sketch_narrows_the_search_for_entries_above_a_floor_and_misses_none(
     K, sketched = naive.rbf(X), np.flatnonzero(rng.random(600) < share)
     with config_context(working_memory=1):
         kernel = make_kernel(store(X))
-    kernel._prepare_strips(sketched, sketch=True)
-    kernel._sift = None  # whole strips are not to be needed
+    excess = LiveExcess(kernel, Sketch(kernel, sketched))
+    kernel.above = None  # whole strips are not to be needed
     floor = K[:60].max(axis=0) * (1 + 1e-9)  # clear of the ties between whole-number pixels
     for rows in rng.choice(sketched[sketched >= 60], (20, 3)):
-        offsets, columns, values = kernel._above(rows, floor)
+        offsets, columns, values = excess._above(rows, floor)
         found = sparse.csr_matrix((values, columns, offsets), (3, 600)).toarray()
         np.testing.assert_allclose(found, np.where(K[rows] > floor, K[rows], 0), rtol=1e-10)
-    assert kernel._above(rows, np.ones(600) * 1.003).offsets.tolist() == [0] * 4
+    assert excess._above(rows, np.ones(600) * 1.003).offsets.tolist() == [0] * 4
 
 
 @pytest.mark.parametrize("n_common", [0, 10, 200, 300])

@@ -7,8 +7,10 @@ from sklearn.model_selection import GridSearchCV
 from sksubmod import SubmodularSelector
 from sksubmod.algorithms import greedy
 from sksubmod.constraints import SizeLimit
-from sksubmod.estimators._keywords import Rows
-from sksubmod.estimators._recipe import Ingredients, Recipe
+from sksubmod.estimators._objective_spec import ObjectiveSpec
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._settings import Settings
+from sksubmod.estimators._task import Task
 from sksubmod.kernels import make_kernel
 from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives import (
@@ -28,15 +30,11 @@ PAIRS = [pair for pair in product(OBJECTIVES, KERNELS) if compatible(*pair)]
 
 def built(case):
     """The objective that the selector builds."""
-    params, n = SubmodularSelector(**case.params).get_params(), case.n
-    rows = Rows.read(params, n, **case.keywords)
-    recipe, similarity = (
-        Recipe.read(params, n, rows.size),
-        Similarity.of(case.X, params["kernel"], params["gamma"]),
-    )
-    return recipe.build(
-        Ingredients(case.X, rows, similarity, params["n_neighbors"], None, n, recipe.lam)
-    )
+    settings, n = Settings.of(SubmodularSelector(**case.params)), case.n
+    rows = RowFacts.read(settings.limits, n, **case.keywords)
+    similarity = Similarity.of(case.X, settings.kernel.kernel, settings.kernel.gamma)
+    task = Task(settings, n, similarity, ObjectiveSpec.read(settings.objective, n, rows.size))
+    return task.problem(case.X, rows, task.reference(rows), similarity.formula)[0].objective
 
 
 @pytest.mark.parametrize(("name", "kernel"), PAIRS)

@@ -1,7 +1,6 @@
 """Every private name of scikit-learn that the package uses."""
 
 from sklearn.base import _fit_context as fit_context
-from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -20,6 +19,5 @@ __all__ = [
     "StrOptions",
     "check_feature_names_in",
     "fit_context",
-    "safe_indexing",
     "slice_per_row_params",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from sksubmod._typing import Floats, Indices, Matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 
 
 def dense(block: Matrix) -> Floats:
@@ -56,3 +56,37 @@ def segment_sums(values: Floats, offsets: Indices) -> Floats:
 def without(ground: Indices, removed: Indices | Sequence[int]) -> Indices:
     """The ground set less some elements, in the same order."""
     return ground[~np.isin(ground, np.asarray(removed, dtype=np.intp), kind="table")]
+
+
+def sparse_row(X: Matrix, row: int) -> tuple[Indices, Floats]:
+    """The columns and values of one row of a CSR matrix, as views."""
+    span = slice(X.indptr[row], X.indptr[row + 1])
+    return X.indices[span], X.data[span]
+
+
+def spans(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """The runs `starts[i] + range(lengths[i])` one after another, and the offset of each."""
+    offsets = np.zeros(len(lengths) + 1, np.intp)
+    lengths.cumsum(out=offsets[1:])
+    return (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1]), offsets
+
+
+def greatest(values: Floats, count: int) -> Indices:
+    """The positions of the `count` greatest values, in no order."""
+    if count >= len(values):
+        return np.arange(len(values))
+    return values.argpartition(-count)[-count:]
+
+
+def ranks_within(groups: Indices, order: Indices) -> Indices:
+    """For each element, how many of its own group come before it in `order`."""
+    grouped = order[np.argsort(groups[order], kind="stable")]
+    sizes = np.bincount(groups)
+    ranks = np.empty(len(groups), np.intp)
+    ranks[grouped] = np.arange(len(groups)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    return ranks
+
+
+def spread_rows(n: int, count: int = 32) -> Indices:
+    """A few rows from all over the data."""
+    return np.arange(n) if n <= count else np.arange(count) * (n - 1) // (count - 1)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._memory import require_memory
-from sksubmod._typing import Indices, Matrix
-from sksubmod._validation import check_real
-from sksubmod.estimators._keywords import Rows
-from sksubmod.kernels import Kernel
-from sksubmod.kernels._similarity import Similarity
+from sksubmod._utils.checks import check_real
+from sksubmod._utils.memory import require_memory
+from sksubmod._utils.types import Matrix
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._settings import ObjectiveSettings
+from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives import (
     FacilityLocation,
     FeatureBased,
@@ -24,58 +24,56 @@ from sksubmod.objectives import (
     SetCover,
     WeightedSum,
 )
+from sksubmod.objectives._adopted import adopt
+from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._conditioned import Conditioned
 
 
 @dataclass
-class Ingredients:
-    """What objectives are built from. X may be a part of `n_total` rows."""
+class Inputs:
+    """What objectives are built from. X may be a part of data that has `n_total` rows."""
 
     X: Matrix
-    rows: Rows
-    similarity: Similarity
-    n_neighbors: int | None
-    reference: Indices | None
+    rows: RowFacts
     n_total: int
     lam: float | None
-    _kernel: Kernel | None = None
+    build_kernel: Callable[[], KernelMatrix]
+    built_kernel: KernelMatrix | None = None
 
     @property
-    def kernel(self) -> Kernel:
+    def kernel(self) -> KernelMatrix:
         """Built on first use. Before Python 3.12, `cached_property` would hold up other fits."""
-        if self._kernel is None:
-            self._kernel = self.similarity.on(self.X, self.n_neighbors)
-            if self.reference is not None:
-                self._kernel._sample(self.reference, self.n_total)
-        return self._kernel
+        if self.built_kernel is None:
+            self.built_kernel = self.build_kernel()
+        return self.built_kernel
 
 
-def _graph_cut(made: Ingredients) -> Objective:
-    assert made.lam is not None
-    return GraphCut(made.kernel, made.lam)
+def _graph_cut(inputs: Inputs) -> Objective:
+    assert inputs.lam is not None
+    return GraphCut(inputs.kernel, inputs.lam)
 
 
-def _saturated_coverage(made: Ingredients, alpha: float | None = None) -> Objective:
+def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective:
     if alpha is None:
-        if made.rows.size is None:
+        if inputs.rows.size is None:
             raise ValueError(
                 "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
                 "objective_params={'alpha': ...} to about the share of rows that will be picked."
             )
-        alpha = min(1.0, (made.rows.size + made.rows.preselected.sum()) / made.n_total)
-    return SaturatedCoverage(made.kernel, alpha)
+        alpha = min(1.0, (inputs.rows.size + inputs.rows.preselected.sum()) / inputs.n_total)
+    return SaturatedCoverage(inputs.kernel, alpha)
 
 
-def _log_det(made: Ingredients) -> Objective:
-    size = made.rows.constraint._max_size if made.rows.size else 0
+def _log_det(inputs: Inputs) -> Objective:
+    size = inputs.rows.constraint.max_size if inputs.rows.size else 0
     require_memory(16 * size**2, f"log_det with {size:,} picks", "Lower n_select.")
-    return LogDet(made.kernel)
+    return LogDet(inputs.kernel)
 
 
-def _linear(made: Ingredients) -> Objective:
-    if made.rows.relevance is None:
+def _linear(inputs: Inputs) -> Objective:
+    if inputs.rows.relevance is None:
         raise ValueError("objective='linear' is the sum of relevance. Call fit(X, relevance=...).")
-    return Linear(made.rows.relevance)
+    return Linear(inputs.rows.relevance)
 
 
 class _Entry(NamedTuple):
@@ -86,18 +84,20 @@ class _Entry(NamedTuple):
 
 
 OBJECTIVES = {
-    "facility_location": _Entry(lambda made: FacilityLocation(made.kernel), sums_over_rows=True),
+    "facility_location": _Entry(
+        lambda inputs: FacilityLocation(inputs.kernel), sums_over_rows=True
+    ),
     "graph_cut": _Entry(_graph_cut, sums_over_rows=True),
     "saturated_coverage": _Entry(_saturated_coverage, ("alpha",), sums_over_rows=True),
     "log_det": _Entry(_log_det),
     "linear": _Entry(_linear),
     "feature_based": _Entry(
-        lambda made, **settings: FeatureBased(made.X, **settings),
+        lambda inputs, **settings: FeatureBased(inputs.X, **settings),
         ("concave", "weights"),
         reads_features=True,
     ),
     "set_cover": _Entry(
-        lambda made, **settings: SetCover(made.X, **settings), ("weights",), reads_features=True
+        lambda inputs, **settings: SetCover(inputs.X, **settings), ("weights",), reads_features=True
     ),
 }
 
@@ -110,12 +110,12 @@ def _entry(term: Any) -> _Entry:
             )
         return OBJECTIVES[term]
 
-    def build(made: Ingredients, **settings: Any) -> Objective:
-        objective = term(made.X, made.kernel, **settings)
-        if not isinstance(objective, Objective) or objective.n != made.X.shape[0]:
+    def build(inputs: Inputs, **settings: Any) -> Objective:
+        objective = term(inputs.X, inputs.kernel, **settings)
+        if not isinstance(objective, Objective) or objective.n != inputs.X.shape[0]:
             raise ValueError(
                 f"objective(X, kernel) returned {objective!r}. It must return an Objective on the "
-                f"{made.X.shape[0]} rows that it is given, such as SetFunction(X.shape[0], f)."
+                f"{inputs.X.shape[0]} rows that it is given, such as SetFunction(X.shape[0], f)."
             )
         return objective
 
@@ -123,7 +123,7 @@ def _entry(term: Any) -> _Entry:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ObjectiveSpec:
     """The objective's terms, weights and settings, with "auto" and "balanced" worked out."""
 
     objective: Any
@@ -132,9 +132,9 @@ class Recipe:
     lam: float | None
 
     @classmethod
-    def read(cls, params: dict[str, Any], n: int, size: int | None) -> "Recipe":
+    def read(cls, given: ObjectiveSettings, n: int, size: int | None) -> "ObjectiveSpec":
         """Check the parameters, for n rows of which `size` are to be picked."""
-        objective, lam = params["objective"], params["lam"]
+        objective, lam = given.objective, given.lam
         if objective == "auto":
             objective = "facility_location" if lam is None else "graph_cut"
         weights = objective if isinstance(objective, Mapping) else {objective: 1.0}
@@ -142,7 +142,7 @@ class Recipe:
         if not any(terms.values()):
             raise ValueError(f"objective={objective!r} has no positive weight. Give it one.")
 
-        settings = dict(params["objective_params"] or {})
+        settings = dict(given.objective_params or {})
         known = sorted({name for term in terms for name in _entry(term).settings})
         if unknown := [name for name in settings if name not in known]:
             raise ValueError(
@@ -156,18 +156,18 @@ class Recipe:
         """The terms with a sum over all rows, which reference rows can stand in for."""
         return {term for term in self.terms if _entry(term).sums_over_rows}
 
-    def build(self, made: Ingredients) -> Objective:
+    def build(self, inputs: Inputs) -> BaseObjective:
         """The objective, with the relevance and on top of the preselected rows."""
         objectives, weights = [], list(self.terms.values())
         for term in self.terms:
             entry = _entry(term)
             settings = {key: self.settings[key] for key in entry.settings if key in self.settings}
-            objectives.append(entry.build(made, **settings))
-        if made.rows.relevance is not None and "linear" not in self.terms:
-            objectives.append(Linear(made.rows.relevance))
+            objectives.append(entry.build(inputs, **settings))
+        if inputs.rows.relevance is not None and "linear" not in self.terms:
+            objectives.append(Linear(inputs.rows.relevance))
             weights.append(1.0)
-        objective = objectives[0] if weights == [1.0] else WeightedSum(objectives, weights)
-        preselected = np.flatnonzero(made.rows.preselected)
+        objective = adopt(objectives[0]) if weights == [1.0] else WeightedSum(objectives, weights)
+        preselected = np.flatnonzero(inputs.rows.preselected)
         return Conditioned(objective, preselected) if len(preselected) else objective
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from sksubmod._linalg import inverse
-from sksubmod._typing import Floats, Indices
-from sksubmod.constraints import Constraint
-from sksubmod.objectives._relaxation import Cut
+from sksubmod._utils.linalg import greatest, inverse
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.algorithms._certificate._relaxations import Cut
+from sksubmod.constraints._base import BaseConstraint
 
 _MOST_PASSES = 30
 
@@ -22,10 +22,12 @@ class LinearProgram:
     holds for any prices, so it rests neither on the shortlist nor on the solver's tolerances.
     """
 
-    def __init__(self, constraint: Constraint, ground: Indices) -> None:
-        A, b = constraint._inequalities()
-        self._A = (sparse.diags(inverse(b)) @ A).tocsc()[:, ground]  # so that b is 1
-        self._n_listed = min(len(ground), 2 * min(constraint._max_size, 1000) + 50)
+    def __init__(self, constraint: BaseConstraint, ground: Indices, picks: Indices) -> None:
+        A, b = constraint.inequalities()
+        self._A = (sparse.diags(inverse(abs(b))) @ A).tocsc()[:, ground]
+        self._b = np.sign(b)
+        self._feasible = np.searchsorted(ground, picks if constraint.has_minimums else picks[:0])
+        self._n_listed = min(len(ground), 2 * min(constraint.max_size, 1000) + 50)
         self._support = np.empty(0, np.intp)
 
     def maximise(self, cuts: Sequence[Cut]) -> tuple[float, Floats]:
@@ -36,17 +38,18 @@ class LinearProgram:
         base = float(constants.min())
         constants, weights = (constants - base) / unit, weights / unit
 
-        listed = np.union1d(self._support, _top(weights[-1], self._n_listed))
+        listed = np.union1d(self._support, greatest(weights[-1], self._n_listed))
+        listed = np.union1d(listed, self._feasible)
         bound, x = np.inf, np.zeros(weights.shape[1])
         for _ in range(_MOST_PASSES):
             x[listed], mix, prices = self._solve(constants, weights[:, listed], listed)
             profits = mix @ weights - self._A.T @ prices
-            bound = min(bound, mix @ constants + prices.sum() + profits[profits > 0].sum())
+            bound = min(bound, mix @ constants + prices @ self._b + profits[profits > 0].sum())
             profits[listed] = 0
             wanted = np.flatnonzero(profits > 1e-9)
             if not len(wanted):
                 break
-            listed = np.union1d(listed, wanted[_top(profits[wanted], len(listed))])
+            listed = np.union1d(listed, wanted[greatest(profits[wanted], len(listed))])
         self._support = np.flatnonzero(x)
         return float(base + unit * bound + 1e-13 * (abs(base) + unit * bound)), x
 
@@ -61,7 +64,7 @@ class LinearProgram:
         solution = linprog(
             np.append(np.zeros(len(listed)), -1),
             A_ub=sparse.hstack([rows, z_column]),
-            b_ub=np.append(constants, np.ones(len(used))),
+            b_ub=np.append(constants, self._b[used]),
             bounds=[(0, 1)] * len(listed) + [(None, None)],
             method="highs",
         )
@@ -71,9 +74,3 @@ class LinearProgram:
         prices = np.zeros(A.shape[0])
         prices[used] = duals[n_cuts:]
         return np.clip(solution.x[:-1], 0, 1), duals[:n_cuts] / duals[:n_cuts].sum(), prices
-
-
-def _top(values: Floats, count: int) -> Indices:
-    return (
-        np.argpartition(values, -count)[-count:] if count < len(values) else np.arange(len(values))
-    )

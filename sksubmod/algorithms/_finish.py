@@ -1,0 +1,46 @@
+"""The last steps of every algorithm: meet any minimums, and say why the set is no larger."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sksubmod._utils.linalg import without
+from sksubmod._utils.types import Indices
+from sksubmod.algorithms._extend import extend
+from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._result import Result
+from sksubmod.algorithms._solution import Solution
+from sksubmod.constraints._base import BaseConstraint
+
+
+def finish(problem: Problem, solution: Solution) -> Result:
+    """What a public algorithm returns."""
+    return result_of(problem.constraint, problem.ground, meet_minimums(problem, solution))
+
+
+def meet_minimums(problem: Problem, solution: Solution) -> Solution:
+    """Add the best elements that the minimums still need, even at a loss."""
+    constraint, rest = problem.constraint, problem.ground
+    if not constraint.has_minimums or not constraint.resume(solution.indices).needed(rest).any():
+        return solution
+    return extend(problem, solution, "minimums", fill=True, needed=True)
+
+
+def result_of(constraint: BaseConstraint, ground: Indices, solution: Solution) -> Result:
+    """Judge the reason for stopping over the whole ground set, without asking for any gain."""
+    picks, runs = solution.indices, solution.runs
+    if len(picks) >= constraint.size_limit:
+        reason = "n_select"
+    elif not len(rest := without(ground, picks)):
+        reason = "exhausted"
+    else:
+        limits = constraint.resume(picks)
+        n_calls = runs[-1].n_independence_calls + len(rest)
+        runs = (*runs[:-1], replace(runs[-1], n_independence_calls=n_calls))
+        fitting = rest[limits.screen(rest)]
+        seen = np.isin(fitting, solution.spent)
+        if any(map(limits.admits, fitting[~seen].tolist())):
+            reason = "exhausted"
+        else:
+            reason = "no_gain" if any(map(limits.admits, fitting[seen].tolist())) else "limits"
+    return Result(picks, solution.gains, solution.value, reason, runs, solution.ratio)

@@ -1,0 +1,137 @@
+"""From the settings and the data to the picks. Fits in memory and on Dask both come here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from sksubmod._utils.checks import warn
+from sksubmod._utils.linalg import without
+from sksubmod._utils.types import Indices, Matrix
+from sksubmod.algorithms._certificate import upper_bound
+from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._solution import Solution, summarise
+from sksubmod.estimators._new_rows import nearest_picks
+from sksubmod.estimators._objective_spec import Inputs, ObjectiveSpec
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._settings import Settings
+from sksubmod.kernels._distances import nearest_rows
+from sksubmod.kernels._formula import Formula
+from sksubmod.kernels._matrix import KernelMatrix, Reference
+from sksubmod.kernels._neighbors import nearest_neighbors
+from sksubmod.kernels._similarity import Similarity
+from sksubmod.objectives._state import BROKEN_PROMISE
+
+_MOST_EXACT_ROWS = 60_000
+_LEAST_REFERENCE_ROWS = 10_000
+_REFERENCE_ROWS_PER_PICK = 40
+
+
+class Outcome(NamedTuple):
+    """What was picked, and the proven bound if one was asked for."""
+
+    solution: Solution
+    upper_bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """The settings, with all that depends on the whole data of n rows worked out."""
+
+    settings: Settings
+    n: int
+    similarity: Similarity
+    objective: ObjectiveSpec
+    column_names: Sequence[Any] | None = None  # for messages
+
+    def reference(self, rows: RowFacts, *, in_memory: bool = True) -> Reference:
+        """The rows that sums run over: all, or a sample."""
+        size = self.settings.kernel.n_reference
+        if size == "auto":
+            size = None
+            if not (in_memory and (self.n <= _MOST_EXACT_ROWS or self._exact_is_linear())):
+                wanted = _REFERENCE_ROWS_PER_PICK * rows.constraint.max_size
+                size = min(max(wanted, _LEAST_REFERENCE_ROWS), _MOST_EXACT_ROWS)
+        if size is None or int(size) >= self.n or (in_memory and not self.objective.summing_terms):
+            return Reference(np.arange(self.n))
+        seed = self.settings.kernel.random_state
+        sample = check_random_state(0 if seed is None else seed).choice(self.n, size, replace=False)
+        return Reference.of(np.sort(sample), self.n, None, sampled=True)
+
+    def _exact_is_linear(self) -> bool:
+        """Whether exact sums take time linear in what is stored anyway."""
+        kernel = self.similarity.kernel
+        if kernel == "precomputed" or self.settings.kernel.n_neighbors is not None:
+            return True
+        return kernel in ("cosine", "linear") and self.objective.summing_terms == {"graph_cut"}
+
+    def solve(
+        self, X: Matrix, rows: RowFacts, reference: Reference, *, certify: bool = False
+    ) -> Outcome:
+        """Pick rows of X, which may be a part of the data that holds the reference rows."""
+        search = self.settings.search
+        checked = partial(self.similarity.checked_formula, names=self.column_names)
+        problem, kernel = self.problem(X, rows, reference, checked)
+        solution = search.run(problem)
+        if kernel and self._may_be_rounding(X, kernel, problem, solution):
+            finer, _ = self.problem(X.astype(np.float64), rows, reference, self.similarity.formula)
+            again = search.run(finer)
+            larger = len(again.indices) > len(solution.indices)
+            better = larger or again.value > solution.value + solution.noise
+            problem, chosen = (finer, again) if better else (problem, solution)
+            solution = summarise(chosen, [solution, again], chosen.ratio)
+        solution = search.complete(problem, solution)
+        return Outcome(solution, _certify(problem, solution) if certify else None)
+
+    def problem(
+        self,
+        X: Matrix,
+        rows: RowFacts,
+        reference: Reference,
+        formula_of: Callable[[Matrix], Formula],
+    ) -> tuple[Problem, KernelMatrix | None]:
+        """The problem on the rows of X, and its kernel if it has one."""
+
+        def build_kernel() -> KernelMatrix:
+            formula, n_neighbors = formula_of(X), self.settings.kernel.n_neighbors
+            if n_neighbors is not None:
+                formula = nearest_neighbors(formula, n_neighbors)
+            return KernelMatrix(formula, reference)
+
+        inputs = Inputs(X, rows, self.n, self.objective.lam, build_kernel)
+        problem = Problem.of(self.objective.build(inputs), rows.constraint, rows.candidates)
+        return problem._replace(cells=partial(self._cells, X)), inputs.built_kernel
+
+    def _cells(self, X: Matrix, picks: Indices) -> Indices:
+        if self.similarity.kernel == "precomputed":
+            return np.asarray(X[picks].argmax(axis=0)).ravel()
+        return nearest_picks(self.similarity, X, X[picks])
+
+    def _may_be_rounding(
+        self, X: Matrix, kernel: KernelMatrix, problem: Problem, solution: Solution
+    ) -> bool:
+        """Whether gains fell to what float32 rounds away, with rows left that are no copies."""
+        formula, picks = kernel.formula, solution.indices
+        exact = formula.dtype != np.float32 or not formula.entry_error
+        covers = "facility_location" in self.objective.terms  # any row but a copy has a gain
+        if exact or not (covers and problem.objective.monotone and len(picks)):
+            return False
+        if len(picks) >= problem.constraint.size_limit:
+            weakest = int(solution.gains.argmin())
+            return bool(solution.gains[weakest] < 10 * kernel.noise(picks.item(weakest), 0.0))
+        left = np.intersect1d(without(solution.spent, picks), kernel.reference.rows)
+        left = left[problem.constraint.resume(picks).screen(left)]
+        return bool(len(left) and nearest_rows("euclidean", X[left], X[picks])[1].any())
+
+
+def _certify(problem: Problem, solution: Solution) -> float | None:
+    reason = problem.objective.traits.unproven
+    if BROKEN_PROMISE in solution.findings:
+        reason = "the objective is not what it promises"
+    if reason:
+        warn(f"certify=True has no proof to give, so upper_bound_ is None: {reason}.")
+        return None
+    return upper_bound(problem, solution)
