@@ -10,9 +10,11 @@ from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
 from sksubmod._utils.checks import check_count, check_length
+from sksubmod._utils.containers import as_table
 from sksubmod._utils.extras import import_extra
 from sksubmod._utils.linalg import dense
 from sksubmod._utils.matrices import check_matrix
+from sksubmod._utils.tables import column_names, is_frame
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators import SubmodularSelector
@@ -94,10 +96,11 @@ class SelectionDisplay(_Display):
         estimator : SubmodularSelector or a wrapper of one
             Fitted.
         X : {array-like, sparse matrix} with one row per fitted row
-            Two columns are drawn as they are, so this can be your own embedding. More are
-            projected on their first two principal components. For a feature selector, pass X.T.
+            The fitted data, raw table or not, is projected on its first two principal components.
+            Two columns of numbers are drawn as they are, so this can be your own embedding. For a
+            feature selector, pass X.T.
         group_labels : any form that `fit` takes, default=None
-            What to colour by; of several columns, the first.
+            What to colour by; of several columns, the first. By default, any `group_by`.
         ax : matplotlib.axes.Axes, default=None
             Where to draw; a new figure by default.
 
@@ -105,7 +108,13 @@ class SelectionDisplay(_Display):
         -------
         SelectionDisplay
         """
-        selector, data = _fitted_selector(estimator), check_matrix(X)
+        selector = _fitted_selector(estimator)
+        features = Record.of(selector).features
+        if not features.is_plain and _is_the_table(selector, X):
+            data = features.matrix(X)
+            group_labels = features.labels(X, None) if group_labels is None else group_labels
+        else:
+            data = check_matrix(X)
         n = len(selector.get_support())
         check_length("X", data.shape[0], n)
         groups = (
@@ -132,6 +141,16 @@ class SelectionDisplay(_Display):
         ax.legend(keys, [*map(_literal, names), "picked"], **_BESIDE)
         ax.set(xticks=[], yticks=[], title=f"{len(self.indices):,} picks of {n:,} rows")
         return self
+
+
+def _is_the_table(selector: SubmodularSelector, X: Any) -> bool:
+    """Whether X has the fitted columns, and is no embedding of the user's."""
+    table = as_table(X)
+    if is_frame(table) != is_frame(selector.subset_):
+        return False
+    if is_frame(table):
+        return column_names(table) == column_names(selector.subset_)
+    return bool(table.shape[1] == selector.n_features_in_)
 
 
 def _project(X: Matrix) -> Floats:
@@ -211,8 +230,8 @@ class GroupCountsDisplay(_Display):
         The groups.
     counts : sequence of int
         Their picks.
-    limits : sequence of int or None
-        Their limits.
+    limits : sequence of int, tuple or None
+        Their limits: the most, or ``(least, most)``.
 
     Attributes
     ----------
@@ -230,9 +249,7 @@ class GroupCountsDisplay(_Display):
     >>> display = GroupCountsDisplay.from_estimator(selector)
     """
 
-    def __init__(
-        self, names: Sequence[str], counts: Sequence[int], limits: Sequence[int | None]
-    ) -> None:
+    def __init__(self, names: Sequence[str], counts: Sequence[int], limits: Sequence[Any]) -> None:
         self.names, self.counts, self.limits = names, counts, limits
 
     @classmethod
@@ -258,8 +275,12 @@ class GroupCountsDisplay(_Display):
         """Draw on `ax`, or on a new figure."""
         ax, positions = self._open(ax), np.arange(len(self.names))
         self.bars_ = ax.barh(positions, self.counts, height=0.7, label="picks")
-        limits = np.array(self.limits, dtype=float)
-        ax.vlines(limits, positions - 0.45, positions + 0.45, color="black", label="limit")
+        ranges = [limit if isinstance(limit, tuple) else (None, limit) for limit in self.limits]
+        minimums, limits = np.array(ranges, dtype=float).T
+        if np.isfinite(limits).any() or not np.isfinite(minimums).any():
+            ax.vlines(limits, positions - 0.45, positions + 0.45, color="black", label="limit")
+        if np.isfinite(minimums).any():
+            ax.scatter(minimums, positions, 40, "C1", marker=">", label="minimum", zorder=3)
         ax.set_yticks(positions, [_literal(name) for name in self.names])
         # A limit far beyond the picks would squash the bars, and one of 0 would hide in the axis.
         fullest = max(1, *self.counts)

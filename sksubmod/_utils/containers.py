@@ -1,11 +1,13 @@
-"""Count and take rows, whatever container they are in."""
+"""Count and take rows and columns, whatever container they are in."""
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
+from sklearn.utils import check_array
 
-from sksubmod._utils.tables import refuse_lazy
+from sksubmod._utils.tables import is_frame, refuse_lazy
 from sksubmod._utils.types import Indices
 
 
@@ -34,3 +36,31 @@ def take_rows(data: Any, rows: Indices) -> Any:
         mixed = np.array(data, dtype=object)  # NumPy would turn the 1 of [1, "a"] into "1"
         array = array if (mixed == array).all() else mixed
     return array[rows]
+
+
+def as_table(X: Any) -> Any:
+    """A frame, a CSR matrix or a 2-D array of any cells, with at least one row and column."""
+    refuse_lazy("X", X)
+    if is_frame(X):
+        if not min(X.shape):
+            raise ValueError(
+                f"X is empty: its shape is {X.shape}. Pass at least one row and column."
+            )
+        return X
+    if sparse.issparse(X):
+        return X.tocsr()
+    if isinstance(X, list | tuple):
+        X = take_rows(X, np.arange(len(X)))
+    if np.ma.is_masked(X):
+        X = np.where(X.mask, np.array(None), X.data)
+    array = np.asarray(X)
+    if array.ndim != 2 or not array.size or array.dtype.kind == "c":
+        check_array(array, dtype=None, ensure_all_finite=False)  # for its messages
+    return array
+
+
+def take_columns(table: Any, columns: list[int]) -> Any:
+    """Some columns of what `as_table` gave, by position."""
+    if hasattr(table, "iloc"):
+        return table.iloc[:, columns]
+    return nw.from_native(table)[:, columns].to_native() if is_frame(table) else table[:, columns]

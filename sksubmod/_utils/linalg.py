@@ -90,3 +90,13 @@ def ranks_within(groups: Indices, order: Indices) -> Indices:
 def spread_rows(n: int, count: int = 32) -> Indices:
     """A few rows from all over the data."""
     return np.arange(n) if n <= count else np.arange(count) * (n - 1) // (count - 1)
+
+
+def equal_rows(X: Matrix) -> Indices:
+    """A number for each row, which rows share just if they are equal."""
+    if sparse.issparse(X):
+        keys = (b"".join(part.tobytes() for part in sparse_row(X, i)) for i in range(X.shape[0]))
+    else:
+        keys = (row.tobytes() for row in X + 0.0)  # which turns -0.0 into 0.0
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)

@@ -70,7 +70,10 @@ def read_column(name: Hashable, series: Any) -> Column:
         return Column(name, *_read_values(name, wrapped.to_numpy()))
     cells = np.fromiter(wrapped.to_list(), object, len(wrapped))
     order = _categories(wrapped) if nw.is_ordered_categorical(wrapped) else None
-    return Column(name, *_read_values(name, cells), categorical=True, order=order)
+    kind, values = _read_values(name, cells)
+    if kind == "time":  # such categories are matched as they are, not as seconds
+        kind, values = "text", np.where(np.isnan(values), np.array(None), cells)
+    return Column(name, kind, values, categorical=True, order=order)
 
 
 def _categories(series: Any) -> list[Any]:

@@ -16,11 +16,14 @@ import numpy as np
 
 from sksubmod._utils.types import Indices
 from sksubmod.algorithms._extend import extend
+from sksubmod.algorithms._finish import meet_minimums
+from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._solution import Solution, best_of
+from sksubmod.algorithms._solution import Solution, best_of, summarise
 from sksubmod.algorithms._thresholds import OVER_BUDGET, Thresholded, best_single
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._minimums._completable import Completable
 
 _EPSILON = 0.05
 
@@ -44,6 +47,12 @@ def affordable(ground: Indices, knapsack: Knapsack | None) -> Indices:
 
 def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> Solution:
     """Run `algorithm`, which knows nothing of budgets, on a problem that may have some."""
+    quotas, *others = problem.constraint.parts()
+    if isinstance(quotas, Completable) and len(quotas.needs.budgets):
+        apart = Knapsack(quotas.needs.costs, quotas.needs.budgets)
+        loose = problem._replace(constraint=Intersection(quotas.without_budgets(), apart, *others))
+        both = algorithm(problem), _repair(problem, meet_budgets(algorithm, loose))
+        return best_of([meet_minimums(problem, solution) for solution in both], None)
     system, knapsack = split_budgets(problem.constraint)
     if knapsack is None:
         return algorithm(problem)
@@ -72,3 +81,15 @@ def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> 
             low, high = (rho, high) if OVER_BUDGET in results[-1].findings else (low, rho)
     # A threshold can leave budget unspent, and spending it does no harm.
     return extend(problem, best_of(results, ratio), "top_up")
+
+
+def _repair(problem: Problem, thrifty: Solution) -> Solution:
+    """Keep those of a thrifty set's picks that leave enough money for the minimums."""
+    oracle, limits = Oracle(problem), problem.constraint.start()
+    selection = Selection(oracle, problem.ground)
+    for row in thrifty.indices.tolist():
+        if oracle.fits(limits, row):
+            selection.add(row, selection.gain(row))
+            limits.add(row)
+    kept = oracle.solution("repair", selection)
+    return extend(problem, summarise(kept, [thrifty, kept], None), "top_up")

@@ -7,10 +7,14 @@ import numpy as np
 from sksubmod._utils.linalg import without
 from sksubmod._utils.types import Indices
 from sksubmod.algorithms._extend import extend
+from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._result import Result
-from sksubmod.algorithms._solution import Solution
+from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._minimums._completable import Completable
+from sksubmod.constraints._minimums._spaced import spaced_completion
+from sksubmod.constraints._spacing import Spacing
 
 
 def finish(problem: Problem, solution: Solution) -> Result:
@@ -20,10 +24,26 @@ def finish(problem: Problem, solution: Solution) -> Result:
 
 def meet_minimums(problem: Problem, solution: Solution) -> Solution:
     """Add the best elements that the minimums still need, even at a loss."""
-    constraint, rest = problem.constraint, problem.ground
-    if not constraint.has_minimums or not constraint.resume(solution.indices).needed(rest).any():
+    if not falls_short(problem, solution.indices):
         return solution
-    return extend(problem, solution, "minimums", fill=True, needed=True)
+    solution = extend(problem, solution, "minimums", fill=True, needed=True)
+    if not falls_short(problem, solution.indices):
+        return solution
+    # Quotas alone always leave a way to meet them, but a least distance may not.
+    quotas, spacing = problem.constraint.parts()
+    assert isinstance(quotas, Completable)
+    assert isinstance(spacing, Spacing)
+    rows, oracle = spaced_completion(quotas, spacing, solution.indices), Oracle(problem)
+    kept = solution.indices[np.isin(solution.indices, rows)]
+    selection = Selection(oracle, problem.ground, [*kept.tolist(), *without(rows, kept).tolist()])
+    mended = oracle.solution("minimums", selection)
+    return extend(problem, summarise(mended, [solution, mended], None), "top_up")
+
+
+def falls_short(problem: Problem, picks: Indices) -> bool:
+    """Whether some minimum is not met."""
+    constraint = problem.constraint
+    return constraint.has_minimums and bool(constraint.resume(picks).needed(problem.ground).any())
 
 
 def result_of(constraint: BaseConstraint, ground: Indices, solution: Solution) -> Result:

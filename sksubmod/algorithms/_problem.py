@@ -11,6 +11,7 @@ from sksubmod._utils.types import Indices
 from sksubmod.constraints import Constraint
 from sksubmod.constraints._adopted import adopt as adopt_constraint
 from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._quotas import joined
 from sksubmod.objectives import Objective
 from sksubmod.objectives._adopted import adopt as adopt_objective
 from sksubmod.objectives._base import BaseObjective
@@ -39,6 +40,9 @@ class Problem(NamedTuple):
         ground = np.arange(f.n)
         if candidates is not None:
             ground = np.sort(check_indices("candidates", candidates, f.n))
+        if system.has_minimums:
+            system = joined(system.parts(), ground)
+            ground = system.ground
         return cls(f, system, ground)
 
     @property

@@ -13,8 +13,8 @@ from sksubmod.algorithms import (
 )
 from sksubmod.algorithms._extend import extend
 from sksubmod.algorithms._finish import meet_minimums
-from sksubmod.algorithms._local_search import refine
 from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._refine import refine
 from sksubmod.algorithms._solution import Solution
 
 

@@ -6,6 +6,7 @@ from sksubmod.constraints._group_limits import GroupLimits
 from sksubmod.constraints._independence_oracle import IndependenceOracle
 from sksubmod.constraints._intersection import Intersection
 from sksubmod.constraints._knapsack import Knapsack
+from sksubmod.constraints._quotas import Quotas
 from sksubmod.constraints._size_limit import SizeLimit
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "IndependenceOracle",
     "Intersection",
     "Knapsack",
+    "Quotas",
     "SizeLimit",
 ]

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._group_limits import Groups, limited
+from sksubmod.constraints._limits import Size
 
 
 class BMatching(Capacities):
@@ -32,6 +33,8 @@ class BMatching(Capacities):
         for edge in ends:
             if len(edge) != 2:
                 raise ValueError(f"Each edge must be a pair of vertices, got {edge!r}.")
-        groups = Groups.read([set(edge) for edge in ends], b, None, "edges", "b")
+        groups = Groups.read([set(edge) for edge in ends], b, Size(0, None), "edges", "b")
+        if groups.has_minimums:
+            raise ValueError(f"BMatching has upper limits only, got {b!r}. Use Quotas.")
         super().__init__(*limited(groups))
         self.k = 2

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.checks import check_count
-from sksubmod._utils.types import Indices, Matrix
+from sksubmod._utils.checks import check_count, check_length
+from sksubmod._utils.types import Indices, Mask, Matrix
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._labels import read_labels
-from sksubmod.constraints._limits import UNLIMITED, LimitReader, names_columns
+from sksubmod.constraints._limits import UNLIMITED, LimitReader, Size, names_columns
 
 
 class Groups(NamedTuple):
@@ -18,38 +18,68 @@ class Groups(NamedTuple):
 
     names: list[tuple[Hashable, Hashable]]  # (column or None, label)
     membership: Matrix
-    limits: Indices
+    limits: Indices  # the most, or UNLIMITED
+    least: Indices
+    soft: Mask  # the range is that of an exact rule
+    families: Indices  # the number of the group's column
 
     @classmethod
     def read(
-        cls, labels: Any, limits: Any, n_select: int | None, labels_name: str, limits_name: str
+        cls,
+        labels: Any,
+        limits: Any,
+        size: Size,
+        labels_name: str,
+        limits_name: str,
+        *,
+        partial: bool = False,
     ) -> "Groups":
         """Read a labels argument and its limits, which the user knows by the names given."""
         parsed = read_labels(labels, labels_name)
-        arrays = LimitReader(limits_name, labels_name, n_select).read(limits, parsed)
+        if size.candidates is not None:
+            n_labels = next(iter(parsed.columns.values())).membership.shape[0]
+            check_length(labels_name, n_labels, len(size.candidates))
+        by_column = LimitReader(limits_name, labels_name, size, partial).read(limits, parsed)
         nested = len(parsed.columns) > 1 or (parsed.by_column and names_columns(limits, parsed))
         names = [
             (column if nested else None, label)
-            for column, grouping in parsed.columns.items()
-            for label in grouping.labels
+            for column, ranges in by_column.items()
+            for label in ranges.grouping.labels
         ]
-        membership = sparse.hstack([g.membership for g in parsed.columns.values()], format="csr")
-        return cls(names, membership, np.concatenate(list(arrays.values())))
+        columns = list(by_column.values())
+        families = np.repeat(np.arange(len(columns)), [len(ranges.most) for ranges in columns])
+        return cls(
+            names,
+            sparse.hstack([ranges.grouping.membership for ranges in columns], format="csr"),
+            np.concatenate([ranges.most for ranges in columns]),
+            np.concatenate([ranges.least + 0 * ranges.most for ranges in columns]),
+            np.array([ranges.exact for ranges in columns])[families],
+            families,
+        )
 
-    def usage(self, picks: Indices) -> list[tuple[Hashable, Hashable, int, int | None]]:
-        """Each group's column, label, number of picks, and limit if it has one."""
+    @property
+    def has_minimums(self) -> bool:
+        """Whether the limits ask for rows, and do not just bar them."""
+        return bool(self.least.any() or self.soft.any())
+
+    def usage(self, picks: Indices) -> list[tuple[Hashable, Hashable, int, Any]]:
+        """Each group's column, label, number of picks, and limit: None, the most, or a range."""
         counts = np.bincount(self.membership[picks].indices, minlength=len(self.names)).tolist()
-        limits = [None if limit == UNLIMITED else limit for limit in self.limits.tolist()]
+        tops = [None if limit == UNLIMITED else limit for limit in self.limits.tolist()]
+        limits = [
+            (low, top) if low else top for low, top in zip(self.least.tolist(), tops, strict=True)
+        ]
         return [
             (*name, n, limit) for name, n, limit in zip(self.names, counts, limits, strict=True)
         ]
 
-    def counts(self, picks: Indices) -> dict[Hashable, Any]:
-        """The number of picks per group, nested by column if there are columns."""
-        counts: dict[Hashable, Any] = {}
-        for column, label, count, _ in self.usage(picks):
-            (counts if column is None else counts.setdefault(column, {}))[label] = count
-        return counts
+
+def counts_by_label(usage: list[tuple[Hashable, Hashable, int, Any]]) -> dict[Hashable, Any]:
+    """The number of picks per group, nested by column if there are columns."""
+    counts: dict[Hashable, Any] = {}
+    for column, label, count, _ in usage:
+        (counts if column is None else counts.setdefault(column, {}))[label] = count
+    return counts
 
 
 def limited(*families: Groups) -> tuple[Matrix, Indices]:
@@ -84,5 +114,7 @@ class GroupLimits(Capacities):
     def __init__(self, group_labels: Any, limits: Any, *, n_select: int | None = None) -> None:
         if n_select is not None:
             n_select = check_count("n_select", n_select)
-        groups = Groups.read(group_labels, limits, n_select, "group_labels", "limits")
+        groups = Groups.read(group_labels, limits, Size(0, n_select), "group_labels", "limits")
+        if groups.has_minimums:
+            raise ValueError(f"GroupLimits has upper limits only, got {limits!r}. Use Quotas.")
         super().__init__(*limited(groups))

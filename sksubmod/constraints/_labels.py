@@ -31,9 +31,22 @@ class Labels(NamedTuple):
     indicator: bool = False
 
 
+class LabelColumns(NamedTuple):
+    """Columns that are known to hold labels, even if those are 0 and 1."""
+
+    series: dict[Hashable, Any]
+
+
 def read_labels(labels: Any, name: str) -> Labels:
     """Tell which form `labels` has, and read it. Rows are matched by position."""
     refuse_lazy(name, labels)
+    if isinstance(labels, Labels):
+        return labels
+    if isinstance(labels, LabelColumns):
+        groupings = {
+            key: _read_cells(_cells(column), name) for key, column in labels.series.items()
+        }
+        return Labels(groupings, by_column=True)
     if sparse.issparse(labels):
         return _sparse_indicator(labels, range(labels.shape[-1]), name)
     if is_frame(labels):
@@ -43,11 +56,16 @@ def read_labels(labels: Any, name: str) -> Labels:
             raise ValueError(
                 f"{name} must have one entry per row (a list, array, Series or DataFrame), got "
                 f"{type(labels).__name__}. For a column, pass df['site'], not its name; for "
-                "several, pass df[['site', 'genre']]."
+                "several, pass df[['site', 'genre']]. For columns of X, set group_by."
             )
         labels = np.asarray(labels)
 
     if getattr(labels, "ndim", 1) == 1:
+        if type(labels) is np.ndarray and labels.dtype.kind in "biu":
+            distinct, groups = np.unique(labels, return_inverse=True)
+            return Labels(
+                {None: _grouping(distinct.tolist(), np.arange(len(groups)), groups, len(groups))}
+            )
         cells = _cells(labels)
         if not _is_indicator_rows(cells):
             return Labels({None: _read_cells(cells, name)})

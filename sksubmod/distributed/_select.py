@@ -22,9 +22,9 @@ from sksubmod.algorithms import Run
 from sksubmod.algorithms._solution import Solution
 from sksubmod.distributed._partitions import Partitions, Sample, dask, gathered
 from sksubmod.estimators import SubmodularSelector
-from sksubmod.estimators._fitted import store_fit
+from sksubmod.estimators._features import Features
+from sksubmod.estimators._fitted import fitted_attributes, store
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
-from sksubmod.estimators._objective_spec import ObjectiveSpec
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import Settings
 from sksubmod.estimators._task import Outcome, Task
@@ -80,8 +80,7 @@ def select(
     settings, partitions = Settings.of(selector), Partitions(X)
     n = partitions.starts[-1]
     rows = RowFacts.read(settings.limits, n, **gathered(X, {"y": y, **fit_params}))
-    objective = ObjectiveSpec.read(settings.objective, n, rows.size)
-    task = Task(settings, n, _fit_similarity(selector, partitions), objective)
+    task = Task.of(settings, rows, _fit_similarity(selector, partitions))
 
     reference = task.reference(rows, in_memory=False)
     shared = partitions.gather(np.union1d(reference.rows, np.flatnonzero(rows.preselected)))
@@ -97,7 +96,9 @@ def select(
         ratio=None,
     )
     selector.n_features_in_ = X.shape[1]
-    store_fit(selector, task, rows, reference, Outcome(solution), pool.X[last.indices])
+    outcome = Outcome(solution, len(reference.rows), "reference_sample")
+    fitted = fitted_attributes(task, Features(), rows, rows.constraint, outcome)
+    store(selector, fitted, pool.X[last.indices])
     return selector
 
 

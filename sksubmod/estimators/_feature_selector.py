@@ -106,10 +106,20 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         self.scores_ = self._score(data, y)
         weights = np.ones(data.shape[1]) if self.scores_ is None else _weights(self.scores_)
         params = {**params, **self._group_labels(X, data.shape[1], params)}
-        if self.selector.objective == "linear":
+        if self.selector.objective == "linear" or self.selector.diversity is not None:
             params.setdefault("relevance", weights)
         if self.selector.class_limits is not None:
             raise ValueError("Columns have no classes. Use feature_groups with group_limits.")
+
+        if self.selector.group_by is not None:
+            raise ValueError(
+                "group_by labels rows, and this picks columns. Set feature_groups in its place."
+            )
+        if self.selector.min_distance is not None:
+            raise ValueError(
+                "min_distance cannot go with picking columns, which are compared by correlation. "
+                "Near copies of a pick gain little as it is."
+            )
 
         points = standardised_columns(data)
         copies = copy_labels(points)

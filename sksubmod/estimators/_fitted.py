@@ -11,10 +11,14 @@ from sklearn.base import BaseEstimator
 from sksubmod._utils.checks import warn
 from sksubmod.algorithms._finish import result_of
 from sksubmod.algorithms._result import Result
+from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._group_limits import counts_by_label
+from sksubmod.estimators._features import Features
 from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._settings import LimitSettings
 from sksubmod.estimators._task import Outcome, Task
 from sksubmod.exceptions import ShortSubsetWarning
-from sksubmod.kernels._matrix import Reference
+from sksubmod.kernels._encoding import Code
 from sksubmod.kernels._similarity import Similarity
 
 
@@ -25,11 +29,36 @@ class Record(NamedTuple):
     kernel: Any
     shifted: bool
     usage: dict[str, list[tuple[Any, Any, int, Any]]]  # for "group" and "class": `Groups.usage`
+    label_columns: tuple[int, ...] = ()
+    codes: list[dict[str, Any]] | None = None  # the fields of each `Code`
 
     @classmethod
     def of(cls, selector: BaseEstimator) -> "Record":
         """Read it from a fitted selector."""
         return cls(*(getattr(selector, f"_{name}_") for name in cls._fields))
+
+    @property
+    def features(self) -> Features:
+        """How X was read."""
+        codes = None if self.codes is None else [Code(**code) for code in self.codes]
+        return Features(self.label_columns, codes)
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a selector from any earlier format, as they are in this one."""
+    state = {
+        "group_by": None,
+        "diversity": None,
+        "min_distance": None,
+        "approximate": "auto",
+        **state,
+    }
+    if "indices_" in state and "class_counts_" not in state:  # format 1
+        state["class_counts_"] = counts_by_label(state["_usage_"].get("class", []))
+        sampled = state["n_reference_"] < state["_n_rows_"]
+        state["approximation_"] = "reference_sample" if sampled else None
+        state.update({f"_{name}_": value for name, value in Record._field_defaults.items()})
+    return state
 
 
 def fitted_similarity(selector: Any) -> Similarity:
@@ -38,50 +67,59 @@ def fitted_similarity(selector: Any) -> Similarity:
     return Similarity(record.kernel, selector.gamma_, record.shifted)
 
 
-def store_fit(
-    selector: Any, task: Task, rows: RowFacts, reference: Reference, outcome: Outcome, subset: Any
-) -> None:
-    """Give `selector` its fitted attributes, and warn if the subset is short."""
-    result = result_of(rows.constraint, np.flatnonzero(rows.candidates), outcome.solution)
-    selector.indices_ = result.indices.copy()
-    selector.subset_ = subset
-    selector.gains_ = result.gains.copy()
-    selector.objective_value_ = result.value
-    selector.stop_reason_ = result.stop_reason
-    selector.group_counts_ = rows.groups.counts(result.indices) if rows.groups else {}
-    selector.k_ = rows.k
-    selector.approximation_ratio_ = result.approximation_ratio
-    selector.upper_bound_ = outcome.upper_bound
-    selector.n_oracle_calls_ = result.n_oracle_calls
-    selector.n_independence_calls_ = result.n_independence_calls
-    selector.runs_ = list(result.runs)
-    selector.objective_ = task.objective.objective
-    selector.lam_ = task.objective.lam
-    selector.gamma_ = task.similarity.gamma
-    selector.n_reference_ = len(reference.rows)
+def fitted_attributes(
+    task: Task, features: Features, rows: RowFacts, constraint: BaseConstraint, outcome: Outcome
+) -> dict[str, Any]:
+    """All but `subset_` and the input's names. Warns if the subset is short."""
+    result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
+    _warn_if_short(task, result, rows, outcome)
     families = {"group": rows.groups, "class": rows.classes}
     usage = {kind: family.usage(result.indices) for kind, family in families.items() if family}
-    record = Record(task.n, task.similarity.kernel, task.similarity.shifted, usage)
-    for name, value in record._asdict().items():
-        setattr(selector, f"_{name}_", value)
-    _warn_if_short(result, rows, reference)
+    codes = None if features.codes is None else [dict(vars(code)) for code in features.codes]
+    similarity, spec = task.similarity, task.objective
+    record = Record(
+        task.n, similarity.kernel, similarity.shifted, usage, features.label_columns, codes
+    )
+    return {
+        "indices_": result.indices.copy(),
+        "gains_": result.gains.copy(),
+        "objective_value_": result.value,
+        "stop_reason_": result.stop_reason,
+        "group_counts_": counts_by_label(usage.get("group", [])),
+        "class_counts_": counts_by_label(usage.get("class", [])),
+        "k_": rows.k,
+        "approximation_": outcome.approximation,
+        "approximation_ratio_": result.approximation_ratio,
+        "upper_bound_": outcome.upper_bound,
+        "n_oracle_calls_": result.n_oracle_calls,
+        "n_independence_calls_": result.n_independence_calls,
+        "runs_": list(result.runs),
+        "objective_": spec.objective,
+        "lam_": spec.mmd_lam if spec.lam is None and spec.mmd_lam else spec.lam,
+        "gamma_": similarity.gamma,
+        "n_reference_": outcome.n_reference,
+        **{f"_{name}_": value for name, value in record._asdict().items()},
+    }
 
 
-def _warn_if_short(result: Result, rows: RowFacts, reference: Reference) -> None:
+def store(selector: Any, attributes: dict[str, Any], subset: Any) -> None:
+    """Make `selector` a fitted one."""
+    vars(selector).update(attributes, subset_=subset)
+
+
+def _warn_if_short(task: Task, result: Result, rows: RowFacts, outcome: Outcome) -> None:
     n_picks, n_candidates = len(result.indices), np.count_nonzero(rows.candidates)
-    n_rows = int(np.count_nonzero(~rows.preselected))
-    if n_picks >= min(rows.size or 1, n_rows):
+    present = rows.candidates | (True if rows.weights is None else rows.weights > 0)
+    any_size = rows.size is None or isinstance(task.settings.limits.n_select, tuple)
+    if n_picks >= min(1 if any_size else rows.size or 1, int((present & ~rows.preselected).sum())):
         return
     if n_picks == n_candidates:
         why = "there are no more candidates. Mark more rows as candidates, or lower n_select"
     elif result.stop_reason == "limits":
+        why = f"every other row would break a limit. {_loosen(task.settings.limits)}"
+    elif outcome.approximation == "reference_sample" and 2 * n_picks >= outcome.n_reference:
         why = (
-            "every other row would break a limit. Raise group_limits, class_limits or budget, or "
-            "lower n_select"
-        )
-    elif reference.sampled and 2 * n_picks >= len(reference.rows):
-        why = (
-            f"the picks ran out of reference rows, of which there are {len(reference.rows):,}. "
+            f"the picks ran out of reference rows, of which there are {outcome.n_reference:,}. "
             "Raise n_reference to many times n_select, or set it to None"
         )
     elif result.stop_reason == "no_gain":
@@ -96,6 +134,18 @@ def _warn_if_short(result: Result, rows: RowFacts, reference: Reference) -> None
         f"{count or 'Of the rows, none was picked'} (stop_reason_={result.stop_reason!r}): {why}.",
         ShortSubsetWarning,
     )
+
+
+def _loosen(limits: LimitSettings) -> str:
+    raised = [
+        n for n in ("group_limits", "class_limits", "budget") if getattr(limits, n) is not None
+    ]
+    remedies = [f"raise {' or '.join(raised)}"] if raised else []
+    remedies += ["lower min_distance"] if limits.min_distance else []
+    advice = ", or ".join([*remedies, "lower n_select"]).capitalize()
+    if limits.group_limits is not None or limits.class_limits is not None:
+        advice += ". The rules 'stratified' and 'equal' give exactly n_select rows"
+    return advice
 
 
 def forget_fit(estimator: BaseEstimator) -> None:

@@ -8,7 +8,7 @@ from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
-from sksubmod.kernels._distances import chunks_against, nearest_rows
+from sksubmod.kernels._distances import nearest_rows, rows_per_chunk
 from sksubmod.kernels._similarity import Similarity
 
 _ROWS_PER_FORMULA = 2**16  # bounds the copy that a formula makes of its rows
@@ -39,7 +39,7 @@ def _each_block(
             with np.errstate(under="ignore"):
                 use(part.start + some, formula.block(some, operand))
 
-        run_tasks(work, chunks_against(rows, picks.shape[0]))
+        run_tasks(work, slices(n_rows, 4 * rows_per_chunk(rows, picks.shape[0])))
 
     for part in slices(X.shape[0], _ROWS_PER_FORMULA):
         compare(part)

@@ -2,17 +2,21 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksubmod._utils.checks import check_real
+from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
-from sksubmod._utils.types import Matrix
+from sksubmod._utils.types import Floats, Matrix
+from sksubmod.estimators._diversity import best_scored, blend, score_range
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import ObjectiveSettings
 from sksubmod.kernels._matrix import KernelMatrix
+from sksubmod.kernels._nearest import KernelMeasure, MetricMeasure
+from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives import (
     FacilityLocation,
     FeatureBased,
@@ -27,16 +31,17 @@ from sksubmod.objectives import (
 from sksubmod.objectives._adopted import adopt
 from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._conditioned import Conditioned
+from sksubmod.objectives._max_min import MaxMin
 
 
 @dataclass
 class Inputs:
-    """What objectives are built from. X may be a part of data that has `n_total` rows."""
+    """What objectives are built from. X and `rows` may be a part of the data."""
 
     X: Matrix
     rows: RowFacts
-    n_total: int
-    lam: float | None
+    spec: "ObjectiveSpec"
+    similarity: Similarity
     build_kernel: Callable[[], KernelMatrix]
     built_kernel: KernelMatrix | None = None
 
@@ -49,8 +54,30 @@ class Inputs:
 
 
 def _graph_cut(inputs: Inputs) -> Objective:
-    assert inputs.lam is not None
-    return GraphCut(inputs.kernel, inputs.lam)
+    assert inputs.spec.lam is not None
+    return GraphCut(inputs.kernel, inputs.spec.lam)
+
+
+def _max_min(inputs: Inputs) -> Objective:
+    spec, n, similarity = inputs.spec, inputs.X.shape[0], inputs.similarity
+    measure: KernelMeasure | MetricMeasure
+    if callable(similarity.kernel) or similarity.kernel == "precomputed":
+        measure, code = KernelMeasure(inputs.kernel.formula), inputs.kernel.formula.code
+    else:
+        measure, code = MetricMeasure(similarity.metric, inputs.X), Code.BUILT_IN
+    weight, bonus = 1.0, np.zeros(n) if inputs.rows.relevance is None else inputs.rows.relevance
+    if spec.diversity is None or spec.diversity == 1:
+        # The row farthest from the centre comes first.
+        outward = measure.from_centre()
+        first = outward + measure.reach(outward)
+    else:
+        first = np.full(n, measure.reach(None))
+    if spec.diversity is not None:
+        distances = measure.between(best_scored(inputs.rows)[:256])
+        usual = distances.sum() / max(1, distances.size - len(distances))
+        weight = spec.diversity / (usual if usual > 1e-9 * first.max() else first.max() or 1)
+        bonus = (1 - spec.diversity) * spec.scaled(bonus)
+    return MaxMin(measure, first, weight, bonus, code)
 
 
 def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective:
@@ -60,7 +87,9 @@ def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective
                 "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
                 "objective_params={'alpha': ...} to about the share of rows that will be picked."
             )
-        alpha = min(1.0, (inputs.rows.size + inputs.rows.preselected.sum()) / inputs.n_total)
+        alpha = min(
+            1.0, (inputs.rows.size + inputs.rows.preselected.sum()) / inputs.spec.total_weight
+        )
     return SaturatedCoverage(inputs.kernel, alpha)
 
 
@@ -89,6 +118,8 @@ OBJECTIVES = {
     ),
     "graph_cut": _Entry(_graph_cut, sums_over_rows=True),
     "saturated_coverage": _Entry(_saturated_coverage, ("alpha",), sums_over_rows=True),
+    "mmd": _Entry(lambda inputs: GraphCut(inputs.kernel, inputs.spec.mmd_lam), sums_over_rows=True),
+    "max_min": _Entry(_max_min),
     "log_det": _Entry(_log_det),
     "linear": _Entry(_linear),
     "feature_based": _Entry(
@@ -129,14 +160,16 @@ class ObjectiveSpec:
     objective: Any
     terms: dict[Any, float]
     settings: dict[str, Any]
-    lam: float | None
+    total_weight: float
+    lam: float | None = None
+    mmd_lam: float = 0.0
+    diversity: float | None = None
+    score_range: tuple[float, float] = (0.0, 1.0)  # the relevance that counts as 0, and as 1
 
     @classmethod
-    def read(cls, given: ObjectiveSettings, n: int, size: int | None) -> "ObjectiveSpec":
-        """Check the parameters, for n rows of which `size` are to be picked."""
-        objective, lam = given.objective, given.lam
-        if objective == "auto":
-            objective = "facility_location" if lam is None else "graph_cut"
+    def read(cls, given: ObjectiveSettings, rows: RowFacts, total_weight: float) -> "ObjectiveSpec":
+        """Check the parameters, for picks that are to stand for `total_weight` rows."""
+        objective = _automatic(given.objective, given.lam, given.diversity)
         weights = objective if isinstance(objective, Mapping) else {objective: 1.0}
         terms = {term: check_real(f"The weight of {term!r}", w) for term, w in weights.items()}
         if not any(terms.values()):
@@ -149,7 +182,52 @@ class ObjectiveSpec:
                 f"objective_params has {unknown[0]!r}, but objective={objective!r} takes "
                 f"{known or 'no settings there'}. Remove or rename it."
             )
-        return cls(objective, terms, settings, _lam(lam, n, size) if "graph_cut" in terms else None)
+        spec = cls(objective, terms, settings, total_weight, diversity=given.diversity)
+        spec._check(rows)
+        if "graph_cut" in terms:
+            spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
+        if "mmd" in terms:
+            if rows.size is None:
+                raise ValueError("objective='mmd' picks exactly n_select rows, so set n_select.")
+            size = (
+                min(rows.constraint.max_size, np.count_nonzero(rows.candidates))
+                + rows.preselected.sum()
+            )
+            spec = replace(spec, mmd_lam=float(total_weight / (2 * max(size, 1))))
+        return spec if given.diversity is None else replace(spec, score_range=score_range(rows))
+
+    def _check(self, rows: RowFacts) -> None:
+        if "max_min" in self.terms and len(self.terms) > 1:
+            raise ValueError(
+                "'max_min' is no function of a set, so it cannot be a term of a sum. Use it alone; "
+                "to weigh it against relevance, set diversity."
+            )
+        if rows.weights is not None and not self.summing_terms:
+            raise ValueError(
+                f"sample_weight does not apply to objective={self.objective!r}, which has no sum "
+                "over the rows to weigh. Drop it, or use 'facility_location' or 'mmd'. To favour "
+                "some rows as picks, pass relevance."
+            )
+        if self.diversity is not None and rows.relevance is None:
+            raise ValueError(
+                "diversity weighs variety against each row's score. Call fit(X, relevance=scores), "
+                "or for variety alone set objective='max_min'."
+            )
+        if self.diversity is not None and "linear" in self.terms:
+            raise ValueError(
+                "diversity weighs the objective against relevance, and 'linear' is that relevance. "
+                "Leave objective='auto'."
+            )
+
+    def scaled(self, relevance: Floats) -> Floats:
+        """Relevance on a scale that has no units."""
+        low, high = self.score_range
+        return (relevance - low) / (high - low)
+
+    @property
+    def uses_kernel(self) -> bool:
+        """Whether some term compares the rows."""
+        return any(t != "linear" and not _entry(t).reads_features for t in self.terms)
 
     @property
     def summing_terms(self) -> set[Any]:
@@ -163,25 +241,45 @@ class ObjectiveSpec:
             entry = _entry(term)
             settings = {key: self.settings[key] for key in entry.settings if key in self.settings}
             objectives.append(entry.build(inputs, **settings))
-        if inputs.rows.relevance is not None and "linear" not in self.terms:
-            objectives.append(Linear(inputs.rows.relevance))
+        relevance = inputs.rows.relevance
+        counted = "linear" in self.terms or "max_min" in self.terms
+        if relevance is not None and not counted and self.diversity is None:
+            objectives.append(Linear(relevance))
             weights.append(1.0)
-        objective = adopt(objectives[0]) if weights == [1.0] else WeightedSum(objectives, weights)
+        alone = weights == [1.0] or "max_min" in self.terms
+        objective = adopt(objectives[0]) if alone else WeightedSum(objectives, weights)
+        if relevance is not None and not counted and self.diversity is not None:
+            objective = blend(objective, self.scaled(relevance), self.diversity, inputs.rows)
         preselected = np.flatnonzero(inputs.rows.preselected)
         return Conditioned(objective, preselected) if len(preselected) else objective
 
 
+def _automatic(objective: Any, lam: Any, diversity: float | None) -> Any:
+    if objective != "auto":
+        return objective
+    if lam is not None:
+        return "graph_cut"
+    return "facility_location" if diversity is None else "max_min"
+
+
+def takes_weights(objective: Any, lam: Any, diversity: float | None) -> bool:
+    """Whether a term has a sum over the rows, which weights can weigh."""
+    return any(entry.sums_over_rows for entry in _known(_automatic(objective, lam, diversity)))
+
+
 def reads_features(objective: Any) -> bool:
     """Whether a term reads X itself as amounts, which must not be negative."""
+    return any(entry.reads_features for entry in _known(objective))
+
+
+def _known(objective: Any) -> list[_Entry]:
     terms = objective if isinstance(objective, Mapping) else [objective]
-    return any(
-        isinstance(t, str) and t in OBJECTIVES and OBJECTIVES[t].reads_features for t in terms
-    )
+    return [OBJECTIVES[term] for term in terms if isinstance(term, str) and term in OBJECTIVES]
 
 
-def _lam(lam: Any, n: int, size: int | None) -> float:
+def _lam(lam: Any, rows: RowFacts, total_weight: float) -> float:
     if lam != "balanced":
         return 1.0 if lam is None else float(lam)
-    if size is None:
+    if rows.size is None:
         raise ValueError("lam='balanced' is n / (2 * n_select), so set n_select or give a number.")
-    return n / (2 * min(size, n))
+    return total_weight / (2 * min(rows.size, len(rows.candidates)))

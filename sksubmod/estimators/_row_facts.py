@@ -1,39 +1,53 @@
 """Read the per-row keywords of `fit`, with the limits that go with them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.checks import check_length, check_mask, check_numbers, warn
+from sksubmod._utils.checks import check_length, check_mask, check_numbers, check_weights, warn
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._group_limits import Groups, limited
+from sksubmod.constraints._labels import LabelColumns
+from sksubmod.constraints._limits import UNLIMITED, Size, read_range
+from sksubmod.constraints._minimums._completable import Completable
+from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
+from sksubmod.constraints._quotas import joined, requirements
 from sksubmod.estimators._keywords import GROUPS_ARE_THE_SPLITTERS
 from sksubmod.estimators._settings import LimitSettings
 
 
-def resolve_size(n_select: float | None, n: int) -> int | None:
-    """`n_select` as a number of rows."""
-    if n_select is None:
-        return None
-    return int(n_select) if isinstance(n_select, Integral) else max(1, round(n_select * n))
+def resolve_size(n_select: Any, n: int) -> tuple[int, int | None]:
+    """`n_select` as the least and the most number of rows."""
+
+    def count(end: Any) -> Any:
+        share = isinstance(end, Real) and not isinstance(end, Integral) and 0 < float(end) <= 1
+        return max(1, round(end * n)) if share else end
+
+    if not isinstance(n_select, tuple):
+        return 0, None if n_select is None else int(count(n_select))
+    least, most = read_range("n_select", tuple(map(count, n_select)))
+    if most == 0:
+        raise ValueError(f"n_select={n_select!r} allows no row. Raise its second number.")
+    return least, None if most == UNLIMITED else most
 
 
 @dataclass(frozen=True)
 class RowFacts:
     """All that is known about the rows, apart from their features."""
 
-    size: int | None
+    size: int | None  # the most picks
+    constraint: BaseConstraint  # all the limits that need no features
     groups: Groups | None
     classes: Groups | None
-    quotas: Capacities | None
-    knapsack: Knapsack | None
     relevance: Floats | None
+    weights: Floats | None
     candidates: Mask
     preselected: Mask
 
@@ -49,83 +63,122 @@ class RowFacts:
         costs: Any = None,
         candidates: Any = None,
         preselected: Any = None,
+        sample_weight: Any = None,
+        partial: bool = False,
     ) -> "RowFacts":
-        """Check the keywords against the selector's parameters and the number of rows."""
-        size = resolve_size(limits.n_select, n)
-        groups = _read_groups(group_labels, limits.group_limits, size, n)
-        classes = _read_classes(y, limits.class_limits, size, n)
-        families = [family for family in (groups, classes) if family is not None]
+        """Check the keywords against the limits. With `partial`, more rows are still to come."""
+        weights = None if sample_weight is None else check_weights(sample_weight, n)
         owned = np.zeros(n, dtype=bool)
         if preselected is not None:
             owned = check_mask("preselected", preselected, n)
-        rows = cls(
-            size,
-            groups,
-            classes,
-            Capacities(*limited(*families)) if families else None,
-            _read_knapsack(costs, limits.budget, n),
-            None if relevance is None else check_numbers("relevance", relevance, n),
-            ~owned if candidates is None else ~owned & check_mask("candidates", candidates, n),
-            owned,
-        )
-        rows._require_a_choice()
-        return rows
+        # A row of no weight is as good as absent, unless it is named as a candidate.
+        free = ~owned if weights is None else ~owned & (weights > 0)
+        if candidates is not None:
+            free = ~owned & check_mask("candidates", candidates, n)
 
-    @property
-    def constraint(self) -> BaseConstraint:
-        """All the limits together."""
-        n = len(self.candidates)
-        parts = [part for part in (self.quotas, self.knapsack) if part is not None]
-        return Intersection(SizeLimit(n, n + 1 if self.size is None else self.size), *parts)
-
-    @property
-    def k(self) -> int:
-        """The k of the count limits."""
-        return 1 if self.quotas is None else self.quotas.k
-
-    def take(self, rows: Indices) -> "RowFacts":
-        """The same problem on some of the rows."""
-        return replace(
-            self,
-            groups=None,
-            classes=None,
-            quotas=self.quotas and self.quotas.take(rows),
-            knapsack=self.knapsack and self.knapsack.take(rows),
-            relevance=None if self.relevance is None else self.relevance[rows],
-            candidates=self.candidates[rows],
-            preselected=self.preselected[rows],
-        )
-
-    def _require_a_choice(self) -> None:
-        ground = np.flatnonzero(self.candidates)
-        if not len(ground):
+        size = Size(*resolve_size(limits.n_select, n), free, weights)
+        groups = _read_groups(group_labels, limits.group_limits, size, partial)
+        classes = _read_classes(y, limits.class_limits, size, partial)
+        knapsack = _read_knapsack(costs, limits.budget, n)
+        scores = None if relevance is None else check_numbers("relevance", relevance, n)
+        if not (partial or free.any()):
             raise ValueError(
                 "No row can be picked: each one is preselected or not among the candidates. Mark "
                 "at least one row as a candidate that is not preselected."
             )
-        if not self.constraint.start().feasible(ground).any():
+        constraint = _constraint(size, groups, classes, knapsack, np.flatnonzero(free))
+        rows = cls(size.most, constraint, groups, classes, scores, weights, free, owned)
+        if not partial:
+            rows._require_a_choice()
+        return rows
+
+    @property
+    def total_weight(self) -> float:
+        """The number of rows that the picks stand for."""
+        return float(len(self.candidates) if self.weights is None else self.weights.sum())
+
+    @property
+    def k(self) -> int:
+        """The most limited groups that one row is in."""
+        counted = (Capacities, Completable)
+        return max(part.k if isinstance(part, counted) else 1 for part in self.constraint.parts())
+
+    def exactly_full(self) -> "RowFacts":
+        """The same with `size` as a minimum too, unless no set can be that large."""
+        parts, ground = self.constraint.parts(), np.flatnonzero(self.candidates)
+        if self.size is None or (len(parts) == 1 and not self.constraint.has_minimums):
+            return self
+        n = len(self.candidates)
+        with suppress(ImpossibleQuotasError):
+            full = Completable(requirements(n, Size(self.size, self.size), {}), ground)
+            return replace(self, constraint=joined([full, *parts], ground))
+        return self
+
+    def take(self, rows: Indices) -> "RowFacts":
+        """The same problem on some of the rows, which must hold a way to meet any minimums."""
+        parts: list[BaseConstraint] = []
+        for part in self.constraint.parts():
+            if isinstance(part, Completable):
+                parts.append(
+                    Completable(part.needs.take(rows), np.flatnonzero(self.candidates[rows]))
+                )
+            elif isinstance(part, Capacities | Knapsack):
+                parts.append(part.take(rows))
+            else:
+                parts.append(SizeLimit(len(rows), part.size_limit))
+        relevance, weights = (
+            None if v is None else v[rows] for v in (self.relevance, self.weights)
+        )
+        masks = self.candidates[rows], self.preselected[rows]
+        return RowFacts(self.size, Intersection(*parts), None, None, relevance, weights, *masks)
+
+    def _require_a_choice(self) -> None:
+        ground = np.flatnonzero(self.candidates)
+        if not self.constraint.start().screen(ground).any():
             raise ValueError(
                 "The limits bar every row: each candidate is in a group or class with a limit of "
                 "0, or costs more than the budget. Raise group_limits, class_limits or budget."
             )
 
 
-def _read_groups(labels: Any, limits: Any, size: int | None, n: int) -> Groups | None:
+def _constraint(
+    size: Size,
+    groups: Groups | None,
+    classes: Groups | None,
+    knapsack: Knapsack | None,
+    ground: Indices,
+) -> BaseConstraint:
+    assert size.candidates is not None
+    n = len(size.candidates)
+    families = {noun: family for noun, family in (("group", groups), ("class", classes)) if family}
+    if size.least or any(family.has_minimums for family in families.values()):
+        needs = requirements(n, size, families)
+        if knapsack:
+            needs = needs.with_budgets(knapsack.table, knapsack.budgets)
+        return Completable(needs, ground)
+    parts: list[BaseConstraint] = [SizeLimit(n, n + 1 if size.most is None else size.most)]
+    if families:
+        parts.append(Capacities(*limited(*families.values())))
+    return Intersection(*parts, *([knapsack] if knapsack else []))
+
+
+def _read_groups(labels: Any, limits: Any, size: Size, partial: bool) -> Groups | None:
     if labels is None and limits is not None:
         raise ValueError(
-            "group_limits is set, but fit got no group_labels. Call fit(X, group_labels=...), or "
+            "group_limits is set, but fit got no group_labels. Name columns of X in group_by, or "
+            "call fit(X, group_labels=...), or "
             f"in a Pipeline fit(X, y, <step>__group_labels=...). {GROUPS_ARE_THE_SPLITTERS}."
         )
     if labels is None:
         return None
-    groups = Groups.read(labels, limits, size, "group_labels", "group_limits")
-    check_length("group_labels", groups.membership.shape[0], n)
+    groups = Groups.read(labels, limits, size, "group_labels", "group_limits", partial=partial)
     if limits is None:
-        warn("group_labels was passed, but group_limits is None, so no group is limited. Set it.")
+        given = "group_by is set" if isinstance(labels, LabelColumns) else "group_labels was passed"
+        warn(f"{given}, but group_limits is None, so no group is limited. Set it.")
     return groups
 
 
-def _read_classes(y: Any, limits: Any, size: int | None, n: int) -> Groups | None:
+def _read_classes(y: Any, limits: Any, size: Size, partial: bool) -> Groups | None:
     if limits is None:
         return None
     if y is None:
@@ -134,13 +187,12 @@ def _read_classes(y: Any, limits: Any, size: int | None, n: int) -> Groups | Non
         )
     if getattr(y, "shape", ())[1:] == (1,) and not sparse.issparse(y):
         y = np.asarray(y)[:, 0]  # one boolean column is two classes, not one group
-    classes = Groups.read(y, limits, size, "y", "class_limits")
-    check_length("y", classes.membership.shape[0], n)
+    classes = Groups.read(y, limits, size, "y", "class_limits", partial=partial)
     floats = [label for _, label in classes.names if isinstance(label, float)]
     way_out = "Bin it (pd.qcut), and pass the bins as group_labels with group_limits."
     if not all(label.is_integer() for label in floats):
         raise ValueError(f"class_limits needs class labels, but y is continuous. {way_out}")
-    if len(floats) > max(50, n / 4):
+    if len(floats) > max(50, classes.membership.shape[0] / 4):
         warn(f"y looks continuous: class_limits sees {len(floats)} classes in it. {way_out}")
     return classes
 

@@ -19,7 +19,8 @@ class SubmodularSampler(SelectorWrapper):
     """Keep only the picked rows of X and y, as a sampler in imbalanced-learn's ``Pipeline``.
 
     It has no `transform`, because that Pipeline refuses a step that has both. That Pipeline
-    passes keywords such as `group_labels` to a sampler only when metadata routing is on.
+    passes keywords such as `group_labels` to a sampler only when metadata routing is on;
+    the selector's `group_by` needs no keyword.
 
     If `y` looks like class labels and the picks lack a class, it warns.
 
@@ -67,13 +68,16 @@ class SubmodularSampler(SelectorWrapper):
     def fit_resample(self, X: Any, y: Any = None, **params: Any) -> tuple[Any, Any]:
         """Pick the rows, and return those of X and y in the containers that came in."""
         self._validate_params()
-        needs_keywords = self.selector.group_limits is not None or self.selector.budget is not None
+        selector = self.selector
+        needs_labels = selector.group_limits is not None and selector.group_by is None
+        needs_keywords = needs_labels or selector.budget is not None
         if needs_keywords and not params:
             raise ValueError(
                 "The selector has group_limits or a budget, but fit_resample got no group_labels "
                 "or costs. imbalanced-learn's Pipeline passes them on only with metadata routing: "
                 "call sklearn.set_config(enable_metadata_routing=True), then "
-                "pipeline.fit(X, y, group_labels=...). A search keeps `groups` for its splitter."
+                "pipeline.fit(X, y, group_labels=...). Or name the label columns in "
+                "group_by, which needs no routing. A search keeps `groups` for its splitter."
             )
         picks = self.fit(X, y, **params).sample_indices_
         return take_rows(X, picks), None if y is None else take_rows(y, picks)

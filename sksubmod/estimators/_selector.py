@@ -9,10 +9,9 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._utils.checks import check_numbers, warn
-from sksubmod._utils.containers import n_rows, take_rows
-from sksubmod._utils.linalg import dense, stack_rows
-from sksubmod._utils.matrices import check_matrix
+from sksubmod._utils.checks import check_numbers, check_weights, warn
+from sksubmod._utils.containers import as_table, n_rows, take_rows
+from sksubmod._utils.linalg import dense, equal_rows, stack_rows
 from sksubmod._utils.progress import verbosity
 from sksubmod._utils.sklearn import (
     Interval,
@@ -21,19 +20,27 @@ from sksubmod._utils.sklearn import (
     check_feature_names_in,
     fit_context,
 )
-from sksubmod._utils.tables import column_names, is_frame
+from sksubmod._utils.tables import is_frame
 from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms._search import ALGORITHMS
-from sksubmod.estimators._fitted import Record, fitted_similarity, forget_fit, store_fit
+from sksubmod.estimators._features import Features, warn_of_units
+from sksubmod.estimators._fitted import (
+    Record,
+    fitted_attributes,
+    fitted_similarity,
+    forget_fit,
+    migrated,
+    store,
+)
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
-from sksubmod.estimators._new_rows import require_output_memory, similarities
-from sksubmod.estimators._objective_spec import OBJECTIVES, ObjectiveSpec, reads_features
+from sksubmod.estimators._new_rows import nearest_picks, require_output_memory, similarities
+from sksubmod.estimators._objective_spec import OBJECTIVES, reads_features, takes_weights
 from sksubmod.estimators._row_facts import RowFacts, resolve_size
 from sksubmod.estimators._settings import Settings
+from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._task import Task
 from sksubmod.kernels._distances import nearest_rows
-from sksubmod.kernels._mistaken_distances import check_precomputed
 from sksubmod.kernels._precomputed import check_similarities
 from sksubmod.kernels._similarity import KERNELS, Similarity
 
@@ -46,25 +53,32 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_select : int, float or None, default=10
-        At most this many rows. A float in (0, 1] is a share of the rows. With ``None`` the other
-        limits decide.
+    n_select : int, float, tuple or None, default=10
+        At most this many rows. A float in (0, 1] is a share of the rows. ``(least, most)`` is a
+        range, so ``(30, 30)`` is exactly 30. With ``None`` the other limits decide.
     objective : str, dict or callable, default="auto"
-        What makes a subset good: ``"facility_location"``, ``"graph_cut"``,
-        ``"saturated_coverage"``, ``"log_det"``, ``"feature_based"``, ``"set_cover"`` or
-        ``"linear"``. ``"auto"`` is graph cut when `lam` is given, else facility location. A
-        callable ``objective(X, kernel)`` returns your own :class:`~sksubmod.objectives.Objective`.
-        A dict ``{objective: weight}`` is a weighted sum.
+        What makes a subset good: ``"facility_location"`` (every row has a pick near it),
+        ``"mmd"`` (the picks are distributed like the data), ``"max_min"`` (the picks are far
+        apart), ``"graph_cut"``, ``"saturated_coverage"``, ``"log_det"``, ``"feature_based"``,
+        ``"set_cover"`` or ``"linear"``. ``"auto"`` is graph cut if `lam` is set, ``"max_min"`` if
+        `diversity` is, and otherwise facility location. A callable ``objective(X, kernel)``
+        returns your own :class:`~sksubmod.objectives.Objective`. A dict ``{objective: weight}`` is
+        a weighted sum.
     lam : float, "balanced" or None, default=None
-        Graph cut's λ ≥ 0, the penalty on similar picks; other objectives ignore it.
-        ``"balanced"`` is n / (2 · n_select), and ``None`` is 1.
+        Graph cut's λ ≥ 0, the penalty on similar picks. Setting it turns ``objective="auto"`` into
+        graph cut. ``"balanced"`` is n / (2 · n_select). If you name ``"graph_cut"`` and leave this
+        unset, λ is 1. Other objectives ignore it.
     objective_params : dict, default=None
         ``alpha`` for saturated coverage; ``concave`` and ``weights`` for feature based;
         ``weights`` for set cover; or the keywords of your callable.
+    diversity : float from 0 to 1, default=None
+        Weighs variety against the `relevance` that `fit` gets, in any units. 0 gives the top
+        scores in order, and under 1 the best-scored row comes first. It implies `fill`.
     kernel : str or callable, default="rbf"
-        The similarity of two rows: ``"rbf"``, ``"cosine"``, ``"linear"``, ``"precomputed"``,
-        ``"laplacian"``, ``"chi2"``, ``"poly"``, ``"sigmoid"``, or a thread-safe ``kernel(A, B)``
-        that returns the block. Similarities must not be negative.
+        The similarity of two rows: ``"rbf"``, ``"mixed"`` (for a raw table, with text, dates and
+        gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
+        ``"chi2"``, ``"poly"``, ``"sigmoid"``, or a thread-safe ``kernel(A, B)`` that returns the
+        block. Similarities must not be negative.
     gamma : float or "scale", default="scale"
         The kernel's γ. ``"scale"`` does not depend on the data's units; for ``"rbf"`` it is
         2 / Σ(column variances).
@@ -74,14 +88,26 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         Sums over all rows run over a sample of this size instead. ``None`` is exact. ``"auto"`` is
         exact up to 60,000 rows and wherever exact is linear in n; otherwise it samples 40 rows
         per pick, from 10,000 to 60,000.
-    group_limits : int, dict, "balanced" or "proportional", default=None
-        The most picks per group of `group_labels`: one number for all, or ``{label: int}``, or
-        for several columns ``{column: int | {label: int}}``. Groups not named are unlimited.
-        ``"balanced"`` is ⌈n_select / groups⌉ and ``"proportional"`` is ⌈n_select × share⌉.
-    class_limits : int, dict, "balanced" or "proportional", default=None
+    approximate : bool or "auto", default="auto"
+        Search a shortlist or a graph of near rows in place of all pairs, which is far quicker and
+        proves nothing. ``"auto"`` does so only where ``n_reference="auto"`` samples.
+    group_by : str, int or list of them, default=None
+        The columns of X, by name or position, that hold the group labels. They are then not
+        features. It takes the place of `group_labels`.
+    group_limits : int, tuple, dict or str, default=None
+        The picks per group: the most as a number, or ``(least, most)`` with ``None`` for an open
+        end. Give one for all groups, or ``{label: limit}``, or for several columns
+        ``{column: limit | {label: limit}}``. Groups not named are unlimited. ``"stratified"``
+        picks exactly `n_select` rows in the groups' shares, and ``"equal"`` as evenly as their
+        sizes allow. ``"balanced"`` (⌈n_select / groups⌉) and ``"proportional"``
+        (⌈n_select × share⌉) are upper limits only.
+    class_limits : int, tuple, dict or str, default=None
         The same, over the classes of `y`.
     budget : float, sequence of float or dict, default=None
         The most that the picks' `costs` may add up to, one number per column of `costs`.
+    min_distance : float, default=None
+        No pick is closer than this to another, or to a preselected row, by the distance of
+        :meth:`score`. With ``n_select=None``, rows are picked until each is that close to a pick.
     algorithm : str, default="repeated_greedy"
         ``"repeated_greedy"``, ``"sample_greedy"``, ``"simultaneous_greedys"``, ``"greedy"`` or
         ``"fantom"``.
@@ -101,7 +127,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     output : {"similarity", "rows"}, default="similarity"
         What :meth:`transform` returns.
     n_jobs : int, default=None
-        SampleGreedy's restarts at a time, at most: those too short to gain from it run in turn.
+        SampleGreedy's restarts at a time.
         Kernel work uses as many threads as BLAS is allowed. No result depends on either.
     random_state : int, RandomState or None, default=None
         Seeds SampleGreedy and the reference sample. With ``None`` the reference sample is still
@@ -121,10 +147,13 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         The value of the picks, f(S).
     stop_reason_ : {"n_select", "limits", "no_gain", "exhausted"}
         Why no more rows were picked.
-    group_counts_ : dict
-        Picks per group, keyed as `group_limits` is; empty without `group_labels`.
+    group_counts_, class_counts_ : dict
+        Picks per group and per class, keyed as the limits are; empty without labels or
+        `class_limits`.
     k_ : int
         The most limited groups that one row belongs to, at least 1.
+    approximation_ : {"shortlist", "neighbors", "reference_sample"} or None
+        The shortcut that was taken; ``None`` if the fit is exact.
     approximation_ratio_ : float or None
         The proven r in f(S) ≥ OPT / r, in expectation when sampling; ``None`` if there is none.
     upper_bound_ : float or None
@@ -154,14 +183,18 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "n_select": [_COUNT, Interval(RealNotInt, 0, 1, closed="right"), None],
+        "n_select": [_COUNT, Interval(RealNotInt, 0, 1, closed="right"), tuple, None],
         "objective": [StrOptions({"auto", *OBJECTIVES}), Mapping, callable],
         "lam": [Interval(Real, 0, None, closed="left"), StrOptions({"balanced"}), None],
         "objective_params": [Mapping, None],
+        "diversity": [Interval(Real, 0, 1, closed="both"), None],
         "kernel": [StrOptions(set(KERNELS)), callable],
         "gamma": [Interval(Real, 0, None, closed="neither"), StrOptions({"scale"})],
         "n_neighbors": [_COUNT, None],
         "n_reference": [_COUNT, _AUTO, None],
+        "approximate": ["boolean", _AUTO],
+        "min_distance": [Interval(Real, 0, None, closed="left"), None],
+        "group_by": [str, Integral, list, tuple, None],
         # The limits are checked beside the labels and the costs.
         "group_limits": [object],
         "class_limits": [object],
@@ -178,22 +211,27 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "random_state": ["random_state"],
         "verbose": ["verbose"],
     }
-    __metadata_request__fit = ROW_KEYWORDS
+    # Weights in a routed Pipeline are meant for its model, unless the user says otherwise.
+    __metadata_request__fit: ClassVar = {**ROW_KEYWORDS, "sample_weight": False}
 
     def __init__(
         self,
-        n_select: float | None = 10,
+        n_select: Any = 10,
         *,
         objective: Any = "auto",
         lam: float | str | None = None,
         objective_params: Mapping[str, Any] | None = None,
+        diversity: float | None = None,
         kernel: Any = "rbf",
         gamma: float | str = "scale",
         n_neighbors: int | None = None,
         n_reference: int | str | None = "auto",
+        approximate: bool | str = "auto",
+        group_by: Any = None,
         group_limits: Any = None,
         class_limits: Any = None,
         budget: Any = None,
+        min_distance: float | None = None,
         algorithm: str = "repeated_greedy",
         n_rounds: int | str = "auto",
         n_restarts: int = 4,
@@ -210,13 +248,17 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.objective = objective
         self.lam = lam
         self.objective_params = objective_params
+        self.diversity = diversity
         self.kernel = kernel
         self.gamma = gamma
         self.n_neighbors = n_neighbors
         self.n_reference = n_reference
+        self.approximate = approximate
+        self.group_by = group_by
         self.group_limits = group_limits
         self.class_limits = class_limits
         self.budget = budget
+        self.min_distance = min_distance
         self.algorithm = algorithm
         self.n_rounds = n_rounds
         self.n_restarts = n_restarts
@@ -229,6 +271,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @takes_weights_if(lambda self: takes_weights(self.objective, self.lam, self.diversity))
     @refuse_groups
     @fit_context(prefer_skip_nested_validation=True)
     def fit(
@@ -241,6 +284,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         costs: Any = None,
         candidates: Any = None,
         preselected: Any = None,
+        sample_weight: Any = None,
     ) -> "SubmodularSelector":
         """Pick the rows. Each keyword has one entry per row, matched by position.
 
@@ -263,33 +307,37 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         preselected : array-like of bool of shape (n,), default=None
             Rows that you have already. Gains are taken on top of them; they are not returned and
             use up no limit.
+        sample_weight : array-like of shape (n,), default=None
+            How much each row counts as a row to be stood for. A row of weight 0 is left out, and
+            can be picked only if `candidates` says so.
 
         Returns
         -------
         self
         """
         forget_fit(self)
-        data = self._check(X, reset=True)
-        settings, n = Settings.of(self), data.shape[0]
+        weights = None if sample_weight is None else check_weights(sample_weight, n_rows(X))
+        features, data = Features.fit(X, self.kernel, self.group_by, weights)
+        self._check_columns(X, data if features.is_plain else None, reset=True)
+        settings = Settings.of(self)
         rows = RowFacts.read(
             settings.limits,
-            n,
+            data.shape[0],
             y,
-            group_labels=group_labels,
+            group_labels=features.labels(X, group_labels),
             relevance=relevance,
             costs=costs,
             candidates=candidates,
             preselected=preselected,
+            sample_weight=weights,
         )
-        objective = ObjectiveSpec.read(settings.objective, n, rows.size)
         with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
-            similarity = Similarity.of(data, self.kernel, self.gamma)
-            task = Task(
-                settings, n, similarity, objective, column_names(X) if is_frame(X) else None
-            )
-            reference = task.reference(rows)
-            outcome = task.solve(data, rows, reference, certify=self.certify)
-        store_fit(self, task, rows, reference, outcome, take_rows(X, outcome.solution.indices))
+            similarity = Similarity.of(data, self.kernel, self.gamma, weights)
+            task = Task.of(settings, rows, similarity, features.names(X, data.shape[1]))
+            warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
+            outcome = task.solve(data, rows, task.reference(rows), certify=self.certify)
+            fitted = fitted_attributes(task, features, rows, task.constraint(data, rows), outcome)
+        store(self, fitted, take_rows(X, fitted["indices_"]))
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
@@ -308,7 +356,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         if self.output == "similarity" and self.n_select is not None:
             n = n_rows(X)
             itemsize = 8 if getattr(X, "dtype", None) == np.float64 else 4
-            require_output_memory(n, min(n, resolve_size(self.n_select, n) or n), itemsize)
+            require_output_memory(n, min(n, resolve_size(self.n_select, n)[1] or n), itemsize)
         return self.fit(X, y, **fit_params).transform(X)
 
     def transform(self, X: Any) -> Any:
@@ -327,20 +375,20 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         array, sparse matrix or DataFrame
             Of shape (m, n_picks) or, with ``output="rows"``, (n_picks, n_features).
         """
-        check_is_fitted(self)
-        data = self._check(X, reset=False)
+        data = self._read(X)
         if self.output == "rows":
             self._require_fitted_rows(data)
             return take_rows(X, self.indices_)
         if Record.of(self).kernel == "precomputed":
             require_output_memory(data.shape[0], len(self.indices_), data.dtype.itemsize)
             return dense(self._picked_columns(data))
-        return similarities(fitted_similarity(self), data, self._picks())
+        return similarities(fitted_similarity(self), data, self._picks(data))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the mean distance from each row to its nearest pick; higher is better.
 
-        The distance is Euclidean, or 1 − cosine for that kernel. For a precomputed kernel the
+        The distance is Euclidean: under ``"mixed"``, between the encoded rows. Under ``"cosine"``
+        and ``"jaccard"`` it is 1 − cosine and 1 − Jaccard. For a precomputed kernel the
         score is the mean best similarity. It depends on `lam` and `gamma` only through the picks,
         so a search over them is fair. Preselected rows play no part.
 
@@ -358,8 +406,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         float
             Minus infinity if nothing was picked.
         """
-        check_is_fitted(self)
-        data = self._check(X, reset=False)
+        data = self._read(X)
         if not len(self.indices_):
             return -np.inf
         if sample_weight is not None:
@@ -368,8 +415,54 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         if Record.of(self).kernel == "precomputed":
             scores = dense(self._picked_columns(data).max(axis=1)).ravel().astype(np.float64)
         else:
-            scores = -nearest_rows(fitted_similarity(self).metric, data, self._picks())[1]
+            scores = -nearest_rows(fitted_similarity(self).metric, data, self._picks(data))[1]
         return float(np.average(scores, weights=sample_weight))
+
+    def predict(self, X: Any) -> Indices:
+        """Return the position of each row's nearest pick, as ``KMeans`` does for its centres.
+
+        Distances are those of :meth:`score`. Under a precomputed or callable kernel, the nearest
+        pick is the most similar one.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (m, n_features), or (m, n) if precomputed
+            Any rows.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            Positions in `indices_` and `subset_`.
+        """
+        data = self._read(X)
+        if not len(self.indices_):
+            raise ValueError("No row was picked, so none is nearest. Fit with fill=True.")
+        if Record.of(self).kernel == "precomputed":
+            return np.asarray(self._picked_columns(data).argmax(axis=1)).ravel()
+        return nearest_picks(fitted_similarity(self), data, self._picks(data))
+
+    def get_weights(self, X: Any, sample_weight: Any = None) -> Floats:
+        """Return how many rows of X each pick stands for. Equal picks share their rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (m, n_features), or (m, n) if precomputed
+            Any rows; most often the fitted data.
+        sample_weight : array-like of shape (m,), default=None
+            How much each row counts.
+
+        Returns
+        -------
+        ndarray of shape (n_picks,)
+            In the order of `indices_`. It adds up to m, or to the sum of `sample_weight`.
+        """
+        nearest, n_picks = self.predict(X), len(self.indices_)
+        weights = None if sample_weight is None else check_weights(sample_weight, len(nearest))
+        totals = np.bincount(nearest, weights, n_picks)
+        if Record.of(self).kernel == "precomputed":
+            return totals.astype(np.float64)
+        twins = equal_rows(Record.of(self).features.matrix(self.subset_))
+        return np.bincount(twins, totals)[twins] / np.bincount(twins)[twins]
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
@@ -387,15 +480,29 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         prefix = type(self).__name__.lower()
         return np.array([f"{prefix}{i}" for i in range(len(self.indices_))], dtype=object)
 
-    def _check(self, X: Any, *, reset: bool) -> Matrix:
-        data = check_precomputed(X) if reset and self.kernel == "precomputed" else check_matrix(X)
-        validate_data(self, X if is_frame(X) else data, reset=reset, skip_check_array=True)
-        return data
+    def _check_columns(self, X: Any, data: Matrix | None, *, reset: bool) -> None:
+        shaped = X if is_frame(X) else as_table(X) if data is None else data
+        validate_data(self, shaped, reset=reset, skip_check_array=True)
 
-    def _picks(self) -> Matrix:
+    def _read(self, X: Any) -> Matrix:
+        """The features of new rows."""
+        check_is_fitted(self)
+        features = Record.of(self).features
+        data = features.matrix(X) if features.is_plain else None
+        self._check_columns(X, data, reset=False)
+        return features.matrix(X) if data is None else data
+
+    def _picks(self, data: Matrix) -> Matrix:
+        """The features of the picks, to compare with `data`."""
         if not len(self.indices_):
-            return np.empty((0, self.n_features_in_))
-        return check_matrix(self.subset_)
+            return np.empty((0, data.shape[1]))
+        picks = Record.of(self).features.matrix(self.subset_)
+        if picks.shape[1] != data.shape[1]:
+            raise ValueError(
+                f"The vectors in X make {data.shape[1]} features, but in fit there were "
+                f"{picks.shape[1]}. Embed new rows in the same way."
+            )
+        return picks
 
     def _picked_columns(self, data: Matrix) -> Floats:
         check_similarities(data)
@@ -412,11 +519,14 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
                 f"but X has {data.shape[0]}. {wrappers}"
             )
         given = data[self.indices_]
-        differs = given != stack_rows([given[:0], self._picks()]).astype(given.dtype)
+        differs = given != stack_rows([given[:0], self._picks(data)]).astype(given.dtype)
         if differs.nnz if sparse.issparse(differs) else differs.any():
             warn(
                 f"X is not the fitted data, so these are not the rows that were picked. {wrappers}"
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrated(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "indices_")
@@ -424,10 +534,11 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         name = self.kernel if isinstance(self.kernel, str) else None
-        tags.input_tags.sparse = name != "chi2"
+        tags.input_tags.sparse = name not in ("chi2", "mixed")
+        tags.input_tags.allow_nan = tags.input_tags.string = name == "mixed"
         tags.input_tags.pairwise = name == "precomputed"
         non_negative = name in KERNELS and KERNELS[name].non_negative_input
         tags.input_tags.positive_only = non_negative or reads_features(self.objective)
         tags.target_tags.required = self.class_limits is not None
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.transformer_tags.preserves_dtype = ["float64"] + ["float32"] * (name != "mixed")
         return tags

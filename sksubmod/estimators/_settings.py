@@ -17,6 +17,7 @@ class LimitSettings:
     group_limits: Any
     class_limits: Any
     budget: Any
+    min_distance: float | None
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class ObjectiveSettings:
     objective: Any
     lam: float | str | None
     objective_params: Mapping[str, Any] | None
+    diversity: float | None
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class KernelSettings:
     gamma: float | str
     n_neighbors: int | None
     n_reference: int | str | None
+    approximate: bool | str
     random_state: Any
 
 

@@ -22,6 +22,7 @@ from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
 from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._signatures import takes_weights, takes_weights_if
+from sksubmod.estimators._training_weights import training_weights, weights_keyword
 from sksubmod.estimators._wrapper import SelectorWrapper
 
 
@@ -30,7 +31,7 @@ def _estimator_has(method: str) -> Callable[["SubsetEstimator"], bool]:
 
 
 def _fit_takes_weights(model: "SubsetEstimator") -> bool:
-    return has_fit_parameter(model.estimator, "sample_weight")
+    return model.weighted or has_fit_parameter(model.estimator, "sample_weight")
 
 
 def _score_takes_weights(model: "SubsetEstimator") -> bool:
@@ -50,6 +51,10 @@ class SubsetEstimator(SelectorWrapper):
     estimator : estimator
         The model to train. It is cloned. If it takes a precomputed kernel, it gets the picked
         rows and columns.
+    weighted : bool, default=False
+        Train with each pick weighted by the rows that it stands for, from
+        :meth:`SubmodularSelector.get_weights`. A classifier's picks stand for rows of their own
+        class, so each class keeps its share. Any `sample_weight` then weighs the rows stood for.
 
     Attributes
     ----------
@@ -76,12 +81,19 @@ class SubsetEstimator(SelectorWrapper):
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         "selector": [SubmodularSelector],
         "estimator": [HasMethods("fit")],
+        "weighted": ["boolean"],
     }
     __metadata_request__score: ClassVar = {"sample_weight": True}  # the estimator decides
 
-    def __init__(self, selector: SubmodularSelector, estimator: Any) -> None:
+    def __init__(
+        self, selector: SubmodularSelector, estimator: Any, *, weighted: bool = False
+    ) -> None:
         self.selector = selector
         self.estimator = estimator
+        self.weighted = weighted
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"weighted": False, **state})  # format 1 lacks it
 
     @takes_weights_if(_fit_takes_weights)
     @fit_context(prefer_skip_nested_validation=False)
@@ -111,6 +123,12 @@ class SubsetEstimator(SelectorWrapper):
             given = for_selector.get("candidates")
             allowed = counted if given is None else check_mask("candidates", given, len(counted))
             for_selector["candidates"] = allowed & counted
+        if self.weighted:
+            keyword = weights_keyword(self.estimator)
+            weights = for_estimator.pop(keyword, for_estimator.pop("sample_weight", None))
+            weights = for_selector.get("sample_weight", weights)
+            if weights is not None and has_fit_parameter(self.selector, "sample_weight"):
+                for_selector["sample_weight"] = weights
         selector = clone(self.selector).fit(X, y, **for_selector)
         picks = selector.indices_
         if not len(picks):
@@ -119,10 +137,15 @@ class SubsetEstimator(SelectorWrapper):
         if classifies:
             check_classes(self.estimator, y, selector, counted)
 
+        for_estimator = slice_per_row_params(X, for_estimator, picks)
+        if self.weighted:
+            for_estimator[keyword] = training_weights(
+                selector, X, y if classifies else None, weights
+            )
         self.estimator_ = clone(self.estimator).fit(
             self._picked_columns(take_rows(X, picks), picks),
             None if y is None else take_rows(y, picks),
-            **slice_per_row_params(X, for_estimator, picks),
+            **for_estimator,
         )
         if hasattr(self.estimator_, "classes_"):
             known = self.estimator_.classes_
@@ -248,7 +271,9 @@ class SubsetEstimator(SelectorWrapper):
 
     def __sklearn_tags__(self) -> Any:
         tags, picking = deepcopy(get_tags(self.estimator)), get_tags(self.selector)
-        tags.array_api_support = tags.input_tags.allow_nan = tags.input_tags.string = False
+        tags.array_api_support = False
+        tags.input_tags.allow_nan &= picking.input_tags.allow_nan
+        tags.input_tags.string &= picking.input_tags.string
         tags.input_tags.sparse &= picking.input_tags.sparse
         tags.input_tags.pairwise |= picking.input_tags.pairwise
         tags.input_tags.positive_only |= picking.input_tags.positive_only

@@ -1,12 +1,11 @@
 """From the settings and the data to the picks. Fits in memory and on Dask both come here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils import check_random_state
 
 from sksubmod._utils.checks import warn
 from sksubmod._utils.linalg import without
@@ -14,26 +13,29 @@ from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._certificate import upper_bound
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._solution import Solution, summarise
+from sksubmod.constraints import Intersection
+from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._spacing import Spacing
 from sksubmod.estimators._new_rows import nearest_picks
 from sksubmod.estimators._objective_spec import Inputs, ObjectiveSpec
+from sksubmod.estimators._reference import MOST_EXACT_ROWS, automatic_size, draw_reference
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import Settings
 from sksubmod.kernels._distances import nearest_rows
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._matrix import KernelMatrix, Reference
+from sksubmod.kernels._nearest import MetricMeasure
 from sksubmod.kernels._neighbors import nearest_neighbors
 from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives._state import BROKEN_PROMISE
 
-_MOST_EXACT_ROWS = 60_000
-_LEAST_REFERENCE_ROWS = 10_000
-_REFERENCE_ROWS_PER_PICK = 40
-
 
 class Outcome(NamedTuple):
-    """What was picked, and the proven bound if one was asked for."""
+    """What was picked and how, and the proven bound if one was asked for."""
 
     solution: Solution
+    n_reference: int
+    approximation: str | None = None
     upper_bound: float | None = None
 
 
@@ -47,26 +49,55 @@ class Task:
     objective: ObjectiveSpec
     column_names: Sequence[Any] | None = None  # for messages
 
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        rows: RowFacts,
+        similarity: Similarity,
+        column_names: Sequence[Any] | None = None,
+        total_weight: float | None = None,
+    ) -> "Task":
+        """Work out the objective, and the stages that it implies."""
+        spec = ObjectiveSpec.read(settings.objective, rows, total_weight or rows.total_weight)
+        search, spaced = settings.search, settings.limits.min_distance is not None
+        if search.refine and "max_min" in spec.terms:
+            raise ValueError(
+                "refine=True cannot go with objective='max_min', which diversity uses by default: "
+                "its value depends on the order of the picks. Set refine=False."
+            )
+        if spaced and similarity.kernel == "precomputed":
+            raise ValueError(
+                "min_distance needs features to measure by, and kernel='precomputed' has none. "
+                "Pass the features, with another kernel."
+            )
+        mmd = "mmd" in spec.terms
+        fill = search.fill or mmd or spec.diversity is not None or (spaced and rows.size is None)
+        search = replace(search, fill=fill, refine=search.refine or mmd)
+        return cls(
+            replace(settings, search=search), len(rows.candidates), similarity, spec, column_names
+        )
+
     def reference(self, rows: RowFacts, *, in_memory: bool = True) -> Reference:
         """The rows that sums run over: all, or a sample."""
         size = self.settings.kernel.n_reference
         if size == "auto":
+            exact = in_memory and (self.n <= MOST_EXACT_ROWS or self._exact_is_linear())
+            size = None if exact else automatic_size(rows.constraint.max_size)
+        if in_memory and not self.objective.summing_terms:
             size = None
-            if not (in_memory and (self.n <= _MOST_EXACT_ROWS or self._exact_is_linear())):
-                wanted = _REFERENCE_ROWS_PER_PICK * rows.constraint.max_size
-                size = min(max(wanted, _LEAST_REFERENCE_ROWS), _MOST_EXACT_ROWS)
-        if size is None or int(size) >= self.n or (in_memory and not self.objective.summing_terms):
-            return Reference(np.arange(self.n))
         seed = self.settings.kernel.random_state
-        sample = check_random_state(0 if seed is None else seed).choice(self.n, size, replace=False)
-        return Reference.of(np.sort(sample), self.n, None, sampled=True)
+        return draw_reference(self.n, rows.weights, None if size is None else int(size), seed)
 
     def _exact_is_linear(self) -> bool:
         """Whether exact sums take time linear in what is stored anyway."""
         kernel = self.similarity.kernel
         if kernel == "precomputed" or self.settings.kernel.n_neighbors is not None:
             return True
-        return kernel in ("cosine", "linear") and self.objective.summing_terms == {"graph_cut"}
+        return kernel in ("cosine", "linear") and self.objective.summing_terms <= {
+            "graph_cut",
+            "mmd",
+        }
 
     def solve(
         self, X: Matrix, rows: RowFacts, reference: Reference, *, certify: bool = False
@@ -84,7 +115,9 @@ class Task:
             problem, chosen = (finer, again) if better else (problem, solution)
             solution = summarise(chosen, [solution, again], chosen.ratio)
         solution = search.complete(problem, solution)
-        return Outcome(solution, _certify(problem, solution) if certify else None)
+        bound = _certify(problem, solution) if certify else None
+        method = "reference_sample" if reference.sampled else None
+        return Outcome(solution, len(reference.rows), method, bound)
 
     def problem(
         self,
@@ -99,11 +132,22 @@ class Task:
             formula, n_neighbors = formula_of(X), self.settings.kernel.n_neighbors
             if n_neighbors is not None:
                 formula = nearest_neighbors(formula, n_neighbors)
-            return KernelMatrix(formula, reference)
+            thinning = self.settings.limits.min_distance is not None and rows.size is None
+            return KernelMatrix(formula, reference, square_caches=not thinning)
 
-        inputs = Inputs(X, rows, self.n, self.objective.lam, build_kernel)
-        problem = Problem.of(self.objective.build(inputs), rows.constraint, rows.candidates)
-        return problem._replace(cells=partial(self._cells, X)), inputs.built_kernel
+        if "mmd" in self.objective.terms:
+            rows = rows.exactly_full()
+        inputs = Inputs(X, rows, self.objective, self.similarity, build_kernel)
+        objective, ground = self.objective.build(inputs), np.flatnonzero(rows.candidates)
+        problem = Problem(objective, self.constraint(X, rows), ground, partial(self._cells, X))
+        return problem, inputs.built_kernel
+
+    def constraint(self, X: Matrix, rows: RowFacts) -> BaseConstraint:
+        """All the limits on the rows of X."""
+        if not (distance := self.settings.limits.min_distance):
+            return rows.constraint
+        measure, fixed = MetricMeasure(self.similarity.metric, X), np.flatnonzero(rows.preselected)
+        return Intersection(rows.constraint, Spacing(X.shape[0], measure, float(distance), fixed))
 
     def _cells(self, X: Matrix, picks: Indices) -> Indices:
         if self.similarity.kernel == "precomputed":

@@ -8,8 +8,9 @@ from scipy import sparse
 from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms, stack_rows
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.kernels._jaccard import tanimoto
 
-Metric = Literal["euclidean", "cosine"]
+Metric = Literal["euclidean", "cosine", "jaccard"]
 
 
 class Space:
@@ -24,18 +25,31 @@ class Space:
         if self.metric == "cosine":
             points = X.astype(np.float64, copy=False)
             return scale_rows(points, inverse(np.sqrt(squared_norms(points))))
+        if self.metric == "jaccard":
+            return X.astype(np.float64, copy=False)
         if not sparse.issparse(X):
             return np.subtract(X, self._anchor, order="C")
         return X.astype(np.float64) - self._anchor[np.zeros(X.shape[0], np.intp)]
 
     def nearest(self, points: Matrix, targets: Matrix) -> tuple[Indices, Floats]:
         """For each point, the position of the nearest target, and the distance to it."""
+        if self.metric == "euclidean" and targets.shape[0] == 1 and not sparse.issparse(points):
+            return np.zeros(len(points), np.intp), np.sqrt(squared_norms(points - targets))
         products = dense(points @ targets.T)
-        if self.metric == "cosine":
+        if self.metric == "jaccard":
+            products = tanimoto(products, squared_norms(points), squared_norms(targets))
+        if self.metric != "euclidean":
             return products.argmax(axis=1), np.maximum(1 - products.max(axis=1), 0)
         products -= squared_norms(targets) / 2
         positions = products.argmax(axis=1)
         return positions, np.sqrt(squared_norms(points - targets[positions]))
+
+    def among(self, points: Matrix) -> Floats:
+        """All the distances among a few points, up to rounding."""
+        products, squares = dense(points @ points.T), squared_norms(points)
+        if self.metric == "euclidean":
+            return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
+        return 1 - (products if self.metric == "cosine" else tanimoto(products, squares, squares))
 
 
 def space_around(metric: Metric, X: Matrix) -> Space:
@@ -46,10 +60,10 @@ def space_around(metric: Metric, X: Matrix) -> Space:
     return Space(metric, sparse.csr_matrix(np.where(filled, dense(X[:1]), 0)))
 
 
-def chunks_against(X: Matrix, n_targets: int) -> list[slice]:
-    """Cut X into chunks that are quick to compare with so many rows."""
+def rows_per_chunk(X: Matrix, n_targets: int) -> int:
+    """So many rows of X are quick to compare with `n_targets` others."""
     row_length = X.nnz // X.shape[0] if sparse.issparse(X) else X.shape[1]
-    return slices(X.shape[0], max(64, 2**19 // (n_targets + row_length)))
+    return max(64, 2**17 // (n_targets + row_length))
 
 
 def nearest_rows(metric: Metric, X: Matrix, targets: Matrix) -> tuple[Indices, Floats]:
@@ -57,7 +71,7 @@ def nearest_rows(metric: Metric, X: Matrix, targets: Matrix) -> tuple[Indices, F
     targets = stack_rows([X[:0], targets])
     space = space_around(metric, targets)
     placed = space.place(targets)
-    chunks = chunks_against(X, targets.shape[0])
+    chunks = slices(X.shape[0], rows_per_chunk(X, targets.shape[0]))
     parts = run_tasks(lambda chunk: space.nearest(space.place(X[chunk]), placed), chunks)
     positions, distances = zip(*parts, strict=True)
     return np.concatenate(positions), np.concatenate(distances)

@@ -50,7 +50,7 @@ class InnerProduct(Formula):
         return InnerProduct(self.factors.astype(np.float64, copy=False), self._squares)
 
 
-def _with_squares(X: Matrix) -> tuple[Matrix, Floats]:
+def with_squares(X: Matrix) -> tuple[Matrix, Floats]:
     """X in a type that holds its products, and its squared row lengths."""
     squares = squared_norms(X)
     least = squares.min(initial=1, where=squares > 0)
@@ -61,13 +61,13 @@ def _with_squares(X: Matrix) -> tuple[Matrix, Floats]:
 
 def linear(X: Matrix) -> Formula:
     """The plain inner product."""
-    X, squares = _with_squares(X)
+    X, squares = with_squares(X)
     return InnerProduct(X if sparse.issparse(X) else np.ascontiguousarray(X), squares)
 
 
 def cosine(X: Matrix, shifted: bool) -> Formula:
     """The cosine, or (1 + cosine) / 2 if `shifted`, which one constant column brings about."""
-    X, squares = _with_squares(X)
+    X, squares = with_squares(X)
     share = 0.5 if shifted else 1.0
     factors = (np.sqrt(share) * inverse(np.sqrt(squares))).astype(X.dtype)
     constant = np.full((X.shape[0], int(shifted)), np.sqrt(0.5), X.dtype)

@@ -49,7 +49,11 @@ def _refuse_oblong(shape: tuple[int, int]) -> None:
 
 def _refuse_other_layouts(given: Any) -> None:
     shape = getattr(given, "shape", ())
-    if sparse.issparse(given) or not shape or getattr(given, "dtype", None) == complex:
+    if (
+        sparse.issparse(given)
+        or not shape
+        or str(getattr(given, "dtype", "")).startswith("complex")
+    ):
         return
     if len(shape) == 1 or (len(shape) == 2 and min(shape) == 1 < max(shape)):
         n = (1 + isqrt(1 + 8 * max(shape))) // 2

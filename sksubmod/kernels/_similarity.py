@@ -12,9 +12,11 @@ from sksubmod._utils.linalg import inverse, spread_rows
 from sksubmod._utils.matrices import check_matrix, check_non_negative, value_range
 from sksubmod._utils.types import Floats, Matrix
 from sksubmod.kernels._distances import Metric
+from sksubmod.kernels._encoding import encode, learn, read_columns
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._function import FunctionFormula, ScikitLearnFormula
 from sksubmod.kernels._inner_product import cosine, linear
+from sksubmod.kernels._jaccard import Jaccard
 from sksubmod.kernels._matrix import Kernel, KernelMatrix
 from sksubmod.kernels._mistaken_distances import (
     check_precomputed,
@@ -56,6 +58,9 @@ def _mean_square(moments: Moments) -> Floats:
 
 KERNELS = {
     "rbf": NamedKernel(_rbf, lambda moments: moments.variance / 2, local=True),
+    # By now, X is the table's encoding.
+    "mixed": NamedKernel(_rbf, lambda moments: moments.variance / 2, local=True),
+    "jaccard": NamedKernel(lambda X, _: Jaccard(X), None, True, local=True, metric="jaccard"),
     "cosine": NamedKernel(
         lambda X, similarity: cosine(X, similarity.shifted), local=True, metric="cosine"
     ),
@@ -191,6 +196,9 @@ def make_kernel(
     >>> kernel.block([0, 1], [1, 2]).tolist()
     [[1.0, 0.0], [2.0, 2.0]]
     """
+    if kernel == "mixed":
+        columns = read_columns(X)
+        X = encode(columns, learn(columns, None))
     X = check_precomputed(X) if kernel == "precomputed" else check_matrix(X)
     formula = Similarity.of(X, kernel, gamma).checked_formula(X)
     if n_neighbors is not None:

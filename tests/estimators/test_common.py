@@ -20,6 +20,17 @@ class FScore:
         return "f_classif"
 
 
+def expected_failures(estimator):
+    """Weights are repeated rows under facility location, with an algorithm that draws no sample."""
+    if getattr(estimator, "lam", None) is not None:
+        reason = "Graph cut may pick several copies of a repeated row, but a weighted row once."
+    elif getattr(estimator, "algorithm", None) == "sample_greedy":
+        reason = "A repeated row has more chances to be in a sample."
+    else:
+        return {}
+    return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
+
+
 @parametrize_with_checks(
     [
         *(
@@ -27,6 +38,13 @@ class FScore:
             for lam in (None, 1)
             for algorithm in ("repeated_greedy", "sample_greedy")
         ),
+        SubmodularSelector(kernel="mixed"),
+        SubmodularSelector(kernel="jaccard"),
+        SubmodularSelector(objective="max_min"),
+        SubmodularSelector(approximate=True),
+        SubsetEstimator(SubmodularSelector(60, kernel="mixed", fill=True), Ridge()),
+        SubsetEstimator(SubmodularSelector(60), Ridge(), weighted=True),
+        SubmodularSampler(SubmodularSelector(kernel="mixed")),
         SubmodularSelector(kernel="precomputed"),
         SubmodularSelector(objective="feature_based", kernel="cosine"),
         SubsetEstimator(SubmodularSelector(60, fill=True), LogisticRegression()),
@@ -34,7 +52,8 @@ class FScore:
         SubmodularFeatureSelector(SubmodularSelector(2)),
         SubmodularFeatureSelector(SubmodularSelector(2), score_func=FScore()),
         SubmodularSampler(SubmodularSelector()),
-    ]
+    ],
+    expected_failed_checks=expected_failures,
 )
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)

@@ -94,7 +94,7 @@ def test_a_precomputed_kernel_takes_test_rows_by_train_columns(few_digits, store
 
 def test_rows_come_back_in_the_container_that_came_in():
     frame = pd.DataFrame(
-        {"a": [1, 5, 9, 9], "b": [0.5, 2, 1, 1], "c": [True] * 4}, index=list("wxyz")
+        {"a": [1, 5, 9, 9], "b": [0.5, 7, 1, 1], "c": [True] * 4}, index=list("wxyz")
     )
     selector = SubmodularSelector(2, output="rows")
     rows = selector.fit_transform(frame)
@@ -147,7 +147,7 @@ def test_a_pickle_holds_plain_data_and_no_other_rows(digits):
     modules = {word for word in words if word.startswith("sksubmod")}
     assert modules == {"sksubmod.estimators._selector", "sksubmod.algorithms"}
     private = {name for name in vars(selector) if name.startswith("_")}
-    assert private == {"_n_rows_", "_kernel_", "_shifted_", "_usage_"}
+    assert private == {"_n_rows_", "_kernel_", "_shifted_", "_usage_", "_label_columns_", "_codes_"}
     assert "SubmodularSelector" in estimator_html_repr(selector)
 
 

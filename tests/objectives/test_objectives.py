@@ -7,7 +7,6 @@ from sklearn.model_selection import GridSearchCV
 from sksubmod import SubmodularSelector
 from sksubmod.algorithms import greedy
 from sksubmod.constraints import SizeLimit
-from sksubmod.estimators._objective_spec import ObjectiveSpec
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import Settings
 from sksubmod.estimators._task import Task
@@ -33,7 +32,7 @@ def built(case):
     settings, n = Settings.of(SubmodularSelector(**case.params)), case.n
     rows = RowFacts.read(settings.limits, n, **case.keywords)
     similarity = Similarity.of(case.X, settings.kernel.kernel, settings.kernel.gamma)
-    task = Task(settings, n, similarity, ObjectiveSpec.read(settings.objective, n, rows.size))
+    task = Task.of(settings, rows, similarity)
     return task.problem(case.X, rows, task.reference(rows), similarity.formula)[0].objective
 
 

@@ -1,4 +1,4 @@
-"""Improve a solution by local search.
+"""Local search for any objective and any limits.
 
 Every move takes some picks out and lets greedy refill the room, so one move covers adding,
 dropping, swapping, and letting several rows in for one. It is kept only if the value rises.
@@ -12,11 +12,10 @@ import numpy as np
 from sksubmod._utils.linalg import inverse, without
 from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices
-from sksubmod.algorithms._extend import grow
+from sksubmod.algorithms._finish import falls_short
 from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._solution import Solution, summarise
 
 # The effort is bounded by counts, never by the clock, so that results repeat.
 _MOST_SWEEPS = 10
@@ -28,9 +27,9 @@ _N_OUTSIDERS = 20
 Move = tuple[Sequence[int], int | None]  # the picks to take out, and an element to force in
 
 
-def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
-    """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
-    search = _Search(problem, solution.indices, fill)
+def search_by_refills(problem: Problem, oracle: Oracle, picks: Indices, fill: bool) -> Indices:
+    """Return a set at least as good; with `fill`, also at least as large."""
+    search = _Search(problem, oracle, picks, fill)
     with progress("Refine", None) as tick:
         for _ in range(_MOST_SWEEPS):
             before = search.selection.value
@@ -45,28 +44,21 @@ def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
                 tick()
             if search.selection.value <= before:
                 break
-
-    # Gains are reported in the order of the picks, so build the set once more.
-    oracle, picks = search.oracle, search.selection.indices
-    final = Selection(oracle, problem.ground, picks.tolist())
-    grow(problem, final, fill=fill)
-    refined = oracle.solution("refine", final)
-    chosen = refined if refined.value > solution.value + solution.noise else solution
-    return summarise(chosen, [solution, refined], solution.ratio)
+    return search.selection.indices
 
 
 def _loads(problem: Problem) -> Floats | None:
     """The share of the limits that each element uses up; None if that is the same for all."""
     A, b = problem.constraint.inequalities()
-    loads = A.T @ inverse(b)
+    loads = A.T @ inverse(b)  # minimums, whose b is negative, are no load
     if not len(problem.ground) or np.ptp(loads[problem.ground]) == 0:
         return None
     return np.maximum(loads, 1e-6 * loads.max())
 
 
 class _Search:
-    def __init__(self, problem: Problem, picks: Indices, fill: bool) -> None:
-        self.oracle = Oracle(problem)
+    def __init__(self, problem: Problem, oracle: Oracle, picks: Indices, fill: bool) -> None:
+        self._problem, self.oracle = problem, oracle
         self.selection = Selection(self.oracle, problem.ground, picks.tolist())
         self._constraint, self._ground, self._fill = problem.constraint, problem.ground, fill
         self._noise = self.selection.noise / max(1, len(picks))
@@ -134,7 +126,8 @@ class _Search:
                 Greedy(selection, rest, fill=True, needed=True).run()
 
             large_enough = not self._fill or len(selection.picks) >= len(picks)
-            if large_enough and selection.value > value + (len(out) + 1) * self._noise:
+            better = large_enough and selection.value > value + (len(out) + 1) * self._noise
+            if better and not falls_short(self._problem, selection.indices):
                 return
             for row in without(selection.indices, picks).tolist():
                 selection.remove(row)

@@ -1,0 +1,47 @@
+"""Choose the local searches for a problem, and report what they found."""
+
+from sksubmod.algorithms._extend import grow
+from sksubmod.algorithms._oracle import Oracle, Selection
+from sksubmod.algorithms._problem import Problem
+from sksubmod.algorithms._refine._cover_swaps import swap_covers
+from sksubmod.algorithms._refine._cut_swaps import swap_cuts
+from sksubmod.algorithms._refine._refills import search_by_refills
+from sksubmod.algorithms._solution import Solution, summarise
+from sksubmod.constraints import Knapsack, SizeLimit
+from sksubmod.objectives import FacilityLocation, GraphCut
+from sksubmod.objectives._core import core_of
+
+# Up to so many candidates, refills are cheap enough to follow the swaps: under a size alone, where
+# they seldom find more, and under other limits.
+_MOST_ROWS_BY_SIZE, _MOST_ROWS_BY_LIMITS = 300, 2000
+
+
+def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
+    """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
+    oracle, picks, core = Oracle(problem), solution.indices, core_of(problem.objective)
+    swapped = False
+    if core and len(picks) and isinstance(core.objective, FacilityLocation):
+        picks, swapped = swap_covers(problem, oracle, core, picks, solution.value), True
+    elif core and len(picks) and isinstance(core.objective, GraphCut):
+        picks, swapped = swap_cuts(problem, oracle, core, picks), True
+    if not swapped or _needs_more_than_swaps(problem, len(picks), fill):
+        picks = search_by_refills(problem, oracle, picks, fill)
+
+    # Gains are reported in the order of the picks, so build the set once more.
+    final = Selection(oracle, problem.ground, picks.tolist())
+    if len(picks) < problem.constraint.size_limit:
+        grow(problem, final, fill=fill)
+    refined = oracle.solution("refine", final)
+    chosen = refined if refined.value > solution.value + solution.noise else solution
+    return summarise(chosen, [solution, refined], solution.ratio)
+
+
+def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:
+    """Whether dropping a pick may pay, or letting several rows in for one."""
+    parts = problem.constraint.parts()
+    by_size = all(isinstance(part, SizeLimit) for part in parts)
+    if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if by_size else _MOST_ROWS_BY_LIMITS):
+        return True
+    short = n_picks < min(problem.constraint.size_limit, problem.constraint.max_size)
+    budgeted = any(isinstance(part, Knapsack) for part in parts)
+    return (short and not by_size) or budgeted or not (fill or problem.objective.monotone)

@@ -1,0 +1,57 @@
+"""Which exchanges of a pick for another element keep a set within its limits."""
+
+import numpy as np
+
+from sksubmod._utils.linalg import dense, sparse_row
+from sksubmod._utils.types import Indices, Mask
+from sksubmod.algorithms._oracle import Oracle
+from sksubmod.constraints import SizeLimit
+from sksubmod.constraints._spacing import Spacing
+
+
+class Slack:
+    """The room that a set leaves in each inequality. It serves the selector's limits only."""
+
+    def __init__(self, oracle: Oracle, picks: Indices) -> None:
+        self._oracle, parts = oracle, oracle.constraint.parts()
+        self._spacings = [part for part in parts if isinstance(part, Spacing)]
+        self.binds = not all(isinstance(part, SizeLimit | Spacing) for part in parts)
+        if self.binds:
+            A, b = oracle.constraint.inequalities()
+            self._uses = A.T.tocsr()  # elements × inequalities
+            self._room = b - np.asarray(self._uses[picks].sum(axis=0)).ravel()
+            highs, lows = (dense(ends).ravel() for ends in (A.max(axis=1), A.min(axis=1)))
+            self._reach = np.maximum(highs, -lows)  # the most that one exchange can use up
+            self._is_count = np.ones(len(b), dtype=bool)
+            self._is_count[self._uses.indices[abs(self._uses.data) != 1]] = False
+
+    def allows(self, rows: Indices, leaving: Indices) -> Mask:
+        """For each of `rows` and each of `leaving`, whether the linear limits allow that swap."""
+        allowed = np.ones((len(rows), len(leaving)), dtype=bool)
+        if not self.binds:
+            return allowed
+        self._oracle.n_independence_calls += allowed.size
+        tight = self._room < self._reach
+        coming, going = self._uses[rows], self._uses[leaving]
+        if (counts := tight & self._is_count).any():
+            # A row must bring no full group, and take no minimum away, that the other lacks.
+            a, b = coming[:, counts], going[:, counts]
+            a_full, b_least = a.maximum(0), b.minimum(0)
+            allowed &= dense(a_full @ b.T) == np.asarray(a_full.sum(axis=1))
+            allowed &= dense(a @ b_least.T) == -np.asarray(b_least.sum(axis=1)).T
+        for budget in np.flatnonzero(tight & ~self._is_count).tolist():
+            allowed &= dense(coming[:, budget]) - dense(going[:, budget]).T <= self._room[budget]
+        return allowed
+
+    def keeps_distance(self, rows: Indices, staying: Indices) -> Mask:
+        """Whether each of `rows` is far enough from the picks that stay."""
+        kept = np.ones(len(rows), dtype=bool)
+        for spacing in self._spacings:
+            kept &= self._oracle.screen(spacing.resume(staying), rows)
+        return kept
+
+    def swap(self, row: int, leaving: int) -> None:
+        """Note an exchange."""
+        for element, sign in ((leaving, 1), (row, -1)) if self.binds else ():
+            inequalities, amounts = sparse_row(self._uses, element)
+            self._room[inequalities] += sign * amounts

@@ -1,0 +1,142 @@
+"""When no set meets the quotas: bend the named rules, or say what is in the way."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from sksubmod._utils.checks import warn
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.constraints._minimums._completion import (
+    MOST_SECONDS,
+    Gap,
+    Program,
+    Undecided,
+    budget_scale,
+)
+from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
+
+_MOST_NAMED = 12
+
+
+class ImpossibleQuotasError(ValueError):
+    """No set meets all the quotas."""
+
+
+def bend(needs: Requirements, kinds: Kinds) -> tuple[Requirements, Indices]:
+    """Widen the soft ranges by as few rows as can be, and give a completion. Or raise."""
+    gap = Gap(needs.least, needs.most, needs.allowances, kinds.sizes)
+    program = Program.of(needs, kinds, gap, any_size=True)
+    n_groups, n_budgets = len(needs.least), len(needs.budgets)
+    soft = np.append(needs.soft, np.zeros(n_budgets, dtype=bool))
+    if soft.any() and (amounts := _least_change(program, kinds, soft.astype(float))) is not None:
+        counts = kinds.counts(amounts)
+        warn(
+            "The shares cannot all be kept together with the other limits, so these bend as "
+            f"little as they can: {_changes(needs, kinds, amounts, True)}. To avoid that, "
+            "merge small groups, or use fewer columns or picks."
+        )
+        least, most = np.minimum(needs.least, counts), np.maximum(needs.most, counts)
+        return replace(needs, least=least, most=most), amounts
+
+    # Passing a budget by one usual cost counts as much as missing a count by one row.
+    usual = np.maximum(needs.costs.mean(axis=0) * budget_scale(needs), 1e-9)
+    prices = np.append(np.where(needs.soft, 1e-3, 1.0), 1 / usual)
+    prices[0] += 1e-4  # of two equal changes, name a group's
+    amounts = _least_change(program, kinds, prices)
+    assert amounts is not None
+    counts, sizes = kinds.counts(amounts), kinds.counts(kinds.sizes)
+    missed = (counts < needs.least) | (counts > needs.most)
+    involved = _binding(program, prices)[:n_groups] | missed
+    groups = [
+        f"{_name(needs.names[g])} ({sizes[g]:,} rows to pick from, {_range(needs, g)})"
+        for g in sorted(np.flatnonzero(involved).tolist(), key=lambda g: not missed[g])
+    ]
+    strict = replace(needs, least=needs.least * ~needs.soft, most=needs.most + NO_MOST * needs.soft)
+    raise ImpossibleQuotasError(
+        f"No set of rows meets all the quotas. In conflict: {_listed(groups) or 'the budget'}. The "
+        f"least change that would work: {_changes(strict, kinds, amounts, False)}."
+    )
+
+
+def _elastic(program: Program, prices: Floats) -> tuple[Floats, Any, Floats]:
+    """Each row may be missed either way at its price, unless that is 0."""
+    slack = sparse.identity(len(prices), format="csr")
+    room = np.where(prices > 0, np.inf, 0)
+    costs = np.concatenate([np.zeros(len(program.used)), prices, prices])
+    A = sparse.hstack([program.A, slack, -slack], format="csr")
+    return costs, A, np.concatenate([program.stock, room, room])
+
+
+def _least_change(program: Program, kinds: Kinds, prices: Floats) -> Indices | None:
+    costs, A, highs = _elastic(program, prices)
+    answer = milp(
+        costs,
+        constraints=LinearConstraint(A, program.lower, program.upper),
+        integrality=np.arange(len(costs)) < len(program.used),
+        bounds=Bounds(0, highs),
+        options={"time_limit": MOST_SECONDS / 2},
+    )
+    if answer.x is None:
+        if answer.status == 2:
+            return None
+        raise Undecided
+    amounts = np.zeros(len(kinds.sizes), np.intp)
+    amounts[program.used] = answer.x[: len(program.used)].round()
+    return amounts
+
+
+def _binding(program: Program, prices: Floats) -> Any:
+    """The rows that have a price in the linear relaxation: together they prove the conflict."""
+    costs, A, highs = _elastic(program, prices)
+    lows, tops = np.flatnonzero(program.lower > 0), np.flatnonzero(np.isfinite(program.upper))
+    answer = linprog(
+        costs,
+        A_ub=sparse.vstack([-A[lows], A[tops]]),
+        b_ub=np.append(-program.lower[lows], program.upper[tops]),
+        bounds=np.column_stack([np.zeros(len(highs)), highs]),
+        options={"time_limit": MOST_SECONDS / 2},
+    )
+    binding = np.zeros(len(prices), dtype=bool)
+    if answer.success:
+        binding[np.append(lows, tops)[abs(answer.ineqlin.marginals) > 1e-9]] = True
+    return binding
+
+
+def _changes(needs: Requirements, kinds: Kinds, amounts: Indices, bent: bool) -> str:
+    counts, sizes, spent = kinds.counts(amounts), kinds.counts(kinds.sizes), amounts @ kinds.costs
+    changes = [
+        f"{_name(needs.names[g])} may get {counts[g]:,} of its {sizes[g]:,} rows, "
+        f"not {_range(needs, g)}"
+        if bent
+        else f"allow {counts[g]:,} for {_name(needs.names[g])}"
+        for g in np.flatnonzero((counts < needs.least) | (counts > needs.most)).tolist()
+    ]
+    changes += [
+        f"raise the budget from {needs.budgets[b]:g} to {spent[b] * (1 + 5e-6):g}"
+        for b in np.flatnonzero(spent > needs.allowances)
+    ]
+    return _listed(changes)
+
+
+def _listed(items: list[str]) -> str:
+    more = f"; and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
+    return "; ".join(items[:_MOST_NAMED]) + more
+
+
+def _name(name: Any) -> str:
+    argument, column, label = name
+    if argument == "n_select":
+        return argument
+    return f"{column}={label!r}" if column is not None else f"{argument} {label!r}"
+
+
+def _range(needs: Requirements, group: int) -> str:
+    least, most = needs.least[group], needs.most[group]
+    if least == most:
+        return f"exactly {least:,}"
+    if most >= NO_MOST:
+        return f"at least {least:,}"
+    return f"{least:,} to {most:,}" if least else f"at most {most:,}"

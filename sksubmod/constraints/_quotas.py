@@ -1,0 +1,112 @@
+"""Minimums and maximums per group, from labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sksubmod._utils.types import Indices
+from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._capacities import Capacities
+from sksubmod.constraints._group_limits import Groups
+from sksubmod.constraints._knapsack import Knapsack
+from sksubmod.constraints._limits import UNLIMITED, Size, read_range
+from sksubmod.constraints._minimums._completable import Completable
+from sksubmod.constraints._minimums._requirements import NO_MOST, Requirements
+from sksubmod.constraints._size_limit import SizeLimit
+
+
+class Quotas(Completable):
+    """Between a least and a most number of elements from each group, and in all.
+
+    A set is independent if more elements can be added to it so that it meets every quota. Each
+    algorithm ends by adding those, even at a loss, so its result meets them all.
+
+    If no element is in two limited groups, this is a matroid, and the algorithms report their
+    ratios for k = 1. Otherwise they report none. In an :class:`Intersection` it goes with
+    :class:`SizeLimit`, :class:`GroupLimits`, :class:`BMatching`, :class:`Knapsack` and itself.
+
+    Parameters
+    ----------
+    group_labels : array-like, sparse matrix or DataFrame with n rows
+        Each element's groups, in any form that :meth:`sksubmod.SubmodularSelector.fit` takes.
+    limits : int, tuple, dict or str
+        As `group_limits` of :class:`~sksubmod.SubmodularSelector`.
+    n_select : int or tuple, default=None
+        The most elements in all, or ``(least, most)``. The named rules share it out.
+
+    Raises
+    ------
+    ValueError
+        If no set meets the quotas. The message names the least change that would work.
+
+    Examples
+    --------
+    >>> from sksubmod.algorithms import greedy
+    >>> from sksubmod.constraints import Quotas
+    >>> from sksubmod.objectives import Linear
+    >>> one_of_each = Quotas(["a", "a", "b"], (1, None), n_select=2)
+    >>> greedy(Linear([5, 4, 0]), one_of_each).indices.tolist()
+    [0, 2]
+    """
+
+    def __init__(self, group_labels: Any, limits: Any, *, n_select: Any = None) -> None:
+        least, most = read_range("n_select", n_select)
+        size = Size(least, None if most == UNLIMITED else most)
+        groups = Groups.read(group_labels, limits, size, "group_labels", "limits")
+        n = groups.membership.shape[0]
+        super().__init__(requirements(n, size, {"group": groups}), np.arange(n))
+
+
+def requirements(n: int, size: Size, families: dict[str, Groups]) -> Requirements:
+    """What a set must meet, for families of groups by what a message calls their members."""
+    exact = any(groups.soft.any() for groups in families.values())
+    needs = Requirements.of_size(n, (size.most or 0) if exact else size.least, size.most)
+    for noun, groups in families.items():
+        limited = np.flatnonzero((groups.limits != UNLIMITED) | (groups.least > 0))
+        needs = needs.with_groups(
+            groups.membership[:, limited],
+            groups.least[limited],
+            np.where(groups.limits == UNLIMITED, NO_MOST, groups.limits)[limited],
+            [(noun, *groups.names[group]) for group in limited.tolist()],
+            groups.families[limited],
+            groups.soft[limited],
+        )
+    return needs
+
+
+def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
+    """One constraint for all `parts`: whether a set can be completed depends on them together."""
+    first = next(part for part in parts if isinstance(part, Completable))
+    if len(parts) == 1 and np.array_equal(ground, first.ground):
+        return first
+    needs = first.needs
+    for part in parts:
+        if isinstance(part, Completable):
+            ground, other = np.intersect1d(ground, part.ground), part.needs
+            if part is not first:
+                needs = needs.with_size(other.least[0], other.most[0])
+                ranges = other.least[1:], other.most[1:], other.names[1:]
+                needs = needs.with_groups(
+                    other.membership[:, 1:], *ranges, other.families[1:], other.soft[1:]
+                )
+        elif isinstance(part, SizeLimit):
+            needs = needs.with_size(0, part.size_limit)
+        elif isinstance(part, Knapsack):
+            needs = needs.with_budgets(part.table, part.budgets)
+        elif isinstance(part, Capacities):
+            members, most = part.inequalities()
+            zeros, names = (
+                np.zeros(len(most), int),
+                [("limited group", None, g) for g in range(len(most))],
+            )
+            needs = needs.with_groups(
+                members.T.astype(bool), zeros, most.astype(int), names, zeros, zeros > 0
+            )
+        else:
+            raise ValueError(
+                "Quotas cannot go with an IndependenceOracle or a constraint of your own, which "
+                "cannot say whether a set can still be completed. Use GroupLimits, or build the "
+                "minimums into your constraint."
+            )
+    return Completable(needs, ground)

@@ -1,0 +1,51 @@
+"""Put relevance and an objective on one scale, so that `diversity` can weigh them.
+
+The scale is read off the best-scored rows alone. So it does not change when a longer tail of
+poor candidates is passed, nor with the units of the scores.
+"""
+
+import numpy as np
+
+from sksubmod._utils.linalg import greatest
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.objectives import Linear, WeightedSum
+from sksubmod.objectives._base import BaseObjective
+
+_ROWS_PER_PICK = 5
+_LEAST_ROWS = 20
+
+
+def best_scored(rows: RowFacts) -> Indices:
+    """The candidates that are in the running, best first."""
+    assert rows.relevance is not None
+    ground = np.flatnonzero(rows.candidates)
+    count = max(_LEAST_ROWS, _ROWS_PER_PICK * (rows.size or len(ground)))
+    scores = rows.relevance[ground]
+    floor = scores[greatest(scores, count)].min(initial=np.inf)
+    best = np.flatnonzero(scores >= floor)
+    return ground[best[np.argsort(-scores[best], kind="stable")[:count]]]
+
+
+def score_range(rows: RowFacts) -> tuple[float, float]:
+    """The worst and the best score of those rows."""
+    assert rows.relevance is not None
+    if not len(best := best_scored(rows)):
+        return 0.0, 1.0
+    low, high = rows.relevance.item(best[-1]), rows.relevance.item(best[0])
+    if low == high:  # they all tie, so take the next score down
+        scores = rows.relevance[rows.candidates]
+        low = float(scores.max(initial=-np.inf, where=scores < high))
+    return (low, high) if np.isfinite(low) else (high - max(1, abs(high)), high)
+
+
+def blend(
+    objective: BaseObjective, scores: Floats, diversity: float, rows: RowFacts
+) -> WeightedSum:
+    """(1 − d) × the scaled scores + d × the objective, in units of its greatest gain."""
+    ground = np.flatnonzero(rows.candidates)
+    greatest_gain = abs(objective.start(ground).gains(ground)).max() or 1.0
+    bonus = (1 - diversity) * scores
+    if diversity < 1:  # the best hit comes first, whatever the objective makes of it
+        bonus[best_scored(rows)[0]] += 2 * diversity
+    return WeightedSum([objective, Linear(bonus)], [diversity / greatest_gain, 1.0])

@@ -1,0 +1,61 @@
+"""The weights with which `SubsetEstimator(weighted=True)` trains."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from sksubmod._utils.checks import check_weights
+from sksubmod._utils.containers import n_rows
+from sksubmod._utils.linalg import dense, equal_rows
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.estimators._fitted import Record, fitted_similarity
+from sksubmod.estimators._nested import delegates
+from sksubmod.estimators._new_rows import nearest_picks
+from sksubmod.estimators._selector import SubmodularSelector
+
+
+def weights_keyword(estimator: Any) -> str:
+    """The keyword by which weights reach the model inside `estimator`."""
+    prefix = ""
+    for each in delegates(estimator):
+        if isinstance(each, Pipeline):
+            prefix += f"{each.steps[-1][0]}__"
+        elif has_fit_parameter(each, "sample_weight"):
+            return ("" if get_config()["enable_metadata_routing"] else prefix) + "sample_weight"
+    raise ValueError(
+        f"weighted=True trains with weights, but {type(each).__name__}.fit takes no sample_weight. "
+        "Use another model, or set weighted=False."
+    )
+
+
+def training_weights(
+    selector: SubmodularSelector, X: Any, classes: Any, sample_weight: Any
+) -> Floats:
+    """The rows that each pick stands for. With `classes`, a row counts for a pick of its own class.
+
+    Otherwise a rare class would get the weight of whatever lies around its few picks.
+    """
+    n, picks = n_rows(X), selector.indices_
+    if classes is None or sparse.issparse(classes) or np.size(np.asarray(classes)) != n:
+        return selector.get_weights(X, sample_weight)
+    weights = np.ones(n) if sample_weight is None else check_weights(sample_weight, n)
+    record = Record.of(selector)
+    numbers: dict[Any, int] = {}
+    codes = np.array([numbers.setdefault(c, len(numbers)) for c in np.ravel(classes).tolist()])
+    data, totals = record.features.matrix(X), np.zeros(len(picks))
+
+    def nearest(rows: Indices, targets: Indices) -> Indices:
+        if record.kernel == "precomputed":
+            return dense(data[rows][:, targets]).argmax(axis=1)
+        return nearest_picks(fitted_similarity(selector), data[rows], data[targets])
+
+    for code in np.unique(codes[picks]):
+        rows, own = np.flatnonzero(codes == code), np.flatnonzero(codes[picks] == code)
+        shares = np.bincount(nearest(rows, picks[own]), weights[rows], len(own))
+        twins = equal_rows(data[picks[own]])
+        totals[own] = np.bincount(twins, shares)[twins] / np.bincount(twins)[twins]
+    return totals

@@ -1,0 +1,112 @@
+"""Each row's distance to the nearest member of a set that grows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sksubmod._utils.linalg import spread_rows, stack_rows
+from sksubmod._utils.threads import map_rows
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.kernels._distances import Metric, rows_per_chunk, space_around
+from sksubmod.kernels._formula import Formula
+
+# measure(rows, targets) is the distance from each of `rows` to the nearest of `targets`.
+Measure = Callable[[Indices, Indices], Floats]
+
+
+class MetricMeasure:
+    """Distances between the rows of X."""
+
+    def __init__(self, metric: Metric, X: Matrix) -> None:
+        self._X, self._space = X, space_around(metric, X)
+
+    def __call__(self, rows: Indices, targets: Indices) -> Floats:
+        space, X = self._space, self._X
+        placed = space.place(X[targets])
+        step = rows_per_chunk(X, len(targets))
+        return map_rows(lambda chunk: space.nearest(space.place(X[chunk]), placed)[1], rows, step)
+
+    def between(self, rows: Indices) -> Floats:
+        """All the distances among a few rows, up to rounding."""
+        return self._space.among(self._space.place(self._X[rows]))
+
+    def reach(self, outward: Floats | None) -> float:
+        """With what `from_centre` gave, or alone, a bound on each row's distance to any other."""
+        if self._space.metric != "euclidean":
+            return 2.0
+        if outward is None:
+            return 2 * float(self(np.arange(self._X.shape[0]), np.zeros(1, np.intp)).max())
+        return float(outward.max()) * (1 + 1e-9)
+
+    def from_centre(self) -> Floats:
+        """Each row's distance to the mean of the rows."""
+        space, X = self._space, self._X
+        mean = np.asarray(X.mean(axis=0, dtype=np.float64)).reshape(1, -1)
+        centre = space.place(stack_rows([X[:0], mean]))
+        step = rows_per_chunk(X, 1)
+        rows = np.arange(X.shape[0])
+        return map_rows(lambda chunk: space.nearest(space.place(X[chunk]), centre)[1], rows, step)
+
+
+class KernelMeasure:
+    """For a kernel with no features to go by: (s_ii + s_jj) / 2 − s_ij."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._formula = formula
+        self._own = formula.diagonal(np.arange(formula.n)).astype(np.float64)
+        if not self._own.any():  # a graph's weights
+            self._own += formula.largest if np.isfinite(formula.largest) else 0
+
+    def _block(self, rows: Indices, targets: Indices) -> Floats:
+        block = self._formula.block(targets, self._formula.operand(rows))
+        return np.maximum((self._own[targets, None] + self._own[rows]) / 2 - block, 0)
+
+    def __call__(self, rows: Indices, targets: Indices) -> Floats:
+        step = max(64, 2**19 // len(targets))
+        return map_rows(lambda chunk: self._block(chunk, targets).min(axis=0), rows, step)
+
+    def between(self, rows: Indices) -> Floats:
+        """All the distances among a few rows."""
+        return self._block(rows, rows)
+
+    def reach(self, outward: Floats | None) -> float:
+        """A bound on all distances."""
+        return float(self._own.max())
+
+    def from_centre(self) -> Floats:
+        """Each row's mean distance to some rows from all over."""
+        rows, some = np.arange(self._formula.n), spread_rows(self._formula.n, 1024)
+        return map_rows(lambda chunk: self._block(chunk, some).mean(axis=0), rows, 512)
+
+
+class Nearest:
+    """Updating every row after every pick reads all the data each time.
+
+    So new members wait, and are compared just with the rows asked about, until one pass over all
+    is cheaper. A distance under `enough` is not kept up to date.
+    """
+
+    def __init__(self, measure: Measure, n: int, ground: Indices, enough: float = 0.0) -> None:
+        self._measure, self._ground, self._enough = measure, ground, enough
+        self.settled = np.full(n, np.inf)  # an upper bound on each distance
+        self._pending: list[int] = []
+        self._n_asked = 0
+
+    def add(self, row: int) -> None:
+        """Put `row` in the set."""
+        self._pending.append(row)
+
+    def __call__(self, rows: Indices) -> Floats:
+        if not self._pending:
+            return self.settled[rows]
+        self._n_asked += len(rows)
+        everyone = self._n_asked >= len(self._ground)
+        if everyone:
+            self._ground = self._ground[self.settled[self._ground] >= self._enough]
+        due = self._ground if everyone else rows[self.settled[rows] >= self._enough]
+        if len(due):
+            fresh = self._measure(due, np.array(self._pending))
+            self.settled[due] = np.minimum(self.settled[due], fresh)
+        if everyone:
+            self._pending, self._n_asked = [], 0
+        return self.settled[rows]

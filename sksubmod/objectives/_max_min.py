@@ -1,0 +1,56 @@
+"""Farthest-point sampling and, with relevance, maximal marginal relevance."""
+
+import numpy as np
+
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.kernels._nearest import Measure, Nearest
+from sksubmod.objectives._base import BaseObjective, Traits
+from sksubmod.objectives._state import State
+
+_NO_SET_FUNCTION = "the value of 'max_min' depends on the order of the picks"
+
+
+class MaxMin(BaseObjective):
+    """A row's gain is its `bonus`, plus `weight` times its distance to the nearest pick.
+
+    Before any pick, `first` takes the place of that distance, and must be no less than it ever is.
+    Gains then only fall, so the lazy loop serves, although this is no function of a set.
+    """
+
+    # Sets that were built in different orders do not compare, so one round is all that makes sense.
+    monotone = True
+
+    def __init__(
+        self, measure: Measure, first: Floats, weight: float, bonus: Floats, code: Code
+    ) -> None:
+        self.n = len(first)
+        self.traits = Traits(batch_size=64, unproven=_NO_SET_FUNCTION, code=code)
+        self._measure, self._first, self._weight, self._bonus = measure, first, weight, bonus
+
+    def start(self, ground: Indices) -> State:
+        return _State(
+            Nearest(self._measure, self.n, ground), self._first, self._weight, self._bonus
+        )
+
+
+class _State(State):
+    def __init__(self, nearest: Nearest, first: Floats, weight: float, bonus: Floats) -> None:
+        self._nearest, self._first, self._weight, self._bonus = nearest, first, weight, bonus
+        self._floor = 1e-15 * weight * first.item(0)  # 1 − cosine is not quite 0 for a copy
+
+    def gains(self, candidates: Indices) -> Floats:
+        if not self._weight:
+            return self._bonus[candidates]
+        distances = np.minimum(self._nearest(candidates), self._first[candidates])
+        return self._bonus[candidates] + self._weight * distances
+
+    def add(self, row: int) -> None:
+        self._nearest.add(row)
+
+    def remove(self, row: int) -> float:
+        raise ValueError(f"No pick can be taken back, because {_NO_SET_FUNCTION}.")
+
+    def noise(self, row: int, gain: float) -> float:
+        bonus = self._bonus.item(row)
+        return 1e-15 * abs(bonus) + 1e-13 * abs(gain - bonus) + self._floor
