@@ -4,6 +4,7 @@ from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.algorithms._bounds import Bounds, Offer
 from sksubmod.algorithms._oracle import Oracle, Selection
+from sksubmod.algorithms._waves import Waves
 
 
 class Greedy:
@@ -31,7 +32,8 @@ class Greedy:
             passed = oracle.screen(limits, rows)
             return passed & limits.needed(rows) if needed else passed
 
-        self._bounds = Bounds(
+        kind = Waves if selection.state.has_waves and prices is None else Bounds
+        self._bounds = kind(
             selection, ground if self.room > 0 else ground[:0], allowed, fill, prices
         )
 

@@ -219,6 +219,11 @@ class ObjectiveSpec:
                 "Leave objective='auto'."
             )
 
+    def cover_terms(self, rows: RowFacts) -> tuple[float, Floats]:
+        """The weight of facility location, and what each row adds by its relevance."""
+        relevance = np.zeros(len(rows.candidates)) if rows.relevance is None else rows.relevance
+        return self.terms["facility_location"], self.terms.get("linear", 1.0) * relevance
+
     def scaled(self, relevance: Floats) -> Floats:
         """Relevance on a scale that has no units."""
         low, high = self.score_range

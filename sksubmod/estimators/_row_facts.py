@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._utils.checks import check_length, check_mask, check_numbers, check_weights, warn
+from sksubmod._utils.linalg import inverse
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._base import BaseConstraint
@@ -18,6 +19,7 @@ from sksubmod.constraints._labels import LabelColumns
 from sksubmod.constraints._limits import UNLIMITED, Size, read_range
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
+from sksubmod.constraints._minimums._requirements import pattern_marks
 from sksubmod.constraints._quotas import joined, requirements
 from sksubmod.estimators._keywords import GROUPS_ARE_THE_SPLITTERS
 from sksubmod.estimators._settings import LimitSettings
@@ -103,6 +105,39 @@ class RowFacts:
         counted = (Capacities, Completable)
         return max(part.k if isinstance(part, counted) else 1 for part in self.constraint.parts())
 
+    @property
+    def marks(self) -> np.ndarray | None:
+        """A number that rows share just if they are in the same limited groups; None if none is."""
+        for part in self.constraint.parts():
+            if isinstance(part, Completable):
+                return pattern_marks(part.needs.membership)
+            if isinstance(part, Capacities):
+                return pattern_marks(part.inequalities().A.T.astype(bool))
+        return None
+
+    @property
+    def costs(self) -> Floats:
+        """Each row's share of each budget."""
+        for part in self.constraint.parts():
+            if isinstance(part, Completable):
+                return part.needs.costs * inverse(part.needs.budgets)
+            if isinstance(part, Knapsack):
+                return part.table * inverse(part.budgets)
+        return np.empty((len(self.candidates), 0))
+
+    @property
+    def completion(self) -> Indices:
+        """Some rows that meet all the minimums."""
+        first = self.constraint.parts()[0]
+        return first.completion() if isinstance(first, Completable) else np.empty(0, np.intp)
+
+    @property
+    def likely_size(self) -> int:
+        """About how many picks there will be."""
+        usual = self.costs.mean(axis=0).max(initial=0)
+        most = min(self.constraint.max_size, int(np.count_nonzero(self.candidates)))
+        return max(1, int(min(most, 4 / usual) if usual else most))
+
     def exactly_full(self) -> "RowFacts":
         """The same with `size` as a minimum too, unless no set can be that large."""
         parts, ground = self.constraint.parts(), np.flatnonzero(self.candidates)
@@ -114,14 +149,16 @@ class RowFacts:
             return replace(self, constraint=joined([full, *parts], ground))
         return self
 
-    def take(self, rows: Indices) -> "RowFacts":
-        """The same problem on some of the rows, which must hold a way to meet any minimums."""
+    def take(self, rows: Indices, among: Mask | None = None) -> "RowFacts":
+        """The same problem on some of the rows, and if given, with only candidates `among` them.
+
+        Those must hold a way to meet any minimums.
+        """
+        candidates = self.candidates[rows] if among is None else self.candidates[rows] & among
         parts: list[BaseConstraint] = []
         for part in self.constraint.parts():
             if isinstance(part, Completable):
-                parts.append(
-                    Completable(part.needs.take(rows), np.flatnonzero(self.candidates[rows]))
-                )
+                parts.append(Completable(part.needs.take(rows), np.flatnonzero(candidates)))
             elif isinstance(part, Capacities | Knapsack):
                 parts.append(part.take(rows))
             else:
@@ -129,7 +166,7 @@ class RowFacts:
         relevance, weights = (
             None if v is None else v[rows] for v in (self.relevance, self.weights)
         )
-        masks = self.candidates[rows], self.preselected[rows]
+        masks = candidates, self.preselected[rows]
         return RowFacts(self.size, Intersection(*parts), None, None, relevance, weights, *masks)
 
     def _require_a_choice(self) -> None:

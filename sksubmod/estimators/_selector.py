@@ -24,6 +24,7 @@ from sksubmod._utils.tables import is_frame
 from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms._search import ALGORITHMS
+from sksubmod.estimators._approximate import pick
 from sksubmod.estimators._features import Features, warn_of_units
 from sksubmod.estimators._fitted import (
     Record,
@@ -335,7 +336,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             similarity = Similarity.of(data, self.kernel, self.gamma, weights)
             task = Task.of(settings, rows, similarity, features.names(X, data.shape[1]))
             warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
-            outcome = task.solve(data, rows, task.reference(rows), certify=self.certify)
+            outcome = pick(task, data, rows, task.reference(rows), certify=self.certify)
             fitted = fitted_attributes(task, features, rows, task.constraint(data, rows), outcome)
         store(self, fitted, take_rows(X, fitted["indices_"]))
         return self

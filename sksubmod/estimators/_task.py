@@ -29,6 +29,8 @@ from sksubmod.kernels._neighbors import nearest_neighbors
 from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives._state import BROKEN_PROMISE
 
+_MOST_ROWS_NOT_WORTH_IT = 2000  # up to here, exact is as quick as any approximation
+
 
 class Outcome(NamedTuple):
     """What was picked and how, and the proven bound if one was asked for."""
@@ -82,12 +84,36 @@ class Task:
         """The rows that sums run over: all, or a sample."""
         size = self.settings.kernel.n_reference
         if size == "auto":
-            exact = in_memory and (self.n <= MOST_EXACT_ROWS or self._exact_is_linear())
+            asked = self.settings.kernel.approximate not in ("auto", False)
+            most = _MOST_ROWS_NOT_WORTH_IT if asked else MOST_EXACT_ROWS
+            exact = in_memory and (self.n <= most or self._exact_is_linear())
             size = None if exact else automatic_size(rows.constraint.max_size)
         if in_memory and not self.objective.summing_terms:
             size = None
         seed = self.settings.kernel.random_state
         return draw_reference(self.n, rows.weights, None if size is None else int(size), seed)
+
+    @property
+    def approximates(self) -> bool:
+        """Whether to search a shortlist or a graph, as opposed to all the candidates."""
+        given, spec = self.settings.kernel, self.objective
+        if not given.approximate or self.n <= _MOST_ROWS_NOT_WORTH_IT:
+            return False
+        if given.approximate == "auto" and (
+            given.n_reference != "auto" or self.n <= MOST_EXACT_ROWS or self._exact_is_linear()
+        ):
+            return False
+        if given.n_neighbors is not None:
+            return self.similarity.local and spec.uses_kernel
+        terms = set(spec.terms) - {"linear"}
+        covers = terms == {"facility_location"} and spec.terms["facility_location"] > 0
+        mirrors = terms == {"mmd"} and self.similarity.kernel != "precomputed"
+        return spec.diversity is None and (mirrors or (covers and self.similarity.local))
+
+    def with_search(self, **changes: Any) -> "Task":
+        """The same task, searched in another way."""
+        search = replace(self.settings.search, **changes)
+        return replace(self, settings=replace(self.settings, search=search))
 
     def _exact_is_linear(self) -> bool:
         """Whether exact sums take time linear in what is stored anyway."""
@@ -176,6 +202,11 @@ def _certify(problem: Problem, solution: Solution) -> float | None:
     if BROKEN_PROMISE in solution.findings:
         reason = "the objective is not what it promises"
     if reason:
-        warn(f"certify=True has no proof to give, so upper_bound_ is None: {reason}.")
+        refuse_proof(reason)
         return None
     return upper_bound(problem, solution)
+
+
+def refuse_proof(reason: str) -> None:
+    """Say why `certify` has no bound to give."""
+    warn(f"certify=True has no proof to give, so upper_bound_ is None: {reason}.")

@@ -8,6 +8,7 @@ import numpy as np
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.threads import map_rows, slices
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
+from sksubmod.kernels._top import top_entries
 
 TILE = 768  # large enough that threads seldom wait for the GIL, small enough to stay in cache
 
@@ -52,6 +53,7 @@ class Formula(ABC):
     largest = np.inf  # no entry is greater
     stored = False  # the entries are in memory already
     sparse = False  # a block's work is in proportion to its entries that are not 0
+    approximate = False  # a graph of rows that are only likely to be the nearest
     entry_cost = 1000  # about this many multiplications make one entry
     factors: Matrix | None = None  # Z, if s_ij = z_i·z_j
     code = Code.BUILT_IN
@@ -75,6 +77,10 @@ class Formula(ABC):
         """The entries of a block that exceed their column's floor."""
         block = self.block(rows, operand)
         return Entries.of(block, block > floor)
+
+    def top(self, rows: Indices, operand: Any, count: int) -> tuple[Indices, Floats]:
+        """The columns and values of each row's greatest entries, greatest first."""
+        return top_entries(self.block(rows, operand), count)
 
     def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
         """The block (rows, columns) times a vector."""

@@ -10,8 +10,9 @@ from scipy import sparse
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices
-from sksubmod.kernels._formula import Entries, Formula
+from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._precomputed import SparseMatrix
+from sksubmod.kernels._top import top_entries
 
 _BYTES_PER_ENTRY = 32  # the matrix, its transpose and their indices
 
@@ -42,22 +43,14 @@ def nearest_neighbors(formula: Formula, n_neighbors: int) -> Formula:
         own = (np.arange(len(rows)), rows)
         diagonal = strip[own]
         strip[own] = np.inf
-        # The n_kept-th best of a sample is no better than that of the row, so it is a safe
-        # floor, and only the few entries that reach it need sorting.
-        sample = strip[:, :: max(1, min(16, n // (4 * n_kept)))]
-        floor = np.partition(sample, -n_kept, axis=1)[:, [-n_kept]]
-        found = Entries.of(strip, strip >= floor)
-        for i, row in enumerate(rows):
-            span = slice(found.offsets[i], found.offsets[i + 1])
-            best = np.argsort(-found.values[span], kind="stable")[:n_kept]
-            neighbours[row], values[row] = found.columns[span][best], found.values[span][best]
+        neighbours[part], values[part] = top_entries(strip, n_kept)
         values[part, 0] = diagonal
 
     run_tasks(search, slices(n, min(max(2**20 // n, 32), 256)), "Neighbours")
-    return graph_of(neighbours, values, formula)
+    return graph_of(neighbours, values, formula.entry_error)
 
 
-def graph_of(neighbours: Indices, values: Floats, source: Formula) -> Formula:
+def graph_of(neighbours: Indices, values: Floats, entry_error: float) -> Formula:
     """The formula in which only the rows `neighbours[j]` stand for row j, by `values[j]`."""
     n, width = neighbours.shape
     entries = (
@@ -66,5 +59,5 @@ def graph_of(neighbours: Indices, values: Floats, source: Formula) -> Formula:
         np.arange(n + 1) * width,
     )
     graph = SparseMatrix(sparse.csc_matrix(entries, (n, n)).tocsr())
-    graph.entry_error = source.entry_error
+    graph.entry_error = entry_error
     return graph

@@ -11,6 +11,7 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Entries, Formula
 from sksubmod.kernels._moments import row_chunks
 from sksubmod.kernels._products import Products
+from sksubmod.kernels._top import top_entries
 
 # The product's rounding error grows with the reach, the greatest γ‖x − centre‖². Beyond the
 # first figure float32 is too coarse; beyond the second, float64 is too.
@@ -44,7 +45,7 @@ class RBF(Formula):
         if not self._sparse:
             self.entry_cost = X.shape[1]
         n_terms = np.diff(X.indptr).max() if self._sparse else X.shape[1]
-        unit_error = float(np.finfo(self.dtype).eps * (2 + np.sqrt(n_terms)))
+        self._unit_error = unit_error = float(np.finfo(self.dtype).eps * (2 + np.sqrt(n_terms)))
         self.entry_error = max(self.sum_error, unit_error * (1 + min(reach, _FLOAT64_REACH)))
         self._doubt = 100 * unit_error * reach if reach > _FLOAT64_REACH else 0.0
 
@@ -83,6 +84,12 @@ class RBF(Formula):
             entries = Entries.of(block, block > np.log(floor))
         np.exp(entries.values, out=entries.values)
         return entries
+
+    def top(self, rows: Indices, operand: Any, count: int) -> tuple[Indices, Floats]:
+        # Exponents tell near rows apart where their `exp` would round to 1.
+        columns, exponents = top_entries(self._exponents(rows, operand), count)
+        exponents[exponents > -4 * self._unit_error * self._halves[rows, None]] = 0  # a copy
+        return columns, np.exp(exponents, dtype=np.float64)
 
     def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))

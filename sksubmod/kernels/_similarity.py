@@ -151,14 +151,18 @@ class Similarity:
             rows = spread_rows(formula.n)
             block = formula.block(rows, formula.operand(rows))
             warn_of_distances(block, f"The kernel {formula.name}")
-        if formula.dtype == np.float32:
-            if blurred_share(formula, X, 100, self.metric == "cosine") < 1 / 4:
-                return formula
+        if self.blurs(formula, X):
             formula = self.formula(X.astype(np.float64))
         by_features = not (callable(self.kernel) or formula.stored) and X.shape[1] > 1
+        by_features &= formula.dtype == np.float64
         if by_features and blurred_share(formula, X, 1, self.metric == "cosine") > 1 / 2:
             self._warn_of_blur(X, names)
         return formula
+
+    def blurs(self, formula: Formula, X: Matrix) -> bool:
+        """Whether `formula` is in float32, and that is too coarse for the rows of X."""
+        single = formula.dtype == np.float32
+        return single and blurred_share(formula, X, 100, self.metric == "cosine") >= 1 / 4
 
     def _warn_of_blur(self, X: Matrix, names: Sequence[Any] | None) -> None:
         moments = column_moments(X)

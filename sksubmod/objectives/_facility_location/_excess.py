@@ -8,7 +8,7 @@ import numpy as np
 
 from sksubmod._utils.memory import n_cache_holders
 from sksubmod._utils.threads import map_rows
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._formula import Entries
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives._facility_location._sketch import Sketch
@@ -42,11 +42,21 @@ class Excess:
         """Raise `best` to the entries of a picked row."""
         np.maximum(best, self._matrix.strip(np.array([row]))[0], out=best)
 
+    def settle(self, best: Floats) -> None:
+        """Bring `best` up to date, if `absorb` has put that off."""
+
 
 class GraphExcess(Excess):
-    """For a sparse kernel, at no cost in proportion to n."""
+    """For a sparse kernel, at no cost in proportion to n. Picks are absorbed many at a time."""
+
+    def __init__(self, matrix: KernelMatrix) -> None:
+        super().__init__(matrix)
+        self._pending: list[int] = []
+        self._claims = np.zeros(matrix.width, np.intp)
 
     def sums(self, rows: Indices, best: Floats) -> Floats:
+        self.settle(best)
+
         def work(chunk: Indices) -> Floats:
             entries = self._matrix.above(chunk, best)
             excess = entries.values - best.take(entries.columns)
@@ -56,8 +66,22 @@ class GraphExcess(Excess):
         return map_rows(work, rows, 4096)
 
     def absorb(self, row: int, best: Floats) -> None:
-        live = self._matrix.above(np.array([row]), best)
-        best[live.columns] = live.values
+        self._pending.append(row)
+
+    def settle(self, best: Floats) -> None:
+        if self._pending:
+            live = self._matrix.above(np.array(self._pending), best)
+            np.maximum.at(best, live.columns, live.values)
+            self._pending = []
+
+    def apart(self, rows: Indices, best: Floats) -> Mask:
+        """Which of `rows` share no live entry's column with one before them."""
+        self.settle(best)
+        live = self._matrix.above(rows, best)
+        holders = live.rows()
+        self._claims[live.columns] = len(rows)
+        np.minimum.at(self._claims, live.columns, holders)
+        return np.bincount(holders[self._claims[live.columns] < holders], minlength=len(rows)) == 0
 
 
 class LiveExcess(Excess):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sksubmod._utils.threads import slices
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives._base import Traits
@@ -52,6 +52,7 @@ class _State(State):
         self._picks: list[int] = []
         self._sketch = sketch if sketch and sketch.holds(ground) else None
         self.has_bounds = self._sketch is not None
+        self.has_waves = matrix.formula.approximate
         self._excess: Excess
         if matrix.formula.sparse:
             self._excess = GraphExcess(matrix)
@@ -68,6 +69,10 @@ class _State(State):
             return self.gains(candidates)
         return self._sketch.excess_bounds(candidates, self._best)
 
+    def apart(self, rows: Indices) -> Mask:
+        assert isinstance(self._excess, GraphExcess)
+        return self._excess.apart(rows, self._best)
+
     def add(self, row: int) -> None:
         self._picks.append(row)
         self._excess.absorb(row, self._best)
@@ -76,6 +81,7 @@ class _State(State):
         matrix, best, error = self._matrix, self._best, self._matrix.formula.entry_error
         if not (matrix.formula.sparse or isinstance(self._excess, ExcessTable)):
             self._excess = ExcessTable(matrix, self._ground)
+        self._excess.settle(best)
         self._picks.remove(row)
         own = matrix.strip(np.array([row]))[0]
         served = np.flatnonzero((own > 0) & (own >= best * (1 - 4 * error)))

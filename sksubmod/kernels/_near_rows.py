@@ -1,0 +1,113 @@
+"""Each row's most similar rows, looked for only in its own cell of the map."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.kernels._formula import Formula
+from sksubmod.kernels._map import by_cell, k_means, nearest_centres
+from sksubmod.kernels._similarity import Similarity
+
+_CELL_ROWS = 400
+_CELLS_PER_TARGET = 4  # a target is offered to this many of its nearest cells
+_MOST_DIRECT_TARGETS = 1024
+_MOST_QUERIES, _MOST_TARGETS = 512, 4096  # in one block
+
+
+class NearRows:
+    """Compares rows of X by the kernel, through formulas on a few rows at a time."""
+
+    def __init__(self, similarity: Similarity, X: Matrix, points: Floats, dtype: np.dtype) -> None:
+        self.similarity, self.X, self.points, self.dtype = similarity, X, points, dtype
+
+    def formula(self, rows: Matrix) -> Formula:
+        """The kernel on some rows. It is centred on them, which lessens rounding."""
+        rows = rows.astype(self.dtype, copy=False)
+        centre = np.asarray(rows[:: 1 + rows.shape[0] // 16].mean(axis=0, dtype=np.float64)).ravel()
+        return replace(self.similarity, centre=centre).formula(rows)
+
+    def search(self, queries: Indices, targets: Indices, count: int) -> tuple[Indices, Floats]:
+        """For each query, the positions in `targets` of `count` similar ones, the best first.
+
+        The similarities are in float64, so that those of very near rows differ from 1.
+        """
+        count = min(count, len(targets))
+        found, values = np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
+
+        def work(task: tuple[Indices, Indices]) -> None:
+            asking, offered = task
+            rows, places = np.unique(
+                np.append(queries[asking], targets[offered]), return_inverse=True
+            )
+            formula = self.formula(self.X[rows])
+            operand = formula.operand(places[len(asking) :])
+            for part in slices(len(asking), max(64, 2**18 // len(offered))):
+                columns, values[asking[part]] = formula.top(places[part], operand, count)
+                found[asking[part]] = offered[columns]
+
+        run_tasks(work, self._blocks(queries, targets, count), "Neighbours")
+        return found, values
+
+    def _blocks(
+        self, queries: Indices, targets: Indices, count: int
+    ) -> list[tuple[Indices, Indices]]:
+        if len(targets) <= max(_MOST_DIRECT_TARGETS, 16 * count):
+            everyone = np.arange(len(targets))
+            return [(np.arange(p.start, p.stop), everyone) for p in slices(len(queries), 4096)]
+        # Cells hold enough targets to choose from, and enough queries to be worth a block.
+        size = max(4 * count, min(_CELL_ROWS, max(64, _CELL_ROWS * len(targets) // len(queries))))
+        asking, offered = self._points(queries), self._points(targets)
+        n_cells = len(targets) // size
+        centres = k_means(
+            offered[np.random.default_rng(0).permutation(len(targets))[: 32 * n_cells]], n_cells, 4
+        )
+        spilled = nearest_centres(offered, centres, _CELLS_PER_TARGET)[0]
+        own = spilled if queries is targets else nearest_centres(asking, centres)[0]
+        offers = by_cell(spilled.ravel(), n_cells)
+        blocks = []
+        for cell, rows in enumerate(by_cell(own[:, 0], n_cells)):
+            some = offers[cell] // spilled.shape[1]
+            if len(rows) and len(some) < 2 * count:
+                squares = np.square(centres - centres[cell]).sum(axis=1)
+                for other in np.argsort(squares, kind="stable").tolist():
+                    if (
+                        len(some := np.union1d(some, offers[other] // spilled.shape[1]))
+                        >= 2 * count
+                    ):
+                        break
+            if len(rows):
+                blocks += _windows(rows, some, asking, offered, max(_MOST_TARGETS, 8 * count))
+        return blocks
+
+    def _points(self, rows: Indices) -> Floats:
+        return self.points if len(rows) == len(self.points) else self.points[rows]
+
+
+def _windows(
+    rows: Indices, some: Indices, asking: Floats, offered: Floats, width: int
+) -> list[tuple[Indices, Indices]]:
+    """Cut a crowded cell along its widest coordinate, so that no block is large."""
+    if len(some) <= width:
+        return [(rows[part], some) for part in slices(len(rows), 8 * _MOST_QUERIES)]
+    axis = offered[some[:: 1 + len(some) // 256]].var(axis=0).argmax()
+    rows = rows[np.argsort(asking[rows, axis], kind="stable")]
+    some = some[np.argsort(offered[some, axis], kind="stable")]
+    places, blocks = offered[some, axis], []
+    for part in slices(len(rows), _MOST_QUERIES):
+        middle = np.searchsorted(places, asking[rows[(part.start + part.stop) // 2], axis])
+        start = int(np.clip(middle - width // 2, 0, len(some) - width))
+        blocks.append((rows[part], some[start : start + width]))
+    return blocks
+
+
+def neighbours_with_self(near: NearRows, rows: Indices, count: int) -> tuple[Indices, Floats]:
+    """`NearRows.search` among `rows`, each of which is sure to be among its own neighbours."""
+    found, values = near.search(rows, rows, count)
+    each = np.arange(len(rows))
+    if len(missed := np.flatnonzero(~(found == each[:, None]).any(axis=1))):
+        found[missed], values[missed] = np.roll(found[missed], 1, 1), np.roll(values[missed], 1, 1)
+        own = near.formula(near.X[rows[missed]]).diagonal(np.arange(len(missed)))
+        found[missed, 0], values[missed, 0] = missed, own
+    return found, values
