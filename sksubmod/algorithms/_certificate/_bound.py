@@ -48,7 +48,7 @@ def _tightest_cut(problem: Problem, program: LinearProgram, solution: Solution) 
     boldness, n_stalled = 1.0, 0
     with progress("Certify", n_steps) as tick:
         for _ in range(n_steps):
-            bound, x = program.maximise([relaxation.cut])
+            bound, x = program.maximise([relaxation.cut], rough=True)
             progressed = bound - solution.value < 0.99 * (best_bound - solution.value)
             n_stalled = 0 if progressed else n_stalled + 1
             if bound < best_bound:

@@ -12,6 +12,8 @@ from sksubmod.algorithms._certificate._relaxations import Cut
 from sksubmod.constraints._base import BaseConstraint
 
 _MOST_PASSES = 30
+_MOST_CHEAP_PIVOTS = 300
+_N_ROUGH_STEPS = 300
 
 
 class LinearProgram:
@@ -28,21 +30,32 @@ class LinearProgram:
         self._b = np.sign(b)
         self._feasible = np.searchsorted(ground, picks if constraint.has_minimums else picks[:0])
         self._n_listed = min(len(ground), 2 * min(constraint.max_size, 1000) + 50)
-        self._support = np.empty(0, np.intp)
+        self._x: Floats = np.zeros(len(ground))  # this and the prices are the last call's
+        self._prices: Floats = np.zeros(len(b))
+        self._dear = False  # the simplex method has been slow, so interior points take over
 
-    def maximise(self, cuts: Sequence[Cut]) -> tuple[float, Floats]:
-        """The bound, and a fractional set that comes close to it."""
+    def maximise(self, cuts: Sequence[Cut], *, rough: bool = False) -> tuple[float, Floats]:
+        """The bound, and a fractional set that comes close to it.
+
+        Many overlapping limits that bind take thousands of pivots, and SciPy cannot resume from
+        an earlier basis. So once that has happened, a `rough` call, which has one cut, takes
+        first-order steps from the last call's answer instead.
+        """
         constants = np.array([cut.constant for cut in cuts])
         weights = np.array([cut.weights for cut in cuts])
         unit = float(np.abs(weights).max()) or 1.0
         base = float(constants.min())
         constants, weights = (constants - base) / unit, weights / unit
 
-        listed = np.union1d(self._support, greatest(weights[-1], self._n_listed))
-        listed = np.union1d(listed, self._feasible)
-        bound, x = np.inf, np.zeros(weights.shape[1])
+        listed = self._shortlist(cuts[-1].weights)
+        prices: Floats = self._prices / unit
+        bound, x = np.inf, self._x.copy()
         for _ in range(_MOST_PASSES):
-            x[listed], mix, prices = self._solve(constants, weights[:, listed], listed)
+            if rough and self._dear:
+                mix: Floats = np.ones(1)
+                x[listed], prices = self._approach(weights[0, listed], listed, x[listed], prices)
+            else:
+                x[listed], mix, prices = self._solve(constants, weights[:, listed], listed)
             profits = mix @ weights - self._A.T @ prices
             bound = min(bound, mix @ constants + prices @ self._b + profits[profits > 0].sum())
             profits[listed] = 0
@@ -50,8 +63,29 @@ class LinearProgram:
             if not len(wanted):
                 break
             listed = np.union1d(listed, wanted[greatest(profits[wanted], len(listed))])
-        self._support = np.flatnonzero(x)
+        self._x, self._prices = x, unit * prices
         return float(base + unit * bound + 1e-13 * (abs(base) + unit * bound)), x
+
+    def _shortlist(self, weights: Floats) -> Indices:
+        """The last call's elements, and those that look best at its prices."""
+        promising = greatest(weights - self._A.T @ self._prices, self._n_listed)
+        return np.unique(np.concatenate([np.flatnonzero(self._x), promising, self._feasible]))
+
+    def _approach(
+        self, weights: Floats, listed: Indices, x: Floats, prices: Floats
+    ) -> tuple[Floats, Floats]:
+        """Move x and prices towards the best, as in Pock and Chambolle (ICCV 2011)."""
+        A = self._A[:, listed].tocsr()
+        sizes = abs(A)
+        row_scale = inverse(sizes.max(axis=1).toarray().ravel())
+        balance = float(weights.std()) or 1.0
+        x_steps = 1 / (balance * np.maximum(sizes.T @ row_scale, 1))
+        price_steps = balance * row_scale * inverse(sizes @ np.ones(len(listed)))
+        transpose = A.T.tocsr()
+        for _ in range(_N_ROUGH_STEPS):
+            before, x = x, (x + x_steps * (weights - transpose @ prices)).clip(0, 1)
+            prices = np.maximum(prices + price_steps * (A @ (2 * x - before) - self._b), 0)
+        return x, prices
 
     def _solve(
         self, constants: Floats, weights: Floats, listed: Indices
@@ -66,10 +100,11 @@ class LinearProgram:
             A_ub=sparse.hstack([rows, z_column]),
             b_ub=np.append(constants, self._b[used]),
             bounds=[(0, 1)] * len(listed) + [(None, None)],
-            method="highs",
+            method="highs-ipm" if self._dear else "highs",
         )
         if not solution.success:
             raise RuntimeError(f"HiGHS found no bound ({solution.message}). Set certify=False.")
+        self._dear |= solution.nit > _MOST_CHEAP_PIVOTS
         duals = np.maximum(-solution.ineqlin.marginals, 0)
         prices = np.zeros(A.shape[0])
         prices[used] = duals[n_cuts:]
