@@ -1,7 +1,11 @@
+import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +13,8 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksubmod import SubmodularSelector
-from sksubmod._utils.threads import run_tasks
+from sksubmod._utils import threads
+from sksubmod._utils.threads import hold_blas, run_tasks
 from sksubmod.objectives import SetFunction
 from tests.problems import inverse_distance
 
@@ -82,8 +87,8 @@ def test_outputs_are_collected_in_order_whichever_thread_ends_first():
 
 def test_work_starts_no_threads_of_its_own():
     def work(_):
-        threads = run_tasks(lambda _: time.sleep(0.001) or threading.current_thread(), range(4))
-        return len({threading.current_thread(), *threads})
+        inner = run_tasks(lambda _: time.sleep(0.001) or threading.current_thread(), range(4))
+        return len({threading.current_thread(), *inner})
 
     assert run_tasks(work, range(8)) == [1] * 8
 
@@ -145,3 +150,94 @@ def test_an_error_in_a_tile_reaches_the_caller(digits):
 
     with pytest.raises(ZeroDivisionError):
         SubmodularSelector(lam=1, kernel=kernel).fit(digits[0])
+
+
+def test_blas_is_restored_for_the_thread_that_ends_last():
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        before = blas_threads()
+        holds = [(first, hold_blas()), (second, hold_blas())]
+        for pool, hold in holds:
+            pool.submit(hold.__enter__).result()
+        for pool, hold in holds:
+            pool.submit(hold.__exit__, None, None, None).result()
+        assert [pool.submit(blas_threads).result() for pool, _ in holds] == [before, before]
+
+
+def test_a_fit_that_starts_while_another_restores_blas_leaves_no_library_at_one(monkeypatch):
+    libraries = [SimpleNamespace(num_threads=2), SimpleNamespace(num_threads=2)]
+    half_restored, second_started, first_ended = (threading.Event() for _ in range(3))
+
+    class Limiter:
+        def __init__(self, limits):
+            self.saved = [library.num_threads for library in libraries]
+            libraries[0].num_threads = libraries[1].num_threads = limits
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *error):
+            self.restore_original_limits()
+
+        def restore_original_limits(self):
+            libraries[0].num_threads = self.saved[0]
+            half_restored.set()
+            second_started.wait(0.1)
+            libraries[1].num_threads = self.saved[1]
+
+    def second():
+        assert half_restored.wait(30)
+        with hold_blas():
+            second_started.set()
+            assert first_ended.wait(30)
+
+    blas = SimpleNamespace(lib_controllers=libraries, limit=Limiter)
+    monkeypatch.setattr(threads, "libraries", lambda _: blas)
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(second)
+        with hold_blas():
+            pass
+        first_ended.set()
+    future.result()
+    assert [library.num_threads for library in libraries] == [2, 2]
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"])
+def test_the_environment_limits_threads_where_no_blas_is_seen(monkeypatch, name):
+    monkeypatch.setattr(threads, "libraries", lambda _: SimpleNamespace(lib_controllers=[]))
+    monkeypatch.setattr(threads, "cpu_count", lambda: 4)
+    monkeypatch.setenv(name, "1")
+    workers = run_tasks(lambda _: time.sleep(0.002) or threading.current_thread(), range(8))
+    assert set(workers) == {threading.current_thread()}
+
+
+FORK_AND_OUTLIVE = """
+import os, signal, threading
+import numpy as np
+from scipy import sparse
+from sksubmod import SubmodularSelector
+
+def fit(X, **params):
+    return SubmodularSelector(3, lam=1, **params).fit(X).indices_.tolist()
+
+X = np.random.default_rng(0).random((1600, 4))
+few = sparse.csr_matrix(X[:200])
+expected = fit(few, kernel="laplacian")
+if not os.fork():
+    signal.alarm(20)
+    os._exit(fit(few, kernel="laplacian") != expected)
+print("child", os.wait()[1])
+
+def late(expected):
+    threading.main_thread().join()
+    print("late", fit(X) == expected)
+
+threading.Thread(target=late, args=[fit(X)]).start()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a safe fork")
+def test_fits_work_after_a_fork_and_after_the_main_thread_has_ended():
+    env = {**os.environ, "OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", FORK_AND_OUTLIVE]
+    run = subprocess.run(command, env=env, capture_output=True, text=True, timeout=50)
+    assert run.stdout.splitlines() == ["child 0", "late True"], run.stderr

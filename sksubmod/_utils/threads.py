@@ -49,10 +49,16 @@ def hold_blas(most_threads: int | None = None) -> Iterator[None]:
             with _lock:
                 counts = [library.num_threads for library in libraries("blas").lib_controllers]
                 if max(counts, default=1) > 1:
-                    stack.enter_context(libraries("blas").limit(limits=1))
+                    stack.callback(_restore, libraries("blas").limit(limits=1))
             n_threads = min(counts) if counts else _threads_in_environment()
         stack.callback(_n_threads.reset, _n_threads.set(min(n_threads, most_threads or n_threads)))
         yield
+
+
+def _restore(limiter: Any) -> None:
+    # NumPy and SciPy each bring a BLAS. A fit that began between the two would save a 1 for good.
+    with _lock:
+        limiter.restore_original_limits()
 
 
 def _threads_in_environment() -> int:
