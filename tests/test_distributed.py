@@ -1,8 +1,11 @@
 import os
 from pathlib import Path
 
+import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from joblib import parallel_config
@@ -11,6 +14,7 @@ from sklearn.base import clone
 
 from sksubmod import SubmodularSelector
 from sksubmod.distributed import select
+from sksubmod.objectives import SetFunction
 from tests import naive
 from tests.problems import inverse_distance
 
@@ -114,3 +118,55 @@ def test_the_loss_of_a_worker_changes_nothing(client, few_digits, tmp_path):
 def test_what_cannot_be_distributed_is_explained(params, X, message):
     with pytest.raises((TypeError, ValueError), match=message):
         select(SubmodularSelector(**params), X)
+
+
+def test_restarts_on_joblibs_dask_backend_survive_the_loss_of_a_worker(client, tmp_path):
+    fuse, parent = tmp_path / "fuse", os.getpid()
+
+    def f(S):
+        if os.getpid() != parent:
+            try:
+                Path(fuse).unlink()
+                os._exit(1)
+            except FileNotFoundError:
+                pass
+        return sum(S) ** 0.5
+
+    X = np.zeros((30, 1))
+    selector = SubmodularSelector(
+        4, objective=lambda X, _: SetFunction(len(X), f), algorithm="sample_greedy", random_state=0
+    )
+    fuse.touch()
+    with parallel_config(backend="dask"):
+        on_dask = clone(selector).set_params(n_jobs=2).fit(X)
+    assert not fuse.exists()
+    assert on_dask.runs_ == selector.fit(X).runs_
+
+
+@pytest.fixture
+def merged():
+    """Rows whose site can be told from their first column."""
+    rows = pd.DataFrame({"key": np.arange(200) % 40, "x": np.random.default_rng(0).random(200)})
+    sites = pd.DataFrame({"key": np.arange(40), "site": np.arange(40) % 8})
+    with dask.config.set(scheduler="threads", dataframe__shuffle__method="disk"):
+        yield dd.from_pandas(rows, 3).merge(dd.from_pandas(sites, 3), on="key", broadcast=False)
+
+
+@pytest.mark.parametrize("fit", [select, SubmodularSelector.fit])
+def test_the_rows_of_a_merge_must_be_persisted_and_then_keep_the_limits(merged, fit):
+    def picked_sites(frame):
+        selector = SubmodularSelector(8, group_limits=1)
+        fitted = fit(selector, frame[["key", "x"]].values, group_labels=frame["site"])
+        return sorted(fitted.subset_[:, 0] % 8)
+
+    with pytest.raises(ValueError, match="persist"):
+        picked_sites(merged)
+    assert picked_sites(merged.persist()) == list(range(8))
+
+
+def test_rows_that_change_at_each_compute_are_refused():
+    X = da.zeros((40, 2), chunks=(20, 2)).map_blocks(
+        lambda block: np.random.default_rng().random(block.shape)
+    )
+    with dask.config.set(scheduler="sync"), pytest.raises(ValueError, match="persist"):
+        select(SubmodularSelector(3), X)
