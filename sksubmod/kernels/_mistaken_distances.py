@@ -1,5 +1,6 @@
 """Notice distances that were given where similarities belong, in any of their layouts."""
 
+from collections.abc import Mapping
 from math import isqrt
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy import sparse
 from sksubmod._utils.checks import warn
 from sksubmod._utils.linalg import dense, sparse_row, spread_rows
 from sksubmod._utils.matrices import check_matrix
-from sksubmod._utils.tables import is_frame
+from sksubmod._utils.tables import column_names, is_frame, refuse_lazy
 from sksubmod._utils.types import Floats, Matrix
 
 _CONVERT = (
@@ -24,15 +25,56 @@ _CONVERT_GRAPH = (
 
 def check_precomputed(given: Any) -> Matrix:
     """Read a precomputed kernel, which must be square."""
-    if not (sparse.issparse(given) or is_frame(given) or hasattr(given, "compute")):
-        given = np.asanyarray(given)
+    refuse_lazy("X", given)
+    if isinstance(given, Mapping) or getattr(getattr(given, "index", None), "nlevels", 1) == 2:
+        _refuse_pairs(given)
+    if not (sparse.issparse(given) or is_frame(given) or hasattr(given, "__dask_graph__")):
+        given = _as_array(given)
     _refuse_other_layouts(given)
-    if is_frame(given) and given.shape[0] > given.shape[1] == 3:  # its ids may be text
-        _refuse_oblong(given.shape)
+    if is_frame(given):
+        _refuse_oblong_frame(given)
     matrix = check_matrix(given)
     if matrix.shape[0] != matrix.shape[1]:
         _refuse_oblong(matrix.shape)
     return matrix
+
+
+def _refuse_pairs(given: Any) -> None:
+    if sparse.issparse(given) or (is_frame(given) and given.shape[1] > 1):  # DOK is a dict
+        return
+    raise ValueError(
+        f"A precomputed kernel is a square matrix of similarities, got a {type(given).__name__} "
+        "by keys. If it holds the distances of pairs, make a table of it: pd.DataFrame(nested) or "
+        f"pd.Series(pairs).unstack(). {_CONVERT}."
+    )
+
+
+def _as_array(given: Any) -> np.ndarray:
+    try:
+        array = np.asanyarray(given)
+        ragged = array.dtype == object and array.size > 0 and np.ndim(array.flat[0]) > 0
+    except ValueError:
+        ragged = True
+    if ragged:
+        raise ValueError(
+            "A precomputed kernel is a square matrix of similarities, but these rows differ in "
+            "length. If they are a triangle of distances, fill in the square. If they are from "
+            f"radius_neighbors, take radius_neighbors_graph(X, r, mode='distance'). {_CONVERT}."
+        )
+    return array
+
+
+def _refuse_oblong_frame(frame: Any) -> None:
+    """Its shape says more than the text in its columns of ids would."""
+    n, width = frame.shape
+    if n > width == 3:
+        _refuse_oblong(frame.shape)
+    if width == n + 1:
+        raise ValueError(
+            f"A precomputed kernel must be a square matrix, got shape {frame.shape}. If a column "
+            f"such as {column_names(frame)[0]!r} holds the rows' names, drop it. If the others "
+            f"are distances, convert them. {_CONVERT}."
+        )
 
 
 def _refuse_oblong(shape: tuple[int, int]) -> None:
@@ -49,12 +91,10 @@ def _refuse_oblong(shape: tuple[int, int]) -> None:
 
 def _refuse_other_layouts(given: Any) -> None:
     shape = getattr(given, "shape", ())
-    if (
-        sparse.issparse(given)
-        or not shape
-        or str(getattr(given, "dtype", "")).startswith("complex")
-    ):
+    if not shape or not all(isinstance(size, int) and size for size in shape):
         return
+    if isinstance(given, np.ndarray) and given.dtype.kind == "c":
+        return  # `check_matrix` gives scikit-learn's message
     if len(shape) == 1 or (len(shape) == 2 and min(shape) == 1 < max(shape)):
         n = (1 + isqrt(1 + 8 * max(shape))) // 2
         if n * (n - 1) // 2 == max(shape):
@@ -63,18 +103,23 @@ def _refuse_other_layouts(given: Any) -> None:
                 "from pdist, but a precomputed kernel is a square matrix of similarities. Take "
                 f"D = scipy.spatial.distance.squareform(distances). {_CONVERT}."
             )
+    if len(shape) == 1:
+        raise ValueError(
+            f"A precomputed kernel must be a square matrix, got shape {shape}. Give it a row and a "
+            f"column for each row of the data. If these are distances, convert them. {_CONVERT}."
+        )
     if len(shape) == 3 and shape[0] == 2:
         raise ValueError(
             "This looks like the distances and indices from kneighbors, but a precomputed kernel "
             "is a square matrix of similarities. Take the graph from "
             f"kneighbors_graph(X, k, mode='distance'). {_CONVERT_GRAPH}."
         )
-    if len(shape) == 2 and shape[0] == shape[1] > 1:
+    if len(shape) == 2 and shape[0] == shape[1] > 1 and not sparse.issparse(given):
         rows = spread_rows(shape[0])
-        block = np.asarray(given)[np.ix_(rows, rows)]
-        if block.dtype.kind == "f" and _is_padded(~np.isfinite(block)):
+        block = np.asanyarray(given)[np.ix_(rows, rows)]
+        if block.dtype.kind == "f" and _is_padded(~np.isfinite(np.ma.filled(block, np.nan))):
             raise ValueError(
-                "The precomputed matrix has NaN or infinity all along its diagonal or in one "
+                "The precomputed matrix has gaps or infinity all along its diagonal or in one "
                 "triangle, as a table of distances often has. Fill in both triangles, and 0 on "
                 f"the diagonal. {_CONVERT}."
             )
