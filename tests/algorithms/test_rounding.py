@@ -1,7 +1,10 @@
 """The allowances for rounding hide no real gain and break no proof, in float32 too."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
 from sklearn.datasets import load_breast_cancer
 
 from sksubmod import SubmodularSelector
@@ -44,3 +47,47 @@ def test_log_det_of_large_inner_products_is_right_or_refused():
     assert (len(selector.indices_), value <= selector.upper_bound_) == (20, True)
     with pytest.raises(ValueError, match="Scale X or the kernel down"):
         selector.set_params(kernel="precomputed").fit(X @ X.T)
+
+
+def single_precision_rows(n=400):
+    return np.random.default_rng(0).normal(size=(n, 8)).astype(np.float32)
+
+
+def laplacian(X):
+    return np.exp(-2 * cdist(X, X, "cityblock") / X.std(axis=0).sum())
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, pd.DataFrame])
+@pytest.mark.parametrize("algorithm", ["repeated_greedy", "sample_greedy", "simultaneous_greedys"])
+def test_a_code_for_missing_values_does_not_cut_float32_picks_short(store, algorithm):
+    X = single_precision_rows()
+    X[:12, 0] = -9999
+    K = naive.rbf(X.astype(float))
+    selector = SubmodularSelector(20, algorithm=algorithm, random_state=0)
+    single, double = (selector.fit(store(X.astype(t))).indices_ for t in (np.float32, np.float64))
+    assert len(single) == 20
+    assert (1 - K[single].max(axis=0)).sum() <= 1.02 * (1 - K[double].max(axis=0)).sum()
+
+
+@pytest.mark.parametrize("n_far", [12, 200, 400])
+@pytest.mark.parametrize(
+    ("kernel", "formula"), [("rbf", naive.rbf), ("cosine", naive.cosine), ("laplacian", laplacian)]
+)
+def test_float32_covers_as_well_as_plain_greedy_in_float64(kernel, formula, n_far):
+    X = single_precision_rows()
+    X[:n_far, 0] -= 9999
+    K, covered = formula(X.astype(float)), np.zeros(len(X))
+    for _ in range(20):
+        covered = np.maximum(covered, K[np.maximum(K - covered, 0).sum(axis=1).argmax()])
+    picks = SubmodularSelector(20, kernel=kernel).fit(X).indices_
+    assert len(picks) == 20
+    assert (1 - K[picks].max(axis=0)).sum() <= 1.05 * (1 - covered).sum()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("params", [{}, {"lam": 1}, {"objective": "log_det"}, {"kernel": "poly"}])
+def test_the_column_that_blurs_even_float64_is_named(dtype, params):
+    X = pd.DataFrame(abs(single_precision_rows()), columns=list("abcdefgh"), dtype=dtype)
+    X.loc[7, "c"] = 1e9
+    with pytest.warns(UserWarning, match="Column 'c' outweighs"):
+        SubmodularSelector(5, **params).fit(X)
