@@ -16,7 +16,8 @@ myst_heading_anchors = 2
 
 autodoc_default_options = {
     "members": True,
-    "exclude-members": "get_metadata_routing, set_fit_request, set_score_request",
+    "exclude-members": "get_metadata_routing, set_fit_request, set_partial_fit_request, "
+    "set_score_request",
 }
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"

@@ -1,5 +1,7 @@
 """Count and take rows and columns, whatever container they are in."""
 
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -7,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.tables import is_frame, refuse_lazy
 from sksubmod._utils.types import Indices
 
@@ -15,7 +18,7 @@ def n_rows(data: Any) -> int:
     """The number of rows."""
     refuse_lazy("X", data)
     if getattr(data, "shape", None):
-        return data.shape[0]
+        return data.shape[0] if data.shape[0] == data.shape[0] else len(data.compute())
     return len(data) if hasattr(data, "__len__") else len(np.atleast_1d(np.asarray(data)))
 
 
@@ -64,3 +67,21 @@ def take_columns(table: Any, columns: list[int]) -> Any:
     if hasattr(table, "iloc"):
         return table.iloc[:, columns]
     return nw.from_native(table)[:, columns].to_native() if is_frame(table) else table[:, columns]
+
+
+def join_rows(parts: Sequence[Any]) -> Any:
+    """Tables of one library and with the same columns, or matrices, one under the other."""
+    libraries = {
+        type(part).__module__.partition(".")[0] if is_frame(part) else "" for part in parts
+    }
+    if len(libraries) > 1:
+        kinds = " and ".join(type(part).__name__ for part in parts)
+        raise TypeError(f"Rows came as {kinds}. Pass them all in the same kind of container.")
+    parts = [part for part in parts if part.shape[0]] or parts[:1]
+    if not (name := libraries.pop()):
+        return stack_rows(parts)
+    if name == "pyarrow":
+        return sys.modules[name].concat_tables(parts, promote_options="permissive")
+    if name == "polars":
+        return sys.modules[name].concat(parts, how="vertical_relaxed")
+    return nw.get_native_namespace(nw.from_native(parts[0].iloc[:, :0])).concat(parts)

@@ -24,12 +24,6 @@ _ENCODE = (
 def check_matrix(X: Any) -> Matrix:
     """Return X as a finite float array or canonical CSR matrix. X itself is never changed."""
     refuse_lazy("X", X)
-    if hasattr(X, "__dask_graph__") and is_shuffled(X):
-        raise ValueError(
-            "X comes from a Dask merge or shuffle, whose rows can come in another order each time "
-            "that it is computed. Call df = df.persist() or df = df.compute() after that step, and "
-            "take X and any labels from that df."
-        )
     if np.ma.is_masked(X):
         raise ValueError("X has masked entries. Fill them in (X.filled) or drop their rows.")
     if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.char in "fd"):
@@ -49,14 +43,6 @@ def check_matrix(X: Any) -> Matrix:
         X = _without_file(X if X.dtype.isnative else X.astype(X.dtype.char))
     _refuse_non_finite(X)
     return X
-
-
-def is_shuffled(collection: Any) -> bool:
-    """Dask's shuffles on disk and between workers, which wait at a barrier, keep no order."""
-    if hasattr(collection, "optimize"):
-        collection = collection.optimize(fuse=False)
-    names = {str(key[0] if isinstance(key, tuple) else key) for key in collection.__dask_graph__()}
-    return any(name.startswith(("barrier-", "shuffle-barrier-")) for name in names)
 
 
 def _only_numbers(X: Any) -> Any:

@@ -39,10 +39,12 @@ def is_frame(data: Any) -> bool:
 def refuse_lazy(name: str, data: Any) -> None:
     """Explain a table that has not been computed yet."""
     if nw.dependencies.is_dask_dataframe(data):
+        way_out = " If it does not fit in memory, call sksubmod.distributed.select(selector, X)."
         raise TypeError(
-            f"{name} is a Dask DataFrame. Pass {name}.compute(), or, if it does not fit in memory, "
-            "call sksubmod.distributed.select(selector, X)."
+            f"{name} is a Dask DataFrame. Pass {name}.compute().{way_out * (name == 'X')}"
         )
+    if type(data).__name__ == "RecordBatch":
+        raise TypeError(f"{name} is a RecordBatch. Pass pyarrow.Table.from_batches([{name}]).")
     if nw.dependencies.is_polars_lazyframe(data):
         raise TypeError(f"{name} is a polars LazyFrame. Pass {name}.collect().")
 

@@ -1,117 +1,152 @@
-"""A Dask array as blocks of whole rows, which must be the same each time they are computed."""
+"""A Dask collection as blocks of whole rows, which must be the same each time they are computed."""
 
 import zlib
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
+from sksubmod._utils.containers import join_rows, take_rows
 from sksubmod._utils.extras import import_extra
-from sksubmod._utils.linalg import stack_rows
+from sksubmod._utils.linalg import spread_rows
 from sksubmod._utils.matrices import check_matrix
-from sksubmod._utils.types import Indices, Matrix
+from sksubmod._utils.progress import progress
+from sksubmod._utils.shuffles import PERSIST
+from sksubmod._utils.tables import is_frame
+from sksubmod._utils.threads import hold_blas
+from sksubmod._utils.types import Indices
 
 dask = import_extra("dask", "dask")
 _array = import_extra("dask.array", "dask")
 
-_PERSIST = (
-    "so row numbers, labels and limits would not refer to the same rows. Call df = df.persist() "
-    "after the merge, shuffle or random step, and take X and the labels from that df."
-)
-
 
 class Sample(NamedTuple):
-    """Some rows of the data, with their row numbers in the whole."""
+    """Some rows of the data as they came, with their row numbers in the whole."""
 
     numbers: Indices
-    X: Matrix
+    X: Any
 
     @classmethod
     def merge(cls, samples: Sequence["Sample"]) -> "Sample":
         """The rows of all samples, each once and in the order of the whole."""
         numbers, first = np.unique(np.concatenate([s.numbers for s in samples]), return_index=True)
-        return cls(numbers, stack_rows([sample.X for sample in samples])[first])
+        return cls(numbers, take_rows(join_rows([sample.X for sample in samples]), first))
+
+    def take(self, positions: Indices) -> "Sample":
+        """Some of these rows."""
+        return Sample(self.numbers[positions], take_rows(self.X, positions))
 
 
 class Partitions:
-    """The non-empty blocks of X. `starts` has the row number at which each starts, and then n."""
+    """The non-empty blocks of X. `starts` has the row number at which each starts, and then n.
 
-    def __init__(self, X: Any) -> None:
-        if not isinstance(X, _array.Array) or X.ndim != 2:
+    With `numeric`, the blocks of an array are checked and read as floats.
+    """
+
+    def __init__(self, X: Any, *, numeric: bool) -> None:
+        if nw.dependencies.is_dask_dataframe(X):
+            blocks = X.to_delayed()
+            sizes = dask.compute(*map(dask.delayed(len), blocks))
+            self.width, numeric = len(X.columns), False
+        elif isinstance(X, _array.Array) and X.ndim == 2:
+            X = (X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X).rechunk({1: -1})
+            blocks, sizes, self.width = X.to_delayed().ravel(), X.chunks[0], X.shape[1]
+        else:
             raise TypeError(
-                f"X must be a 2-D Dask array, got {type(X).__name__}. For a Dask DataFrame pass "
-                "df.to_dask_array(lengths=True); for data in memory call selector.fit(X)."
+                f"X must be a 2-D Dask array or a Dask DataFrame, got {type(X).__name__}. For data "
+                "in memory call selector.fit(X)."
             )
-        if np.isnan(X.shape).any():
-            X = X.copy().compute_chunk_sizes()
-        if not X.size:
-            raise ValueError(f"X is empty: its shape is {X.shape}.")
-        X = X.rechunk({1: -1})
-        sizes = np.array(X.chunks[0])
-        self._blocks = list(X.to_delayed().ravel()[sizes > 0])
-        self.starts: list[int] = [0, *sizes[sizes > 0].cumsum().tolist()]
+        if not (sum(sizes) and self.width):
+            raise ValueError(f"X is empty: its shape is {(sum(sizes), self.width)}.")
+        self._blocks = [block for block, size in zip(blocks, sizes, strict=True) if size]
+        self.starts = [0, *accumulate(int(size) for size in sizes if size)]
+        self._numeric = numeric
         self._prints: dict[int, int] = {}
-
-    def map(self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """Return `function(X, start, *arguments[i])` for each block i."""
-        tasks = [
-            dask.delayed(_visit)(block, start, stop, function, *extra)
-            for block, start, stop, extra in zip(
-                self._blocks, self.starts[:-1], self.starts[1:], arguments, strict=True
-            )
-        ]
-        prints, outputs = zip(*dask.compute(*tasks), strict=True)
-        if any(self._prints.setdefault(i, mark) != mark for i, mark in enumerate(prints)):
-            raise ValueError(f"The rows of X differ each time that it is computed, {_PERSIST}")
-        return list(outputs)
-
-    def gather(self, numbers: Indices) -> Sample:
-        """Fetch the rows with these sorted numbers."""
-        pieces = np.split(numbers, np.searchsorted(numbers, self.starts[1:-1]))
-        return Sample(numbers, stack_rows(self.map(_take, [(piece,) for piece in pieces])))
 
     def __len__(self) -> int:
         return len(self._blocks)
 
+    def cut(self, numbers: Indices) -> list[Indices]:
+        """Sorted row numbers, as positions in each block."""
+        pieces = np.split(numbers, np.searchsorted(numbers, self.starts[1:-1]))
+        return [piece - start for piece, start in zip(pieces, self.starts, strict=False)]
 
-def _take(X: Matrix, start: int, numbers: Indices) -> Matrix:
-    return X[numbers - start]
+    def map(
+        self,
+        label: str,
+        function: Callable[..., Any],
+        arguments: Sequence[Any],
+        common: Any = None,
+        then: Callable[[list[Any]], list[Any]] = list,
+    ) -> list[Any]:
+        """Compute `function(sample, arguments[i], common)` for each block i, and `then` on those.
 
-
-def _visit(block: Any, start: int, stop: int, function: Callable[..., Any], *extra: Any) -> Any:
-    try:
-        X = check_matrix(block)
-    except ValueError as error:
-        raise ValueError(f"Counting from row {start}, where a partition starts: {error}") from error
-    if X.shape[0] != stop - start:
-        raise ValueError(f"The partitions of X change in length when it is computed, {_PERSIST}")
-    return _fingerprint(X), function(X, start, *extra)
-
-
-def _fingerprint(X: Matrix) -> int:
-    """A checksum of some rows from all over a block."""
-    rows = X[:: max(1, X.shape[0] // 2048)]
-    values = rows.data if sparse.issparse(rows) else rows
-    return zlib.crc32(np.ascontiguousarray(values).tobytes())
-
-
-def gathered(X: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-    """The per-row keywords in the caller's memory, if they are sure to line up with X."""
-    given = {name: value for name, value in keywords.items() if value is not None}
-    lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
-    for name, value in {"X": X, **lazy}.items() if given else ():
-        if _is_shuffled(value):
-            raise ValueError(
-                f"{name} comes from a Dask merge or shuffle, whose rows can come in another order "
-                f"each time that it is computed, {_PERSIST}"
+        `then` gets and gives Dask's delayed values, so what it takes need never be gathered.
+        """
+        shared = constant(common)  # one task holds what all blocks need, so that it is sent once
+        visits = [
+            dask.delayed(_visit, nout=2)(
+                block, span, self._numeric, function, constant(own), shared
             )
-    return {**given, **dict(zip(lazy, dask.compute(*lazy.values()), strict=True))}
+            for block, span, own in zip(self._blocks, pairwise(self.starts), arguments, strict=True)
+        ]
+        with progress(label, 1) as tick:
+            prints, outputs = dask.compute([v[0] for v in visits], then([v[1] for v in visits]))
+            tick()
+        if any(self._prints.setdefault(i, mark) != mark for i, mark in enumerate(prints)):
+            raise ValueError(f"The rows of X differ each time that it is computed, {PERSIST}")
+        return list(outputs)
+
+    def gather(self, numbers: Indices) -> Sample:
+        """Fetch the rows with these sorted numbers."""
+        return Sample.merge(self.map("Rows", _take, self.cut(numbers)))
 
 
-def _is_shuffled(collection: Any) -> bool:
-    """Dask's shuffles on disk and between workers, which wait at a barrier, keep no order."""
-    if hasattr(collection, "optimize"):
-        collection = collection.optimize(fuse=False)
-    names = {str(key[0] if isinstance(key, tuple) else key) for key in collection.__dask_graph__()}
-    return any(name.startswith(("barrier-", "shuffle-barrier-")) for name in names)
+def constant(value: Any) -> Any:
+    """`value` as a task, which Dask does not look into."""
+    return dask.delayed(_Box(value), traverse=False).value
+
+
+class _Box:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _take(block: Sample, positions: Indices, _: None) -> Sample:
+    return block.take(positions)
+
+
+def _visit(
+    X: Any,
+    span: tuple[int, int],
+    numeric: bool,
+    function: Callable[..., Any],
+    own: Any,
+    common: Any,
+) -> tuple[int, Any]:
+    if X.shape[0] != span[1] - span[0]:
+        raise ValueError(f"The partitions of X change in length when it is computed, {PERSIST}")
+    try:
+        X = check_matrix(X) if numeric else X
+        with hold_blas(), np.errstate(under="ignore"):
+            return _fingerprint(X), function(Sample(np.arange(*span), X), own, common)
+    except ValueError as error:
+        raise ValueError(
+            f"Counting from row {span[0]}, where a partition starts: {error}"
+        ) from error
+
+
+def _fingerprint(X: Any) -> int:
+    """A checksum of some rows from all over a block."""
+    if is_frame(X):
+        return zlib.crc32(
+            X.iloc[spread_rows(len(X), 64)].to_csv(index=False).encode(errors="replace")
+        )
+    rows = take_rows(X, spread_rows(X.shape[0], 2048))
+    values = rows.tocsr().data if sparse.issparse(rows) else rows
+    return zlib.crc32(
+        repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+    )

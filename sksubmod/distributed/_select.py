@@ -1,60 +1,60 @@
-"""Two rounds of picking, as in GreeDi (Mirzasoleiman, Karbasi, Sarkar and Krause, 2013).
+"""Read the data and the keywords once, and hand over to `_nominate` or `_regions`."""
 
-Each partition picks candidates on its worker, and a last round picks among those. All rounds are
-scored against one random sample of reference rows, which are candidates in every round too. So each
-round has rows from all over the data to choose from, however the partitions are sorted.
-"""
-
-from dataclasses import replace
 from functools import reduce
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from sklearn import config_context, get_config
 from sklearn.base import clone
-from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
 
+from sksubmod._utils.checks import check_weights
+from sksubmod._utils.containers import as_table, join_rows, take_columns
 from sksubmod._utils.matrices import value_range
 from sksubmod._utils.progress import verbosity
+from sksubmod._utils.shuffles import refuse_shuffled
 from sksubmod._utils.threads import hold_blas
-from sksubmod._utils.types import Matrix
-from sksubmod.algorithms import Run
-from sksubmod.algorithms._solution import Solution
-from sksubmod.distributed._partitions import Partitions, Sample, dask, gathered
+from sksubmod._utils.types import Floats, Indices
+from sksubmod.distributed._nominate import by_nomination
+from sksubmod.distributed._partitions import Partitions, Sample, dask
+from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.estimators import SubmodularSelector
-from sksubmod.estimators._features import Features
+from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS, graph_reference
+from sksubmod.estimators._features import Features, warn_of_units
 from sksubmod.estimators._fitted import fitted_attributes, store
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
+from sksubmod.estimators._reference import draw_reference
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import Settings
-from sksubmod.estimators._task import Outcome, Task
-from sksubmod.kernels._matrix import Reference
+from sksubmod.estimators._task import Task
 from sksubmod.kernels._moments import Moments, column_moments
 from sksubmod.kernels._similarity import Similarity
+
+_SURVEY_ROWS = 30_000  # a sample for the encoding and the map
 
 
 @refuse_groups
 def select(
     selector: SubmodularSelector, X: Any, y: Any = None, **fit_params: Any
 ) -> SubmodularSelector:
-    """Fit a clone of `selector` on a Dask array, on Dask's current client or scheduler.
+    """Fit a clone of `selector` on a Dask collection, on Dask's current client or scheduler.
 
-    X is read three times and never gathered. A worker must hold one partition, a few copies of
-    it while it works, and scikit-learn's ``working_memory``. Work that is lost with a worker is
-    done again by Dask. Every limit holds, but there is no proof of quality.
+    X is read a few times and never gathered. Each thread of a worker must hold one partition, a
+    few copies of it while it works, and scikit-learn's ``working_memory``. Work that is lost with
+    a worker is done again by Dask. Every limit holds, but there is no proof of quality.
 
     Parameters
     ----------
     selector : SubmodularSelector
         Says how to pick. It cannot have a precomputed kernel, `n_neighbors` or `certify`.
         `n_reference` is always a sample.
-    X : dask.array.Array of shape (n, n_features)
-        The data, in dense or SciPy sparse chunks.
+    X : dask.array.Array or dask.dataframe.DataFrame of shape (n, n_features)
+        The data. An array's chunks are dense or SciPy sparse.
     y : array-like of shape (n,), default=None
         The classes, for `class_limits`.
     **fit_params
         The keywords of :meth:`~sksubmod.SubmodularSelector.fit`. Like `y`, they may be Dask
-        collections, and are gathered into the caller's memory.
+        collections. They and any `group_by` columns are gathered into the caller's memory.
 
     Returns
     -------
@@ -75,31 +75,63 @@ def select(
     """
     selector = clone(selector)
     _check_selector(selector)
-    if unknown := fit_params.keys() - ROW_KEYWORDS.keys():
-        raise TypeError(f"select takes the keywords {list(ROW_KEYWORDS)}, not {unknown.pop()!r}.")
-    settings, partitions = Settings.of(selector), Partitions(X)
-    n = partitions.starts[-1]
-    rows = RowFacts.read(settings.limits, n, **gathered(X, {"y": y, **fit_params}))
-    task = Task.of(settings, rows, _fit_similarity(selector, partitions))
-
-    reference = task.reference(rows, in_memory=False)
-    shared = partitions.gather(np.union1d(reference.rows, np.flatnonzero(rows.preselected)))
-    offers = _nominate_all(task, rows, reference, shared, partitions)
-    pool = Sample.merge([shared, *(sample for sample, _ in offers)])
-    with verbosity(bool(selector.verbose)):
-        last = _solve(task, pool, rows.take(pool.numbers), reference)
-    solution = replace(
-        last,
-        indices=pool.numbers[last.indices],
-        spent=pool.numbers[last.spent],
-        runs=(*(run for _, runs in offers for run in runs), *last.runs),
-        ratio=None,
-    )
-    selector.n_features_in_ = X.shape[1]
-    outcome = Outcome(solution, len(reference.rows), "reference_sample")
-    fitted = fitted_attributes(task, Features(), rows, rows.constraint, outcome)
-    store(selector, fitted, pool.X[last.indices])
+    known = [*ROW_KEYWORDS, "sample_weight"]
+    if unknown := fit_params.keys() - set(known):
+        raise TypeError(f"select takes the keywords {known}, not {unknown.pop()!r}.")
+    keywords = {"y": y, **fit_params}
+    refuse_shuffled({"X": X, **keywords, "group_by": selector.group_by})
+    partitions = Partitions(X, numeric=selector.kernel != "mixed" and selector.group_by is None)
+    lazy = {name: value for name, value in keywords.items() if dask.is_dask_collection(value)}
+    keywords.update(zip(lazy, dask.compute(*lazy.values()), strict=True))
+    with hold_blas(), verbosity(bool(selector.verbose)), np.errstate(under="ignore"):
+        _fit(selector, partitions, keywords)
     return selector
+
+
+def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[str, Any]) -> None:
+    settings, n, weights = (
+        Settings.of(selector),
+        partitions.starts[-1],
+        keywords.get("sample_weight"),
+    )
+    weights = None if weights is None else check_weights(weights, n)
+    survey = draw_reference(n, weights, _SURVEY_ROWS, selector.random_state)
+    sample, labels, extremes, moments = _survey(selector, partitions, survey.rows, weights)
+    features, data = Features.fit(sample.X, selector.kernel, selector.group_by, survey.weights)
+    validate_data(selector, as_table(sample.X), skip_check_array=True)
+    if selector.kernel == "mixed":
+        similarity = Similarity.of(data, selector.kernel, selector.gamma, survey.weights)
+    else:
+        similarity = Similarity.fit(selector.kernel, selector.gamma, extremes, lambda: moments)
+    if labels is not None:
+        keywords["group_labels"] = features.named_labels(labels, keywords.get("group_labels"))
+    rows = RowFacts.read(settings.limits, n, **keywords)
+    task = Task.of(settings, rows, similarity, features.names(sample.X, data.shape[1]))
+    warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
+
+    reference, n_members = (
+        task.reference(rows, in_memory=False),
+        rows.likely_size + int(rows.preselected.sum()),
+    )
+    covers = task.approximates and "mmd" not in task.objective.terms
+    if covers and n_members > MOST_SHORTLISTED_PICKS:
+        reference = graph_reference(task, np.ones(n) if weights is None else weights, n_members)
+    elif covers and selector.n_reference == "auto":
+        reference = survey
+    if covers and len(reference.rows) > 2 * ROWS_PER_REGION:
+        outcome, picked = by_regions(task, features, rows, reference, data, partitions)
+    else:
+        wanted = [reference.rows, np.flatnonzero(rows.preselected), rows.completion]
+        if not rows.candidates[reference.rows].all():  # then those may hold few candidates
+            wanted.append(
+                np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))[
+                    : len(reference.rows) * task.approximates
+                ]
+            )
+        numbers = np.unique(np.concatenate(wanted))
+        shared = sample if np.array_equal(numbers, sample.numbers) else partitions.gather(numbers)
+        outcome, picked = by_nomination(task, features, rows, reference, shared, partitions)
+    store(selector, fitted_attributes(task, features, rows, rows.constraint, outcome), picked.X)
 
 
 def _check_selector(selector: SubmodularSelector) -> None:
@@ -111,6 +143,7 @@ def _check_selector(selector: SubmodularSelector) -> None:
         "n_neighbors": selector.n_neighbors is not None,
         "n_reference=None": selector.n_reference is None,
         "certify=True": selector.certify,
+        "min_distance with n_select=None": selector.min_distance and selector.n_select is None,
     }
     for setting, given in refused.items():
         if given:
@@ -120,55 +153,33 @@ def _check_selector(selector: SubmodularSelector) -> None:
             )
 
 
-def _describe(X: Matrix, start: int) -> tuple[tuple[float, float], Moments]:
+def _survey(
+    selector: SubmodularSelector, partitions: Partitions, numbers: Indices, weights: Floats | None
+) -> tuple[Sample, Any, tuple[float, float], Any]:
+    """One pass for some rows, all of the `group_by` columns, and the range and moments."""
+    spans = pairwise(partitions.starts)
+    own_weights = [None if weights is None else weights[start:stop] for start, stop in spans]
+    arguments = list(zip(partitions.cut(numbers), own_weights, strict=True))
+    common = selector.group_by, selector.kernel == "mixed"
+    samples, labels, ranges, moments = zip(
+        *partitions.map("Survey", _describe, arguments, common), strict=True
+    )
+    return (
+        Sample.merge(samples),
+        None if selector.group_by is None else join_rows(labels),
+        (float(np.min(ranges)), float(np.max(ranges))),
+        moments[0] and reduce(Moments.merge, moments),
+    )
+
+
+def _describe(block: Sample, own: tuple[Indices, Floats | None], common: tuple[Any, bool]) -> Any:
+    (positions, weights), (group_by, mixed) = own, common
+    features = Features.by_name(block.X, group_by)
+    labels = (
+        None if group_by is None else take_columns(as_table(block.X), list(features.label_columns))
+    )
+    if mixed:  # the sample serves for all that is learned
+        return block.take(positions), labels, (0.0, 0.0), None
+    X = features.matrix(block.X)
     with np.errstate(over="ignore", invalid="ignore"):  # `Similarity.fit` refuses such data
-        return value_range(X), column_moments(X)
-
-
-def _fit_similarity(selector: SubmodularSelector, partitions: Partitions) -> Similarity:
-    ranges, moments = zip(*partitions.map(_describe, [()] * len(partitions)), strict=True)
-    extremes = float(np.min(ranges)), float(np.max(ranges))
-    return Similarity.fit(
-        selector.kernel, selector.gamma, extremes, lambda: reduce(Moments.merge, moments)
-    )
-
-
-def _solve(task: Task, part: Sample, rows: RowFacts, reference: Reference) -> Solution:
-    within = reference._replace(rows=np.searchsorted(part.numbers, reference.rows))
-    with hold_blas(), np.errstate(under="ignore"):
-        return task.solve(part.X, rows, within).solution
-
-
-class _Common(NamedTuple):
-    shared: Sample
-    reference: Reference
-    working_memory: float
-
-
-def _nominate_all(
-    task: Task, rows: RowFacts, reference: Reference, shared: Sample, partitions: Partitions
-) -> list[tuple[Sample, tuple[Run, ...]]]:
-    search, starts = task.settings.search, partitions.starts
-    seeds = check_random_state(search.random_state).randint(2**31 - 1, size=len(partitions))
-    # One task holds what all partitions need, so that it is sent once.
-    common = dask.delayed(
-        _Common(shared, reference, get_config()["working_memory"]), traverse=False
-    )
-    arguments = []
-    for start, stop, seed in zip(starts[:-1], starts[1:], seeds.tolist(), strict=True):
-        quick = replace(search, refine=False, n_jobs=None, random_state=seed)
-        own = replace(task, settings=replace(task.settings, search=quick))
-        job = own, rows.take(np.union1d(np.arange(start, stop), shared.numbers))
-        arguments.append((dask.delayed(job, traverse=False), common))
-    return partitions.map(_nominate, arguments)
-
-
-def _nominate(
-    X: Matrix, start: int, job: tuple[Task, RowFacts], common: _Common
-) -> tuple[Sample, tuple[Run, ...]]:
-    """One partition's picks."""
-    part = Sample.merge([Sample(start + np.arange(X.shape[0]), X), common.shared])
-    with config_context(working_memory=common.working_memory):
-        solution = _solve(job[0], part, job[1], common.reference)
-    runs = tuple(replace(run, name="partition") for run in solution.runs)
-    return Sample(part.numbers[solution.indices], part.X[solution.indices]), runs
+        return block.take(positions), labels, value_range(X), column_moments(X, weights)

@@ -41,12 +41,17 @@ class Features:
                     "similarities. Pass fit(K, group_labels=...) instead."
                 )
             return cls(), check_precomputed(X)
-        features = cls(() if group_by is None else _positions(as_table(X), group_by))
+        features = cls.by_name(X, group_by)
         if kernel != "mixed":
             return features, features.matrix(X)
         columns = features.columns(X)
         codes = learn(columns, weights, quiet=quiet)
         return cls(features.label_columns, codes), encode(columns, codes)
+
+    @classmethod
+    def by_name(cls, X: Any, group_by: Any) -> "Features":
+        """Just find the `group_by` columns."""
+        return cls(() if group_by is None else _positions(as_table(X), group_by))
 
     @property
     def is_plain(self) -> bool:
@@ -74,13 +79,15 @@ class Features:
         """The `group_by` columns, or else `group_labels`."""
         if not self.label_columns:
             return group_labels
+        return self.named_labels(take_columns(as_table(X), list(self.label_columns)), group_labels)
+
+    def named_labels(self, chosen: Any, group_labels: Any) -> LabelColumns:
+        """A table of just the `group_by` columns, as labels."""
         if group_labels is not None:
             raise ValueError(
                 "group_by is set, and fit got group_labels too. Use one of them: put all the "
                 "labels in X, or pass them all as a DataFrame."
             )
-        table = as_table(X)
-        chosen = take_columns(table, list(self.label_columns))
         names = column_names(chosen) if is_frame(chosen) else self.label_columns
         series = series_of(chosen if is_frame(chosen) else dense(chosen))
         return LabelColumns(dict(zip(names, series, strict=True)))

@@ -21,6 +21,11 @@ from sksubmod.exceptions import ShortSubsetWarning
 from sksubmod.kernels._encoding import Code
 from sksubmod.kernels._similarity import Similarity
 
+_RAN_OUT = (
+    "the picks ran out of reference rows, of which there are {:,}. Raise n_reference to many times "
+    "n_select, or set it to None"
+)
+
 
 class Record(NamedTuple):
     """A fitted selector's private attributes. Each is stored as `_name_`."""
@@ -72,7 +77,8 @@ def fitted_attributes(
 ) -> dict[str, Any]:
     """All but `subset_` and the input's names. Warns if the subset is short."""
     result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
-    _warn_if_short(task, result, rows, outcome)
+    if not _warn_if_short(task, result, rows, outcome) and _ran_out(result, outcome):
+        warn(f"The later picks are poor: {_RAN_OUT.format(outcome.n_reference)}.")
     families = {"group": rows.groups, "class": rows.classes}
     usage = {kind: family.usage(result.indices) for kind, family in families.items() if family}
     codes = None if features.codes is None else [dict(vars(code)) for code in features.codes]
@@ -107,21 +113,18 @@ def store(selector: Any, attributes: dict[str, Any], subset: Any) -> None:
     vars(selector).update(attributes, subset_=subset)
 
 
-def _warn_if_short(task: Task, result: Result, rows: RowFacts, outcome: Outcome) -> None:
+def _warn_if_short(task: Task, result: Result, rows: RowFacts, outcome: Outcome) -> bool:
     n_picks, n_candidates = len(result.indices), np.count_nonzero(rows.candidates)
     present = rows.candidates | (True if rows.weights is None else rows.weights > 0)
     any_size = rows.size is None or isinstance(task.settings.limits.n_select, tuple)
     if n_picks >= min(1 if any_size else rows.size or 1, int((present & ~rows.preselected).sum())):
-        return
+        return False
     if n_picks == n_candidates:
         why = "there are no more candidates. Mark more rows as candidates, or lower n_select"
     elif result.stop_reason == "limits":
         why = f"every other row would break a limit. {_loosen(task.settings.limits)}"
-    elif outcome.approximation == "reference_sample" and 2 * n_picks >= outcome.n_reference:
-        why = (
-            f"the picks ran out of reference rows, of which there are {outcome.n_reference:,}. "
-            "Raise n_reference to many times n_select, or set it to None"
-        )
+    elif _ran_out(result, outcome):
+        why = _RAN_OUT.format(outcome.n_reference)
     elif result.stop_reason == "no_gain":
         why = (
             "no other row that fits has a gain, as with copies of picks or a high lam. Set "
@@ -134,6 +137,12 @@ def _warn_if_short(task: Task, result: Result, rows: RowFacts, outcome: Outcome)
         f"{count or 'Of the rows, none was picked'} (stop_reason_={result.stop_reason!r}): {why}.",
         ShortSubsetWarning,
     )
+    return True
+
+
+def _ran_out(result: Result, outcome: Outcome) -> bool:
+    sampled = outcome.approximation in ("reference_sample", "shortlist")
+    return sampled and len(result.indices) >= 0.8 * outcome.n_reference
 
 
 def _loosen(limits: LimitSettings) -> str:

@@ -215,6 +215,12 @@ def _read_groups(labels: Any, limits: Any, size: Size, partial: bool) -> Groups 
     return groups
 
 
+def as_classes(y: Any) -> Any:
+    """One boolean column of y is two classes, not one group."""
+    is_column = getattr(y, "shape", ())[1:] == (1,) and not sparse.issparse(y)
+    return np.asarray(y)[:, 0] if is_column else y
+
+
 def _read_classes(y: Any, limits: Any, size: Size, partial: bool) -> Groups | None:
     if limits is None:
         return None
@@ -222,9 +228,7 @@ def _read_classes(y: Any, limits: Any, size: Size, partial: bool) -> Groups | No
         raise ValueError(
             "class_limits requires y to be passed, but the target y is None. Call fit(X, y)."
         )
-    if getattr(y, "shape", ())[1:] == (1,) and not sparse.issparse(y):
-        y = np.asarray(y)[:, 0]  # one boolean column is two classes, not one group
-    classes = Groups.read(y, limits, size, "y", "class_limits", partial=partial)
+    classes = Groups.read(as_classes(y), limits, size, "y", "class_limits", partial=partial)
     floats = [label for _, label in classes.names if isinstance(label, float)]
     way_out = "Bin it (pd.qcut), and pass the bins as group_labels with group_limits."
     if not all(label.is_integer() for label in floats):

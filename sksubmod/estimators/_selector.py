@@ -13,6 +13,7 @@ from sksubmod._utils.checks import check_numbers, check_weights, warn
 from sksubmod._utils.containers import as_table, n_rows, take_rows
 from sksubmod._utils.linalg import dense, equal_rows, stack_rows
 from sksubmod._utils.progress import verbosity
+from sksubmod._utils.shuffles import refuse_shuffled
 from sksubmod._utils.sklearn import (
     Interval,
     RealNotInt,
@@ -40,6 +41,7 @@ from sksubmod.estimators._objective_spec import OBJECTIVES, reads_features, take
 from sksubmod.estimators._row_facts import RowFacts, resolve_size
 from sksubmod.estimators._settings import Settings
 from sksubmod.estimators._signatures import takes_weights_if
+from sksubmod.estimators._stream import add_batch, pick_from, streamable
 from sksubmod.estimators._task import Task
 from sksubmod.kernels._distances import nearest_rows
 from sksubmod.kernels._precomputed import check_similarities
@@ -214,6 +216,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     }
     # Weights in a routed Pipeline are meant for its model, unless the user says otherwise.
     __metadata_request__fit: ClassVar = {**ROW_KEYWORDS, "sample_weight": False}
+    __metadata_request__partial_fit: ClassVar = {**ROW_KEYWORDS, "sample_weight": False}
 
     def __init__(
         self,
@@ -317,21 +320,15 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self
         """
         forget_fit(self)
+        keywords = {"group_labels": group_labels, "relevance": relevance, "costs": costs}
+        keywords.update(candidates=candidates, preselected=preselected)
+        refuse_shuffled({"X": X, "y": y, "sample_weight": sample_weight, **keywords})
         weights = None if sample_weight is None else check_weights(sample_weight, n_rows(X))
         features, data = Features.fit(X, self.kernel, self.group_by, weights)
         self._check_columns(X, data if features.is_plain else None, reset=True)
         settings = Settings.of(self)
-        rows = RowFacts.read(
-            settings.limits,
-            data.shape[0],
-            y,
-            group_labels=features.labels(X, group_labels),
-            relevance=relevance,
-            costs=costs,
-            candidates=candidates,
-            preselected=preselected,
-            sample_weight=weights,
-        )
+        keywords["group_labels"] = features.labels(X, group_labels)
+        rows = RowFacts.read(settings.limits, data.shape[0], y, sample_weight=weights, **keywords)
         with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
             similarity = Similarity.of(data, self.kernel, self.gamma, weights)
             task = Task.of(settings, rows, similarity, features.names(X, data.shape[1]))
@@ -339,6 +336,57 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             outcome = pick(task, data, rows, task.reference(rows), certify=self.certify)
             fitted = fitted_attributes(task, features, rows, task.constraint(data, rows), outcome)
         store(self, fitted, take_rows(X, fitted["indices_"]))
+        return self
+
+    @streamable
+    @refuse_groups
+    def partial_fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        group_labels: Any = None,
+        relevance: Any = None,
+        costs: Any = None,
+        candidates: Any = None,
+        preselected: Any = None,
+        sample_weight: Any = None,
+    ) -> "SubmodularSelector":
+        """Take one more batch of rows, and pick again from all the rows seen so far.
+
+        Memory does not grow with the number of batches: the selector keeps a sample of
+        `n_reference` rows, the picks, and any preselected rows. `indices_` count from the first
+        row ever seen. A batch that is refused changes nothing.
+
+        `n_select` must be a whole number. Minimums, the rules that go by shares, `certify`,
+        `n_neighbors` and a precomputed kernel need all the rows at once, and are refused.
+
+        Parameters
+        ----------
+        X, y, group_labels, relevance, costs, candidates, preselected, sample_weight
+            As for :meth:`fit`, for the rows of this batch.
+
+        Returns
+        -------
+        self
+        """
+        self._validate_params()
+        pool = getattr(self, "_pool_", None)
+        if hasattr(self, "indices_"):
+            self._check_columns(X, None, reset=False)
+        keywords = {"y": y, "group_labels": group_labels, "relevance": relevance, "costs": costs}
+        keywords.update(candidates=candidates, preselected=preselected, sample_weight=sample_weight)
+        refuse_shuffled({"X": X, **keywords})
+        with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
+            grown = add_batch(self, pool, X, keywords)
+            fitted, subset, kept = pick_from(self, grown, first=pool is None)
+        if pool is None:
+            if hasattr(self, "indices_"):
+                warn(
+                    "fit keeps no rows to go on from, so partial_fit starts anew. Use only it."
+                )
+            self._check_columns(X, None, reset=True)
+        store(self, {**fitted, "_pool_": kept}, subset)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:

@@ -13,7 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
-from sksubmod._utils.checks import check_length, check_mask, warn
+from sksubmod._utils.checks import as_floats, check_length, check_mask, warn
 from sksubmod._utils.containers import n_rows, take_rows
 from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
 from sksubmod._utils.types import Indices, Mask
@@ -286,7 +286,7 @@ def _counted_rows(sample_weight: Any) -> Mask | None:
 
     A pick of weight 0 would teach the estimator nothing, and bagging leaves rows out that way.
     """
-    counted = np.asarray(sample_weight) != 0
+    counted = as_floats("sample_weight", sample_weight) != 0
     if counted.ndim != 1 or counted.all():
         return None
     if not counted.any():

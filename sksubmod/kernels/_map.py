@@ -4,6 +4,8 @@ The map only proposes which rows to compare. The comparisons are made by the ker
 k-means is not scikit-learn's, whose result depends on the number of threads.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
@@ -59,7 +61,8 @@ class Projection:
 def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[Indices, Floats]:
     """Each point's `count` nearest centres, and its squared distance to the nearest."""
     count = min(count, len(centres))
-    cells, squares = np.empty((len(points), count), np.int32), np.empty(len(points), np.float32)
+    cells: Any = np.empty((len(points), count), np.int32)
+    squares = np.empty(len(points), np.float32)
     halves = np.einsum("ij,ij->i", centres, centres) / 2
 
     def work(task: tuple[slice | Indices, Indices]) -> None:

@@ -78,6 +78,16 @@ class Reference(NamedTuple):
         weights = weights / weights.max()
         return cls(rows, total / float(weights.sum()), weights, sampled)
 
+    def within(self, numbers: Indices) -> "Reference":
+        """The same, for a part of the data that has the rows with these sorted numbers."""
+        return self._replace(rows=np.searchsorted(numbers, self.rows))
+
+    def spread_over(self, n: int) -> Floats:
+        """How many rows of the data each of n rows stands for."""
+        weights = np.zeros(n)
+        weights[self.rows] = self.scale * (1.0 if self.weights is None else self.weights)
+        return weights
+
 
 class KernelMatrix(Kernel):
     """The contract between kernels and objectives.

@@ -1,6 +1,7 @@
 """Each row's most similar rows, looked for only in its own cell of the map."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ class NearRows:
         The similarities are in float64, so that those of very near rows differ from 1.
         """
         count = min(count, len(targets))
-        found, values = np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
+        found: Any = np.empty((len(queries), count), np.int32)
+        values = np.empty((len(queries), count))
 
         def work(task: tuple[Indices, Indices]) -> None:
             asking, offered = task

@@ -1,3 +1,4 @@
+import pytest
 from sklearn.feature_selection import f_classif
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -31,6 +32,7 @@ def expected_failures(estimator):
     return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
 
 
+@pytest.mark.filterwarnings("ignore:fit keeps no rows to go on from")
 @parametrize_with_checks(
     [
         *(

@@ -55,7 +55,7 @@ def pick(
 
     if weights is None:
         weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
-    near = _near_rows(task, X)
+    near = near_rows(task, X)
     outcome = _cover(task, near, rows, reference, weights, rows.likely_size)
     # Limits can allow far fewer picks than they seem to, and a method for many would serve badly.
     n_picks = len(outcome.solution.indices)
@@ -68,7 +68,8 @@ def pick(
     return outcome
 
 
-def _near_rows(task: Task, X: Matrix) -> NearRows:
+def near_rows(task: Task, X: Matrix) -> NearRows:
+    """Map the rows of X, to compare those that lie near each other."""
     similarity = task.similarity
     sample = X[spread_rows(X.shape[0], 1024)]
     dtype = np.float64 if similarity.blurs(similarity.formula(sample), sample) else X.dtype
@@ -78,9 +79,7 @@ def _near_rows(task: Task, X: Matrix) -> NearRows:
 def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) -> Outcome:
     n_neighbors = int(task.settings.kernel.n_neighbors or 0)
     require_graph_memory(X.shape[0], n_neighbors)
-    found, values = neighbours_with_self(
-        _near_rows(task, X), np.arange(X.shape[0]), n_neighbors + 1
-    )
+    found, values = neighbours_with_self(near_rows(task, X), np.arange(X.shape[0]), n_neighbors + 1)
     graph = approximate_graph(found, values.astype(X.dtype, copy=False))
     task = replace(
         task,
@@ -103,16 +102,19 @@ def _cover(
         listed = centres.shortlist(near.points, rows, n_picks)
         solution, method = _on_shortlist(task, near.X, rows, reference, listed), "shortlist"
     else:
-        size, seed = _ROWS_PER_PICK_IN_GRAPH * n_members, task.settings.kernel.random_state
-        reference = draw_reference(n, weights, size if 1.5 * size < n else None, seed)
+        reference = graph_reference(task, weights, n_members)
         pool = np.arange(n)
         if reference.sampled:
             some = np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))
-            some = some[:0] if rows.candidates[reference.rows].mean() > 0.5 else some[:size]
+            some = (
+                some[:0]
+                if rows.candidates[reference.rows].mean() > 0.5
+                else some[: len(reference.rows)]
+            )
             pool = _pool(rows, reference, some, special_rows(rows, n_picks))
         part = rows if len(pool) == n else rows.take(pool)
-        within = reference._replace(rows=np.searchsorted(pool, reference.rows))
-        solution, *graph = search_graph(task, near, pool, part, within, n_members)
+        within = reference.within(pool)
+        solution, graph = search_graph(task, near, pool, part, within, n_members)
         solution, method = _in_whole(solution, pool), "neighbors"
         graph = graph if len(pool) == n else None
 
@@ -123,12 +125,18 @@ def _cover(
     if len(picks):
         members = np.append(fixed, picks)
         if graph:
-            covered = gains_in_graph(members, graph[0], graph[1], weights, n)
+            covered = gains_in_graph(members, graph.found, graph.values, weights, n)
         else:
             covered = gains_over_all_rows(near, members, weights)
         gains = unit * covered[len(fixed) :] + bonus[picks]
         solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
     return Outcome(solution, len(reference.rows), method)
+
+
+def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:
+    """The rows of the graph: all, or a sample in which each pick stands for a few dozen."""
+    size, seed = _ROWS_PER_PICK_IN_GRAPH * n_members, task.settings.kernel.random_state
+    return draw_reference(len(weights), weights, size if 1.5 * size < len(weights) else None, seed)
 
 
 def _pool(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
@@ -148,7 +156,7 @@ def _on_shortlist(
     solutions, listed = [], np.union1d(listed, rows.completion)
     for widening in range(_MOST_WIDENINGS):
         pool = _pool(rows, reference, listed)
-        within = reference._replace(rows=np.searchsorted(pool, reference.rows))
+        within = reference.within(pool)
         part = rows.take(pool, np.isin(pool, listed))
         solutions.append(_in_whole(task.solve(X[pool], part, within).solution, pool))
         picks = solutions[-1].indices

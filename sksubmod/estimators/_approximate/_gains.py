@@ -1,5 +1,7 @@
 """Each pick's gain under facility location over all rows, on top of the picks before it."""
 
+from typing import Any
+
 import numpy as np
 
 from sksubmod._utils.threads import run_tasks, slices
@@ -42,7 +44,7 @@ def gains_in_graph(
     turn_of[members] = np.arange(len(members))
 
     def work(part: slice) -> tuple[Indices, Floats]:
-        turns = turn_of[found[part]]
+        turns: Any = turn_of[found[part]]
         order = np.argsort(turns, axis=1)[:, : (turns < len(members)).sum(axis=1).max()]
         turns, ordered = (np.take_along_axis(each, order, axis=1) for each in (turns, values[part]))
         rises = np.diff(np.maximum.accumulate(ordered, axis=1), prepend=0) * weights[part, None]
@@ -52,4 +54,4 @@ def gains_in_graph(
     turns, rises = map(
         np.concatenate, zip(*run_tasks(work, slices(len(found), 4096), "Gains"), strict=True)
     )
-    return np.bincount(turns, rises, len(members))
+    return np.bincount(turns, rises, len(members)).astype(np.float64)

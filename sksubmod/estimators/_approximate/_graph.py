@@ -6,6 +6,7 @@ of near copies, the floors are lowered and the search is run again.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ _MOST_SEARCHES = 3
 _TOLERANCE = 0.1  # the floors' error, as a share of what the picks gain over them
 
 
+class Graph(NamedTuple):
+    """For each row, the rows that may stand for it and how well, and what is taken for granted."""
+
+    found: Indices
+    values: Floats
+    floors: Floats
+
+
 def n_neighbours(n_rows: int, n_picks: int) -> int:
     """Enough for a row to have a few picks among its neighbours."""
     return int(np.clip(3 * n_rows // n_picks, 16, 96))
@@ -37,20 +46,15 @@ def approximate_graph(found: Indices, values: Floats) -> Formula:
 
 def search_graph(
     task: Task, near: NearRows, pool: Indices, rows: RowFacts, reference: Reference, n_picks: int
-) -> tuple[Solution, Indices, Floats]:
-    """Pick among `pool`, to which `rows` and `reference` refer.
-
-    Returns the solution, and for each row the neighbours that may stand for it, with how well.
-    """
+) -> tuple[Solution, Graph]:
+    """Pick among `pool`, to which `rows` and `reference` refer. Gains count over the floors."""
     count = n_neighbours(len(pool), n_picks)
     require_graph_memory(len(pool), count)
     found, values = neighbours_with_self(near, pool, count)
     floors = values[:, -1].copy()
     task = task.with_search(refine=False)
     X = near.X if len(pool) == near.X.shape[0] else near.X[pool]
-    weights = np.zeros(len(pool))
-    weights[reference.rows] = 1 if reference.weights is None else reference.weights
-    solutions = []
+    weights, solutions = reference.spread_over(len(pool)), []
     for _ in range(_MOST_SEARCHES):
         excess = np.empty(values.shape, np.float32)
         for part in slices(len(pool), 2**14):
@@ -69,7 +73,7 @@ def search_graph(
     last = summarise(solutions[-1], solutions, None)
     if len(members):
         found[lonely, -1], values[lonely, -1] = nearest, best[lonely]
-    return replace(search.complete(problem, last), ratio=None), found, values
+    return replace(search.complete(problem, last), ratio=None), Graph(found, values, floors)
 
 
 def _coverage(

@@ -77,7 +77,7 @@ class _Step:
         cells, X, n = self._cells[rows] - slots.start, near.X[rows], len(rows)
         if near.similarity.metric == "cosine":
             X = scale_rows(X, inverse(np.sqrt(squared_norms(X))))
-        shares = self._pulls[rows] * inverse(np.bincount(cells, self._pulls[rows]))[cells]
+        shares = self._pulls[rows] * inverse(np.bincount(cells, self._pulls[rows]) * 1.0)[cells]
         means = sparse.csc_matrix((shares.astype(X.dtype), cells, np.arange(n + 1))) @ X
         formula = near.formula(stack_rows([X, means]))
         operand, inside = formula.operand(np.arange(n)), cells == np.arange(len(picks))[:, None]

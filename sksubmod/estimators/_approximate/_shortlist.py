@@ -32,13 +32,18 @@ class Centres(NamedTuple):
         ground = np.flatnonzero(rows.candidates)
         if len(ground) <= _FEW_CANDIDATES:
             return ground
-        points = points if len(ground) == len(points) else points[ground]
-        listed = np.zeros(len(ground), dtype=bool)
+        listed, cells, squares = self.central(
+            points if len(ground) == len(points) else points[ground]
+        )
+        return np.union1d(ground[listed], special_rows(rows, n_picks, cells, squares))
+
+    def central(self, points: Floats) -> tuple[Mask, Indices, Floats]:
+        """Which points are nearest to a centre; and each one's cell and squared distance there."""
+        listed = np.zeros(len(points), dtype=bool)
         for centres in reversed(self.runs):
             found, squares = nearest_centres(points, centres)
-            cells = found[:, 0]
-            listed |= _least_in_each(cells, squares, _ROWS_PER_CENTRE)
-        return np.union1d(ground[listed], special_rows(rows, n_picks, cells, squares))
+            listed |= _least_in_each(found[:, 0], squares, _ROWS_PER_CENTRE)
+        return listed, found[:, 0], squares
 
 
 def _least_in_each(cells: Indices, values: Floats, count: int) -> Mask:

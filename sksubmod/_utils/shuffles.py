@@ -1,0 +1,27 @@
+"""Refuse Dask collections whose rows come in another order each time they are computed."""
+
+from typing import Any
+
+PERSIST = (
+    "so row numbers, labels and limits would not refer to the same rows. Call df = df.persist() "
+    "after the merge, shuffle or random step, and take X and the labels from that df."
+)
+
+
+def refuse_shuffled(arguments: dict[str, Any]) -> None:
+    """Check arguments that must line up with each other, row by row."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    for name, value in given.items():
+        if len(given) > 1 and hasattr(value, "__dask_graph__") and _is_shuffled(value):
+            raise ValueError(
+                f"{name} comes from a Dask merge or shuffle, whose rows can come in another order "
+                f"each time that it is computed, {PERSIST}"
+            )
+
+
+def _is_shuffled(collection: Any) -> bool:
+    """Dask's shuffles on disk and between workers, which wait at a barrier, keep no order."""
+    if hasattr(collection, "optimize"):
+        collection = collection.optimize(fuse=False)
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in collection.__dask_graph__()}
+    return any(name.startswith(("barrier-", "shuffle-barrier-")) for name in names)

@@ -1,0 +1,107 @@
+"""Few picks: each partition nominates rows on its worker, and a last round picks among those.
+
+That is GreeDi (Mirzasoleiman, Karbasi, Sarkar and Krause, 2013). All rounds are scored against one
+random sample of reference rows, which are candidates in every round too. So each round has rows
+from all over the data to choose from, however the partitions are sorted. Where the task allows an
+approximation, a partition nominates its part of the shortlist, and runs no search of its own.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from sklearn import config_context, get_config
+from sklearn.utils import check_random_state
+
+from sksubmod.algorithms import Run
+from sksubmod.distributed._partitions import Partitions, Sample
+from sksubmod.estimators._approximate import pick
+from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS
+from sksubmod.estimators._approximate._shortlist import Centres, special_rows
+from sksubmod.estimators._features import Features
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._task import Outcome, Task
+from sksubmod.kernels._map import Projection
+from sksubmod.kernels._matrix import Reference
+
+
+class _Common(NamedTuple):
+    features: Features
+    shared: Sample
+    reference: Reference
+    working_memory: float
+
+
+def by_nomination(
+    task: Task,
+    features: Features,
+    rows: RowFacts,
+    reference: Reference,
+    shared: Sample,
+    partitions: Partitions,
+) -> tuple[Outcome, Sample]:
+    """The outcome, by row numbers of the whole, and the picked rows."""
+    spans = list(pairwise(partitions.starts))
+    n_picks, runs = rows.likely_size, []
+    n_members = n_picks + int(rows.preselected.sum())
+    if not task.approximates:
+        seeds = check_random_state(task.settings.search.random_state).randint(
+            2**31 - 1, size=len(spans)
+        )
+        jobs = [
+            (
+                task.with_search(refine=False, n_jobs=None, random_state=seed),
+                rows.take(np.union1d(np.arange(*span), shared.numbers)),
+            )
+            for span, seed in zip(spans, seeds.tolist(), strict=True)
+        ]
+        common = _Common(features, shared, reference, get_config()["working_memory"])
+        offers = partitions.map("Partitions", _search, jobs, common)
+        nominees, runs = (
+            [offer[0] for offer in offers],
+            [run for offer in offers for run in offer[1]],
+        )
+    else:
+        nominees = (
+            [partitions.gather(special)] if len(special := special_rows(rows, n_picks)) else []
+        )
+        if "mmd" not in task.objective.terms and n_members <= MOST_SHORTLISTED_PICKS:
+            sample = features.matrix(shared.X)[reference.within(shared.numbers).rows]
+            projection = Projection(task.similarity.metric, sample)
+            guide = (
+                features,
+                projection,
+                Centres.of(projection(sample), reference.weights, n_members),
+            )
+            masks = [rows.candidates[start:stop] for start, stop in spans]
+            nominees += partitions.map("Partitions", _central, masks, guide)
+
+    pool = Sample.merge([shared, *nominees])
+    within = reference.within(pool.numbers)
+    weights = within.spread_over(len(pool.numbers))
+    outcome = pick(task, features.matrix(pool.X), rows.take(pool.numbers), within, weights=weights)
+    last = outcome.solution
+    indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
+    solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
+    return Outcome(solution, len(reference.rows), outcome.approximation or "shortlist"), pool.take(
+        last.indices
+    )
+
+
+def _search(block: Sample, job: tuple[Task, RowFacts], common: _Common) -> tuple[Sample, list[Run]]:
+    part, (task, rows) = Sample.merge([block, common.shared]), job
+    with config_context(working_memory=common.working_memory):
+        X = common.features.matrix(part.X)
+        solution = task.solve(X, rows, common.reference.within(part.numbers)).solution
+    return part.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
+
+
+def _central(
+    block: Sample, candidates: np.ndarray, guide: tuple[Features, Projection, Centres]
+) -> Sample:
+    features, projection, centres = guide
+    ground = np.flatnonzero(candidates)
+    if len(ground):
+        ground = ground[centres.central(projection(features.matrix(block.X))[ground])[0]]
+    return block.take(ground)

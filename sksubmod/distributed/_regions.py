@@ -1,0 +1,156 @@
+"""A large share: regroup the rows by region of the map, and search each region on a worker.
+
+A region picks more than its share, and sends back only row numbers and gains. Taking the greatest
+gains of all regions, under the limits, is then greedy on the whole, but for the regions' borders.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sksubmod._utils.linalg import stack_rows
+from sksubmod._utils.threads import hold_blas
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.algorithms._problem import Problem
+from sksubmod.constraints import SizeLimit
+from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
+from sksubmod.estimators._approximate._choice import near_rows
+from sksubmod.estimators._approximate._graph import search_graph
+from sksubmod.estimators._approximate._shortlist import special_rows
+from sksubmod.estimators._features import Features
+from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.estimators._task import Outcome, Task
+from sksubmod.kernels._map import Projection, by_cell, k_means, nearest_centres
+from sksubmod.kernels._matrix import Reference
+from sksubmod.objectives import Linear
+from sksubmod.objectives._state import State
+
+ROWS_PER_REGION = 150_000
+_SURPLUS = 2  # a region picks this many times its share
+
+# What goes to a region with each row: its number, weight and relevance, and whether it is a
+# candidate and whether preselected.
+_Facts = tuple[Indices, Floats, Floats, np.ndarray, np.ndarray]
+
+
+def by_regions(
+    task: Task,
+    features: Features,
+    rows: RowFacts,
+    reference: Reference,
+    sample: Matrix,
+    partitions: Partitions,
+) -> tuple[Outcome, Sample]:
+    """The outcome and the picked rows. `sample` is a small random one, to draw the regions by."""
+    if task.settings.limits.min_distance or task.settings.search.refine:
+        raise ValueError(
+            "min_distance and refine=True cannot go with so many picks on Dask, which are made "
+            "region by region. Leave them unset, or lower n_select."
+        )
+    weights = reference.spread_over(task.n)
+    used = (weights > 0) | rows.preselected
+    if rows.candidates[reference.rows].mean() < 0.5:
+        used |= rows.candidates
+    relevance = np.broadcast_to(0.0, task.n) if rows.relevance is None else rows.relevance
+    used[special_rows(rows, rows.likely_size)] = True
+    columns = weights, relevance, rows.candidates, rows.preselected
+    pieces = [
+        (positions, tuple(column[start + positions] for column in columns))
+        for start, positions in zip(
+            partitions.starts, partitions.cut(np.flatnonzero(used)), strict=False
+        )
+    ]
+    projection = Projection(task.similarity.metric, sample)
+    centres = _even_centres(projection(sample), -(-int(used.sum()) // ROWS_PER_REGION))
+    share = rows.likely_size / int((used & rows.candidates).sum())
+    job = constant((task.with_search(algorithm="greedy", fill=False), share))
+
+    def search(splits: list[Any]) -> list[Any]:
+        return [
+            dask.delayed(_search)([split[r] for split in splits], job) for r in range(len(centres))
+        ]
+
+    offers = partitions.map("Regions", _split, pieces, (features, projection, centres), search)
+    # Rows that no region picked come last and in no order, for limits that bar the better ones.
+    least = min(gains.min(initial=np.inf) for _, gains, *_ in offers)
+    scores = np.random.default_rng(0).uniform(1, 2, task.n) * (
+        1e-6 * least if np.isfinite(least) else 1
+    )
+    for picks, gains, barren, _, _ in offers:
+        scores[barren], scores[picks] = 0, gains
+
+    problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
+    last = task.with_search(algorithm="greedy").settings.search
+    solution = last.complete(problem, last.run(problem))
+    gains = solution.gains.copy()
+    gains[:1] += sum(offer[3] for offer in offers)  # what the graph takes for granted
+    runs = (*(run for offer in offers for run in offer[4]), *solution.runs)
+    solution = replace(solution, gains=gains, value=float(gains.sum()), runs=runs, ratio=None)
+    picked = partitions.gather(np.sort(solution.indices))
+    order = np.searchsorted(picked.numbers, solution.indices)
+    return Outcome(solution, len(reference.rows), "neighbors"), picked.take(order)
+
+
+class _Ranked(Linear):
+    """Fixed scores, which can be taken in waves."""
+
+    def start(self, ground: Indices) -> State:
+        state = super().start(ground)
+        state.has_waves = True
+        return state
+
+
+def _even_centres(points: Floats, n_regions: int) -> Floats:
+    """k-means centres, with those of crowded regions split, so that each region fits a worker."""
+    centres = k_means(points, n_regions, 10)
+    for _ in range(8):
+        members = by_cell(nearest_centres(points, centres)[0][:, 0], len(centres))
+        crowded = [len(own) > 1.5 * len(points) / n_regions for own in members]
+        if not any(crowded):
+            break
+        halves = [
+            k_means(points[own], 2, 5) for own, full in zip(members, crowded, strict=True) if full
+        ]
+        centres = np.unique(np.vstack([centres[~np.array(crowded)], *halves]), axis=0)
+    return centres
+
+
+def _split(
+    block: Sample, piece: Any, guide: tuple[Features, Projection, Floats]
+) -> list[tuple[Matrix, _Facts]]:
+    (positions, columns), (features, projection, centres) = piece, guide
+    X, facts = features.matrix(block.X)[positions], (block.numbers[positions], *columns)
+    regions = by_cell(nearest_centres(projection(X), centres)[0][:, 0], len(centres))
+    return [(X[own], tuple(fact[own] for fact in facts)) for own in regions]
+
+
+def _search(parts: list[tuple[Matrix, _Facts]], job: tuple[Task, float]) -> tuple[Any, ...]:
+    """A region's picks and their gains, the rows seen to have none, its floors' sum, its runs."""
+    task, share = job
+    numbers, weights, relevance, candidates, preselected = (
+        np.concatenate(column) for column in zip(*(facts for _, facts in parts), strict=True)
+    )
+    if not (candidates.any() and weights.any()):
+        return numbers[:0], np.empty(0), numbers[:0], 0.0, []
+    X, n, counted = stack_rows([X for X, _ in parts]), len(numbers), np.flatnonzero(weights)
+    n_picks = max(1, round(share * candidates.sum()))
+    limit = SizeLimit(n, _SURPLUS * n_picks)
+    scores = relevance if relevance.any() or "linear" in task.objective.terms else None
+    rows = RowFacts(limit.size_limit, limit, None, None, scores, None, candidates, preselected)
+    reference = Reference.of(counted, float(weights.sum()), weights[counted], sampled=True)
+    with hold_blas(), np.errstate(under="ignore"):
+        n_members = n_picks + int(preselected.sum())
+        solution, graph = search_graph(
+            task, near_rows(task, X), np.arange(n), rows, reference, n_members
+        )
+    barren = numbers if len(solution.indices) < limit.size_limit else numbers[:0]
+    granted = task.objective.terms["facility_location"] * float(weights @ graph.floors)
+    runs = [replace(run, name="partition") for run in solution.runs]
+    return (
+        numbers[solution.indices],
+        solution.gains,
+        barren,
+        granted * (not preselected.any()),
+        runs,
+    )
