@@ -66,7 +66,7 @@ def by_nomination(
         nominees = (
             [partitions.gather(special)] if len(special := special_rows(rows, n_picks)) else []
         )
-        if "mmd" not in task.objective.terms and n_members <= MOST_SHORTLISTED_PICKS:
+        if task.covers and n_members <= MOST_SHORTLISTED_PICKS:
             sample = features.matrix(shared.X)[reference.within(shared.numbers).rows]
             projection = Projection(task.similarity.metric, sample)
             guide = (

@@ -113,7 +113,7 @@ def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[st
         task.reference(rows, in_memory=False),
         rows.likely_size + int(rows.preselected.sum()),
     )
-    covers = task.approximates and "mmd" not in task.objective.terms
+    covers = task.covers
     if covers and n_members > MOST_SHORTLISTED_PICKS:
         reference = graph_reference(task, np.ones(n) if weights is None else weights, n_members)
     elif covers and selector.n_reference == "auto":

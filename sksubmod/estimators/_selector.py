@@ -90,7 +90,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     n_reference : int, "auto" or None, default="auto"
         Sums over all rows run over a sample of this size instead. ``None`` is exact. ``"auto"`` is
         exact up to 60,000 rows and wherever exact is linear in n; otherwise it samples 40 rows
-        per pick, from 10,000 to 60,000.
+        per pick, from 10,000 to 60,000, and more for a shortlist.
     approximate : bool or "auto", default="auto"
         Search a shortlist or a graph of near rows in place of all pairs, which is far quicker and
         proves nothing. ``"auto"`` does so only where ``n_reference="auto"`` samples.
@@ -382,9 +382,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             fitted, subset, kept = pick_from(self, grown, first=pool is None)
         if pool is None:
             if hasattr(self, "indices_"):
-                warn(
-                    "fit keeps no rows to go on from, so partial_fit starts anew. Use only it."
-                )
+                warn("fit keeps no rows to go on from, so partial_fit starts anew. Use only it.")
             self._check_columns(X, None, reset=True)
         store(self, {**fitted, "_pool_": kept}, subset)
         return self

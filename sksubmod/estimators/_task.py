@@ -87,7 +87,9 @@ class Task:
             asked = self.settings.kernel.approximate not in ("auto", False)
             most = _MOST_ROWS_NOT_WORTH_IT if asked else MOST_EXACT_ROWS
             exact = in_memory and (self.n <= most or self._exact_is_linear())
-            size = None if exact else automatic_size(rows.constraint.max_size)
+            size = (
+                None if exact else automatic_size(rows.constraint.max_size, shortlist=self.covers)
+            )
         if in_memory and not self.objective.summing_terms:
             size = None
         seed = self.settings.kernel.random_state
@@ -109,6 +111,11 @@ class Task:
         covers = terms == {"facility_location"} and spec.terms["facility_location"] > 0
         mirrors = terms == {"mmd"} and self.similarity.kernel != "precomputed"
         return spec.diversity is None and (mirrors or (covers and self.similarity.local))
+
+    @property
+    def covers(self) -> bool:
+        """Whether the approximation is that of facility location."""
+        return self.approximates and "facility_location" in self.objective.terms
 
     def with_search(self, **changes: Any) -> "Task":
         """The same task, searched in another way."""

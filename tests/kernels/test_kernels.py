@@ -152,7 +152,7 @@ def test_a_reference_sample_is_repeatable_scaled_to_the_whole_and_nearly_as_good
 def test_auto_samples_above_60000_rows_unless_exact_is_linear():
     X = np.random.default_rng(0).random((60_001, 2), dtype=np.float32)
     few = {"candidates": np.arange(60_001) < 50}
-    assert SubmodularSelector().fit(X, **few).n_reference_ == 10_000
+    assert SubmodularSelector(approximate=False).fit(X, **few).n_reference_ == 10_000
     assert SubmodularSelector(lam=1, kernel="cosine").fit(X).n_reference_ == 60_001
     assert SubmodularSelector(objective="feature_based").fit(X).n_reference_ == 60_001
     assert SubmodularSelector().fit(X[1:], candidates=few["candidates"][1:]).n_reference_ == 60_000

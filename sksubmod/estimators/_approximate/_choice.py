@@ -21,7 +21,7 @@ from sksubmod.kernels._nearest import MetricMeasure
 from sksubmod.kernels._neighbors import require_graph_memory
 
 MOST_SHORTLISTED_PICKS = 512
-_ROWS_PER_PICK_IN_GRAPH = 32
+_ROWS_PER_PICK_IN_GRAPH = 48
 _LEAST_ROWS_PER_PICK_TO_POLISH = 16
 _MOST_WIDENINGS = 8
 

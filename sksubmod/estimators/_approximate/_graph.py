@@ -21,7 +21,7 @@ from sksubmod.kernels._near_rows import NearRows, neighbours_with_self
 from sksubmod.kernels._neighbors import graph_of, require_graph_memory
 
 _MOST_SEARCHES = 3
-_TOLERANCE = 0.1  # the floors' error, as a share of what the picks gain over them
+_TOLERANCE = 0.2  # the floors' error for each pick, as a share of the last pick's gain
 
 
 class Graph(NamedTuple):
@@ -34,7 +34,7 @@ class Graph(NamedTuple):
 
 def n_neighbours(n_rows: int, n_picks: int) -> int:
     """Enough for a row to have a few picks among its neighbours."""
-    return int(np.clip(3 * n_rows // n_picks, 16, 96))
+    return int(np.clip(4 * n_rows // n_picks, 16, 96))
 
 
 def approximate_graph(found: Indices, values: Floats) -> Formula:
@@ -66,8 +66,13 @@ def search_graph(
         solutions.append(search.run(problem))
         members = np.append(solutions[-1].indices, np.flatnonzero(rows.preselected))
         best, lonely, nearest = _coverage(near, pool, members, found, values)
-        error, gain = weights @ (floors - best).clip(0), weights @ (best - floors).clip(0)
-        if error <= _TOLERANCE * gain:
+        gains = solutions[-1].gains
+        full = len(gains) >= min(rows.constraint.max_size, n_picks)
+        last_gain = abs(gains).min() if full and len(gains) else 0.0
+        if (
+            weights @ (floors - best).clip(0)
+            <= _TOLERANCE * len(members) * last_gain + solutions[-1].noise
+        ):
             break
         floors = np.minimum(floors, best)
     last = summarise(solutions[-1], solutions, None)
