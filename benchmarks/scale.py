@@ -4,9 +4,12 @@ import argparse
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from timeit import timeit
 from typing import Any
 
+import approximate
 import common
 import contenders
 import numpy as np
@@ -18,9 +21,10 @@ from threadpoolctl import threadpool_limits
 from sksubmod import SubmodularSelector
 
 SETTINGS = {
-    "default (facility location)": {},
-    "lam=1": {"lam": 1},
-    "lam=1, cosine": {"lam": 1, "kernel": "cosine"},
+    "defaults": {},
+    "approximate=True": {"approximate": True},
+    'objective="mmd"': {"objective": "mmd"},
+    'objective="max_min"': {"objective": "max_min"},
 }
 OBJECTIVES = {"facility location": {}, "graph cut": {"lam": 1}}
 
@@ -39,19 +43,20 @@ def timed(n: int, n_runs: int = 3, **params: Any) -> Measurement:
 def rows() -> None:
     import matplotlib.pyplot as plt
 
-    sizes = [2_000, 6_000, 20_000, 60_000, 100_000, 300_000, 1_000_000]
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    sizes = [6_000, 20_000, 60_000, 100_000, 1_000_000]
+    # One panel each, because the curves would lie on top of each other.
+    figure, axes = plt.subplots(
+        1, len(SETTINGS), figsize=(11, 3), sharey=True, layout="constrained"
+    )
     table = []
-    for name, params in SETTINGS.items():
-        runs = [timed(n, 3 if n <= 100_000 or "kernel" in params else 1, **params) for n in sizes]
-        left.loglog(sizes, [run.seconds for run in runs], "o-", label=name)
-        right.semilogx(sizes, [run.megabytes for run in runs], "o-")
-        cells = [f"{run.seconds:.3g} s, {run.megabytes:,.0f} MB" for run in runs[3:5] + runs[-1:]]
-        table.append([name, *cells, f"{runs[-1].seconds / runs[4].seconds:.1f}×"])
-    common.print_table(["settings", "60,000", "100,000", "1,000,000", "1M over 100k"], table)
-    left.set(xlabel="Rows", ylabel="Seconds")
-    right.set(xlabel="Rows", ylabel="MB added to the process")
-    right.legend(*left.get_legend_handles_labels())
+    for ax, (name, params) in zip(axes, SETTINGS.items(), strict=True):
+        runs = [timed(n, 1, **params) for n in sizes]
+        ax.loglog(sizes, [run.seconds for run in runs], "o-")
+        ax.set(title=name, xlabel="Rows")
+        ax.grid(alpha=0.3)
+        table.append([name, *(f"{run.seconds:.2g} s, {run.megabytes:,.0f} MB" for run in runs[1:])])
+    common.print_table(["100 picks", *(f"{n:,} rows" for n in sizes[1:])], table)
+    axes[0].set(ylabel="Seconds for 100 picks")
     figure.savefig("scaling.png")
 
 
@@ -77,8 +82,8 @@ def restarts() -> None:
     def one_run() -> Iterator[list[str]]:
         k_3 = {"n_groups": 20, "n_columns": 3, "group_limits": 8}
         for name, params in OBJECTIVES.items():
-            repeated = timed(20_000, 5, **k_3, **params).seconds
-            sample = timed(20_000, 5, algorithm="sample_greedy", n_restarts=1, **k_3, **params)
+            repeated = timed(20_000, 3, **k_3, **params).seconds
+            sample = timed(20_000, 3, algorithm="sample_greedy", n_restarts=1, **k_3, **params)
             yield [
                 name,
                 f"{repeated:.3g} s",
@@ -94,7 +99,7 @@ def restarts() -> None:
                 fit, X, n_select=size, algorithm="sample_greedy", n_restarts=8, **params
             )
             ways = [partial(eight, threads=1), partial(eight, n_jobs=1), partial(eight, n_jobs=2)]
-            turns = [[timeit(way, number=1) for way in ways] for _ in range(5)]
+            turns = [[timeit(way, number=1) for way in ways] for _ in range(3)]
             get_reusable_executor().shutdown()
             core, one, two = np.median(turns, axis=0)
             cells = [f"{seconds:.3g} s" for seconds in (core, one, two, turns[0][2])]
@@ -120,33 +125,53 @@ def extras() -> None:
     }
 
     def row(case: str) -> list[str]:
-        runs = [timed(20_000, **cases[case], **params) for params in OBJECTIVES.values()]
+        runs = [timed(20_000, 1, **cases[case], **params) for params in OBJECTIVES.values()]
         return [case, *(f"{run.seconds:.3g} s, {run.megabytes:,.0f} MB" for run in runs)]
 
     common.print_table(["20,000 rows", *OBJECTIVES], map(row, cases))
 
 
+def _noisy_copy(base: np.ndarray, number: int) -> np.ndarray:
+    """100,000 rows, drawn again from `base` with noise of a fifth of each column's spread."""
+    rng = np.random.default_rng(number)
+    X = rng.standard_normal((100_000, base.shape[1]), dtype=np.float32)
+    X *= base[:5000].std(axis=0) / 5
+    X += base[rng.integers(len(base), size=len(X))]
+    return X
+
+
 def dask() -> None:
+    """The data is in files on disk, one for each partition."""
     import dask.array as da
+    from dask import delayed
     from distributed import Client
 
     from sksubmod.distributed import select
 
-    X, classes = common.load("pca", 60_000), common.fashion()[1]
-    orders = {"as published": np.arange(len(X)), "sorted by class": np.lexsort((X[:, 0], classes))}
-
-    def row(name: str, order: str) -> list[str]:
-        data, labels = X[orders[order]], classes[orders[order]]
-        selector = SubmodularSelector(100, group_limits=12, **OBJECTIVES[name])
-        spread = select(selector, da.from_array(data, chunks=(6000, 64)), group_labels=labels)
-        whole = selector.fit(data, group_labels=labels)
-        task = Task(name.replace(" ", "_"))
-        values = [contenders.value(task, data, fitted.indices_) for fitted in (spread, whole)]
-        return [name, order, f"{values[0] / values[1]:.2%}", max(spread.group_counts_.values())]
-
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        table = (row(name, order) for name in OBJECTIVES for order in orders)
-        common.print_table(["objective", "rows", "of the exact fit", "fullest class"], table)
+    base, table = common.load("pca", 60_000), []
+    with TemporaryDirectory() as folder:
+        files = [Path(folder, f"{number}.npy") for number in range(100)]
+        for number, file in enumerate(files):
+            np.save(file, _noisy_copy(base, number))
+        X = np.vstack([np.load(file) for file in files[:10]])
+        seconds, alone = approximate.timed(partial(approximate.ours, X), 3)
+        table.append(["one machine", "100 of a million", f"{seconds:.1f} s", ""])
+        parts = [da.from_delayed(delayed(np.load)(file), (100_000, 64), X.dtype) for file in files]
+        settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=2, memory_limit="2GB", **settings):
+            spread = partial(select, SubmodularSelector(100))
+            seconds, fitted = approximate.timed(partial(spread, da.concatenate(parts[:10])), 3)
+            values = [approximate.value(X, each.indices_) for each in (fitted, alone)]
+            table.append(
+                ["Dask", "100 of a million", f"{seconds:.1f} s", f"{values[0] / values[1]:.2%}"]
+            )
+            seconds, _ = approximate.timed(partial(spread, da.concatenate(parts)))
+            table.append(["Dask", "100 of 10 million", f"{seconds:.1f} s", ""])
+            seconds, _ = approximate.timed(
+                partial(select, SubmodularSelector(0.1), da.concatenate(parts[:10]))
+            )
+            table.append(["Dask", "a tenth of a million", f"{seconds:.1f} s", ""])
+    common.print_table(["on", "picks", "time", "of one machine's value"], table)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,8 @@ class Ranking:
         self._front = np.empty(0, np.intp)
         self._ceiling = np.inf
         self._missed = False
+        # While lists run out before they have paid off, wait ever longer before drawing up another.
+        self._n_served = self._n_waits = self._patience = 0
 
     def above(self, level: float) -> Indices:
         """The positions of the values over `level`, in order."""
@@ -42,7 +44,13 @@ class Ranking:
 
     def renew(self) -> None:
         """Draw up a new list if the old one has run out."""
-        if self._missed and len(self._values) >= _LEAST_INDEXED:
+        self._n_waits += 1
+        if self._missed and self._n_waits > self._patience and len(self._values) >= _LEAST_INDEXED:
+            paid_off = self._n_served >= 8
+            self._patience = 0 if paid_off else min(2 * self._patience + 1, 64)
             self._front = np.sort(greatest(self._values, 8 * isqrt(len(self._values))))
             self._ceiling = float(self._values[self._front].min())
+            self._n_waits = self._n_served = 0
+        elif not self._missed:
+            self._n_served += 1
         self._missed = False

@@ -64,7 +64,7 @@ def _max_min(inputs: Inputs) -> Objective:
     if callable(similarity.kernel) or similarity.kernel == "precomputed":
         measure, code = KernelMeasure(inputs.kernel.formula), inputs.kernel.formula.code
     else:
-        measure, code = MetricMeasure(similarity.metric, inputs.X), Code.BUILT_IN
+        measure, code = MetricMeasure(similarity.metric, inputs.X, keep=True), Code.BUILT_IN
     weight, bonus = 1.0, np.zeros(n) if inputs.rows.relevance is None else inputs.rows.relevance
     if spec.diversity is None or spec.diversity == 1:
         # The row farthest from the centre comes first.

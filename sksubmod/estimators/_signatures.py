@@ -1,7 +1,7 @@
 """Methods whose signature names `sample_weight` only on the instances that can use it."""
 
 from collections.abc import Callable
-from functools import update_wrapper, wraps
+from functools import lru_cache, update_wrapper, wraps
 from inspect import Parameter, Signature, signature
 from types import MethodType
 from typing import Any, TypeVar, cast
@@ -44,11 +44,13 @@ class _PerInstanceSignature:
         def shown(*args: Any, **keywords: Any) -> Any:
             return function(*args, **keywords)
 
-        cast(Any, shown).__signature__ = _with_weights(signature(function), self._check(instance))
+        cast(Any, shown).__signature__ = _with_weights(function, bool(self._check(instance)))
         return MethodType(shown, instance)
 
 
-def _with_weights(declared: Signature, weighted: bool) -> Signature:
+@lru_cache(maxsize=16)
+def _with_weights(function: Callable[..., Any], weighted: bool) -> Signature:
+    declared = signature(function)
     parameters = dict(declared.parameters)
     if weighted:
         weights = Parameter("sample_weight", Parameter.KEYWORD_ONLY, default=None)

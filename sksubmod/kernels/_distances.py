@@ -22,27 +22,40 @@ class Space:
 
     def place(self, X: Matrix) -> Matrix:
         """The points of some rows."""
+        if self.metric == "cosine" and sparse.issparse(X):
+            return scale_rows(X.astype(np.float64), inverse(np.sqrt(squared_norms(X))))
         if self.metric == "cosine":
-            points = X.astype(np.float64, copy=False)
-            return scale_rows(points, inverse(np.sqrt(squared_norms(points))))
+            points = X.astype(np.float64, order="C")
+            points *= inverse(np.sqrt(squared_norms(points)))[:, None]
+            return points
         if self.metric == "jaccard":
             return X.astype(np.float64, copy=False)
         if not sparse.issparse(X):
             return np.subtract(X, self._anchor, order="C")
         return X.astype(np.float64) - self._anchor[np.zeros(X.shape[0], np.intp)]
 
-    def nearest(self, points: Matrix, targets: Matrix) -> tuple[Indices, Floats]:
-        """For each point, the position of the nearest target, and the distance to it."""
-        if self.metric == "euclidean" and targets.shape[0] == 1 and not sparse.issparse(points):
-            return np.zeros(len(points), np.intp), np.sqrt(squared_norms(points - targets))
+    def nearest(
+        self, points: Matrix, targets: Matrix, squares: Floats | None = None
+    ) -> tuple[Indices, Floats]:
+        """For each point, the position of the nearest target, and the distance to it.
+
+        Given the points' squared lengths, a distance is exact to 12 digits instead of 15.
+        """
         products = dense(points @ targets.T)
         if self.metric == "jaccard":
             products = tanimoto(products, squared_norms(points), squared_norms(targets))
-        if self.metric != "euclidean":
-            return products.argmax(axis=1), np.maximum(1 - products.max(axis=1), 0)
-        products -= squared_norms(targets) / 2
+        elif self.metric == "euclidean":
+            products -= squared_norms(targets) / 2
         positions = products.argmax(axis=1)
-        return positions, np.sqrt(squared_norms(points - targets[positions]))
+        best = products[np.arange(len(positions)), positions]
+        if self.metric != "euclidean":
+            return positions, np.maximum(1 - best, 0)
+        if squares is None:
+            return positions, np.sqrt(squared_norms(points - targets[positions]))
+        results = squares - 2 * best
+        if len(near := (results < 1e-3 * squares).nonzero()[0]):  # where the products cancel
+            results[near] = squared_norms(points[near] - targets[positions[near]])
+        return positions, np.sqrt(results)
 
     def among(self, points: Matrix) -> Floats:
         """All the distances among a few points, up to rounding."""

@@ -4,31 +4,47 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sksubmod._utils.linalg import spread_rows, stack_rows
+from sksubmod._utils.linalg import spread_rows, squared_norms, stack_rows
 from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._distances import Metric, rows_per_chunk, space_around
 from sksubmod.kernels._formula import Formula
+
+_MOST_KEPT_ENTRIES = 2**24
 
 # measure(rows, targets) is the distance from each of `rows` to the nearest of `targets`.
 Measure = Callable[[Indices, Indices], Floats]
 
 
 class MetricMeasure:
-    """Distances between the rows of X."""
+    """Distances between the rows of X. With `keep`, the points of small data are made once."""
 
-    def __init__(self, metric: Metric, X: Matrix) -> None:
+    def __init__(self, metric: Metric, X: Matrix, *, keep: bool = False) -> None:
         self._X, self._space = X, space_around(metric, X)
+        self._points = self._space.place(X) if keep and X.size <= _MOST_KEPT_ENTRIES else None
+        kept = self._points is not None and metric == "euclidean"
+        self._squares = squared_norms(self._points) if kept else None
+
+    def _place(self, rows: Indices | slice) -> Matrix:
+        return self._space.place(self._X[rows]) if self._points is None else self._points[rows]
+
+    def _to(self, rows: Indices, targets: Matrix) -> Floats:
+        everyone = len(rows) == self._X.shape[0] and bool((rows[1:] > rows[:-1]).all())
+
+        def work(chunk: Indices) -> Floats:
+            some = slice(chunk[0], chunk[-1] + 1) if everyone else chunk  # a slice makes no copy
+            squares = None if self._squares is None else self._squares[some]
+            return self._space.nearest(self._place(some), targets, squares)[1]
+
+        step = rows_per_chunk(self._X, targets.shape[0])
+        return map_rows(work, rows, step if self._points is None else 8 * step)
 
     def __call__(self, rows: Indices, targets: Indices) -> Floats:
-        space, X = self._space, self._X
-        placed = space.place(X[targets])
-        step = rows_per_chunk(X, len(targets))
-        return map_rows(lambda chunk: space.nearest(space.place(X[chunk]), placed)[1], rows, step)
+        return self._to(rows, self._place(targets)) if len(rows) else np.empty(0)
 
     def between(self, rows: Indices) -> Floats:
         """All the distances among a few rows, up to rounding."""
-        return self._space.among(self._space.place(self._X[rows]))
+        return self._space.among(self._place(rows))
 
     def reach(self, outward: Floats | None) -> float:
         """With what `from_centre` gave, or alone, a bound on each row's distance to any other."""
@@ -40,12 +56,9 @@ class MetricMeasure:
 
     def from_centre(self) -> Floats:
         """Each row's distance to the mean of the rows."""
-        space, X = self._space, self._X
+        X = self._X
         mean = np.asarray(X.mean(axis=0, dtype=np.float64)).reshape(1, -1)
-        centre = space.place(stack_rows([X[:0], mean]))
-        step = rows_per_chunk(X, 1)
-        rows = np.arange(X.shape[0])
-        return map_rows(lambda chunk: space.nearest(space.place(X[chunk]), centre)[1], rows, step)
+        return self._to(np.arange(X.shape[0]), self._space.place(stack_rows([X[:0], mean])))
 
 
 class KernelMeasure:
@@ -100,7 +113,7 @@ class Nearest:
         if not self._pending:
             return self.settled[rows]
         self._n_asked += len(rows)
-        everyone = self._n_asked >= len(self._ground)
+        everyone = 3 * self._n_asked >= len(self._ground)  # gathering rows costs more than a pass
         if everyone:
             self._ground = self._ground[self.settled[self._ground] >= self._enough]
         due = self._ground if everyone else rows[self.settled[rows] >= self._enough]

@@ -53,4 +53,4 @@ class _State(State):
 
     def noise(self, row: int, gain: float) -> float:
         bonus = self._bonus.item(row)
-        return 1e-15 * abs(bonus) + 1e-13 * abs(gain - bonus) + self._floor
+        return 1e-15 * abs(bonus) + 2e-12 * abs(gain - bonus) + self._floor

@@ -18,8 +18,9 @@ from sksubmod.objectives._core import Core
 # The effort is bounded by counts, never by the clock, so that results repeat.
 _MOST_PASSES = 8
 _MOST_ROUNDS = 30
-_LEAST_PROGRESS = 3e-4  # of the value, for another pass over all rows
+_LEAST_PROGRESS = 3e-4  # of the value, for another pass
 _CONTENDERS_PER_PICK = 4
+_LEAST_HOPEFUL, _HOPEFUL_PER_PICK = 2000, 20
 
 
 def swap_covers(
@@ -27,10 +28,14 @@ def swap_covers(
 ) -> Indices:
     """Rank all rows by their best swap, then swap among the best of them while that pays."""
     cover = _Cover(oracle, core, picks)
+    hopeful = problem.ground
     with progress("Refine", None) as tick:
         for _ in range(_MOST_PASSES):
-            rows, gained = without(problem.ground, cover.picks), 0.0
+            rows, gained = without(hopeful, cover.picks), 0.0
             worths = cover.worths(rows, "Swaps")
+            # A row that is far from any good swap stays so, and later passes leave it out.
+            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks))
+            hopeful = np.union1d(rows[greatest(worths, n_hopeful)], cover.picks)
             contenders = greatest(worths, max(256, _CONTENDERS_PER_PICK * len(picks)))
             rows, worths = rows[contenders], worths[contenders]
             for _ in range(_MOST_ROUNDS):

@@ -21,7 +21,7 @@ from sksubmod.kernels._near_rows import NearRows, neighbours_with_self
 from sksubmod.kernels._neighbors import graph_of, require_graph_memory
 
 _MOST_SEARCHES = 3
-_TOLERANCE = 0.2  # the floors' error for each pick, as a share of the last pick's gain
+_TOLERANCE = 0.1  # the floors' error for each pick, as a share of the last pick's gain
 
 
 class Graph(NamedTuple):
