@@ -44,7 +44,7 @@ class Oracle:
         best = first_best(
             [
                 Solution(S.indices, S.gains_made, S.value, S.noise, S.spent, (), findings)
-                for S in selections
+                for S in dict.fromkeys(selections)
             ]
         )
         counts = self.n_oracle_calls, self.n_independence_calls
