@@ -69,7 +69,7 @@ def _max_min(inputs: Inputs) -> Objective:
     if spec.diversity is None or spec.diversity == 1:
         # The row farthest from the centre comes first.
         outward = measure.from_centre()
-        first = outward + measure.reach(outward)
+        first = outward + (measure.reach(outward) or 1.0)  # if all rows are equal, one still gains
     else:
         first = np.full(n, measure.reach(None))
     if spec.diversity is not None:
@@ -81,16 +81,22 @@ def _max_min(inputs: Inputs) -> Objective:
 
 
 def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective:
-    if alpha is None:
-        if inputs.rows.size is None:
-            raise ValueError(
-                "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
-                "objective_params={'alpha': ...} to about the share of rows that will be picked."
-            )
-        alpha = min(
-            1.0, (inputs.rows.size + inputs.rows.preselected.sum()) / inputs.spec.total_weight
+    if alpha is not None:
+        return SaturatedCoverage(inputs.kernel, alpha)
+    if inputs.rows.size is None:
+        raise ValueError(
+            "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
+            "objective_params={'alpha': ...} to about the share of rows that will be picked."
         )
-    return SaturatedCoverage(inputs.kernel, alpha)
+    kernel, rows = inputs.kernel, inputs.rows
+    share = float((inputs.rows.size + rows.preselected.sum()) / inputs.spec.total_weight)
+    if share <= 1 or rows.weights is None:
+        return SaturatedCoverage(kernel, min(1.0, share))
+    # Small weights, such as shares of 1, call for an alpha above 1. So they are scaled up for the
+    # caps, and the value is scaled back.
+    heavier = kernel.reference._replace(scale=share * kernel.reference.scale)
+    kernel = KernelMatrix(kernel.formula, heavier, square_caches=kernel.square_caches)
+    return WeightedSum([SaturatedCoverage(kernel, 1.0)], [1 / share])
 
 
 def _log_det(inputs: Inputs) -> Objective:
@@ -174,6 +180,8 @@ class ObjectiveSpec:
         terms = {term: check_real(f"The weight of {term!r}", w) for term, w in weights.items()}
         if not any(terms.values()):
             raise ValueError(f"objective={objective!r} has no positive weight. Give it one.")
+        # These two change the search as well, which a term of no weight must not.
+        terms = {term: w for term, w in terms.items() if w or term not in ("mmd", "max_min")}
 
         settings = dict(given.objective_params or {})
         known = sorted({name for term in terms for name in _entry(term).settings})
@@ -203,6 +211,11 @@ class ObjectiveSpec:
                 "to weigh it against relevance, set diversity."
             )
         if rows.weights is not None and not self.summing_terms:
+            if any(callable(term) for term in self.terms):
+                raise ValueError(
+                    "sample_weight does not apply to a callable objective alone, which might "
+                    "ignore it. Drop it, and hand the callable its weights in objective_params."
+                )
             raise ValueError(
                 f"sample_weight does not apply to objective={self.objective!r}, which has no sum "
                 "over the rows to weigh. Drop it, or use 'facility_location' or 'mmd'. To favour "

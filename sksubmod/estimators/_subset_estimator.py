@@ -118,17 +118,18 @@ class SubsetEstimator(SelectorWrapper):
         forget_fit(self)
         for_selector, for_estimator = self._route(params)
         self._check_targets(X, y, {"groups": params.get("groups"), **for_estimator})
-        counted = _counted_rows(for_estimator.get("sample_weight"))
-        if counted is not None:
-            given = for_selector.get("candidates")
-            allowed = counted if given is None else check_mask("candidates", given, len(counted))
-            for_selector["candidates"] = allowed & counted
+        weights = for_estimator.get("sample_weight")
         if self.weighted:
             keyword = weights_keyword(self.estimator)
             weights = for_estimator.pop(keyword, for_estimator.pop("sample_weight", None))
             weights = for_selector.get("sample_weight", weights)
             if weights is not None and has_fit_parameter(self.selector, "sample_weight"):
                 for_selector["sample_weight"] = weights
+        counted = _counted_rows(weights)
+        if counted is not None:
+            given = for_selector.get("candidates")
+            allowed = counted if given is None else check_mask("candidates", given, len(counted))
+            for_selector["candidates"] = allowed & counted
         selector = clone(self.selector).fit(X, y, **for_selector)
         picks = selector.indices_
         if not len(picks):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -20,12 +21,15 @@ from sksubmod.estimators._selector import SubmodularSelector
 
 def weights_keyword(estimator: Any) -> str:
     """The keyword by which weights reach the model inside `estimator`."""
-    prefix = ""
+    prefix, routed = "", get_config()["enable_metadata_routing"]
     for each in delegates(estimator):
         if isinstance(each, Pipeline):
-            prefix += f"{each.steps[-1][0]}__"
+            prefix += "" if routed else f"{each.steps[-1][0]}__"
+        elif isinstance(each, TransformedTargetRegressor):
+            inner = each.regressor
+            return prefix + ("sample_weight" if inner is None else weights_keyword(inner))
         elif has_fit_parameter(each, "sample_weight"):
-            return ("" if get_config()["enable_metadata_routing"] else prefix) + "sample_weight"
+            return prefix + "sample_weight"
     raise ValueError(
         f"weighted=True trains with weights, but {type(each).__name__}.fit takes no sample_weight. "
         "Use another model, or set weighted=False."

@@ -34,7 +34,9 @@ class GraphCut(KernelObjective):
         # With weights, the two thresholds on λ are in units of the least weight of a row.
         unit = 1.0
         if not reference.sampled:
-            unit = reference.scale * float(matrix.weights.min()) if matrix.width == self.n else 0.0
+            # The weights were divided by the greatest, so a weight of 1 may come back just under.
+            least = 1.0 if reference.weights is None else reference.weights.min() * (1 + 1e-13)
+            unit = reference.scale * float(least) if matrix.width == self.n else 0.0
         self.linear = lam == 0
         self.non_negative = lam <= unit
         halved = lam <= unit / 2 and not reference.sampled

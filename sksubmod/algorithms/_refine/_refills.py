@@ -44,7 +44,9 @@ def search_by_refills(problem: Problem, oracle: Oracle, picks: Indices, fill: bo
                 tick()
             if search.selection.value <= before:
                 break
-    return search.selection.indices
+    # Undoing a move puts its picks last, so those that stay get their order back.
+    found = search.selection.indices
+    return np.concatenate([picks[np.isin(picks, found)], without(found, picks)])
 
 
 def _loads(problem: Problem) -> Floats | None:
