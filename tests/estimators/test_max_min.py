@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from sksubmod import SubmodularSelector
+from tests.jobs import KERNELS, Mix, distances, points, similarity
+
+
+def farthest_points(D, start, size, allows=lambda picks: True):
+    picks = list(start)
+    while len(picks) < size:
+        order = np.argsort(-D[picks].min(axis=0), kind="stable").tolist()
+        picks.append(next(row for row in order if row not in picks and allows([*picks, row])))
+    return picks
+
+
+def max_min(size, **params):
+    return SubmodularSelector(size, objective="max_min", **params)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_picks_and_gains_are_a_naive_farthest_point_samplers(kernel):
+    mix = Mix.of(0, n=400, size=25, kernels=[kernel])
+    mix.keywords.clear()
+    selector = mix.fit(objective="max_min")
+    by_kernel = kernel in ("callable", "precomputed")
+    D = 1 - similarity(mix.X, mix.X) if by_kernel else distances(mix.X, kernel)
+    picks = selector.indices_.tolist()
+    assert picks == farthest_points(D, picks[:1], 25)
+    gaps = [D[picks[i], picks[:i]].min() for i in range(1, 25)]
+    np.testing.assert_allclose(selector.gains_[1:], gaps)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-20, 0), (1e15, 0), (1, 1e4)])
+def test_the_first_pick_is_extreme_and_units_do_not_matter(scale, shift):
+    X = (points(300) * scale + shift).astype(np.float32)
+    exact = X.astype(np.float64)
+    first = np.linalg.norm(exact - exact.mean(axis=0), axis=1).argmax()
+    assert max_min(12).fit(X).indices_.tolist() == farthest_points(distances(exact), [first], 12)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_preselected_rows_extend_an_earlier_selection(container):
+    X = container(points(200))
+    whole = max_min(20).fit(X).indices_
+    later = max_min(12).fit(X, preselected=np.isin(np.arange(200), whole[:8])).indices_
+    np.testing.assert_array_equal(later, whole[8:])
+
+
+def test_under_group_limits_each_pick_is_the_farthest_row_that_fits():
+    X, labels = points(100), np.arange(100) % 4
+    picks = max_min(8, group_limits=2).fit(X, group_labels=labels).indices_.tolist()
+    naive = farthest_points(distances(X), picks[:1], 8, lambda S: np.bincount(labels[S]).max() <= 2)
+    assert picks == naive
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_any_limits_hold_and_no_ratio_is_claimed(seed):
+    mix = Mix.of(seed)
+    selector = mix.fit(objective="max_min")
+    assert len(selector.indices_) >= 3
+    assert mix.allows(selector.indices_)
+    assert selector.approximation_ratio_ is None
+
+
+@pytest.mark.parametrize("n_distinct", [1, 3])
+def test_copies_are_picked_only_to_fill(n_distinct):
+    X = np.tile(np.arange(n_distinct)[:, None] + [1.0, 2.0], (4, 1))
+    assert len(max_min(4).fit(X).indices_) == n_distinct
+    assert len(max_min(4, fill=True).fit(X).indices_) == 4
+
+
+def test_there_is_no_certificate_no_refining_and_no_sum():
+    X = points(20)
+    with pytest.warns(UserWarning, match="order of the picks"):
+        assert max_min(3, certify=True).fit(X).upper_bound_ is None
+    with pytest.raises(ValueError, match="refine=False"):
+        max_min(3, refine=True).fit(X)
+    with pytest.raises(ValueError, match="Use it alone"):
+        SubmodularSelector(objective={"max_min": 1, "log_det": 1}).fit(X)
