@@ -1,9 +1,10 @@
-"""The accuracy of models trained on the picked rows, and on the picked columns."""
+"""How good the picks are: as rows or columns to train on, and at the other jobs, beside peers."""
 
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
 
 import common
 import matplotlib.pyplot as plt
@@ -22,6 +23,8 @@ from sksubmod import SubmodularFeatureSelector, SubmodularSelector
 
 MODELS = {"1-NN": KNeighborsClassifier(1), "logistic": LogisticRegression(max_iter=2000)}
 Array = np.ndarray
+JOBS = ["mmd", "diversity", "max_min", "weights"]  # each has a module, which imports its own peers
+TIMINGS = ["mmd_time", "diversity_time", "max_min_time"]
 
 
 def random(X: Array, y: Array, size: int, seed: int) -> Array:
@@ -128,11 +131,17 @@ def columns() -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["rows", "columns"], help="default: both")
-    parser.add_argument("--splits", type=int, default=3)
+    parts = ["rows", "columns", *JOBS, *TIMINGS]
+    parser.add_argument("part", nargs="?", choices=parts, help="default: rows and columns")
+    parser.add_argument("--splits", type=int, default=3, help="for rows")
+    parser.add_argument("--seeds", type=int, default=5, help=f"for {', '.join(JOBS)}")
     args = parser.parse_args()
-    if args.part != "columns":
+    if args.part in (None, "rows"):
         rows(args.splits)
-    if args.part != "rows":
+    if args.part in (None, "columns"):
         header = ["data", "columns", "SelectKBest", "ours, f_classif", "ours, no score"]
         common.print_table(header, columns())
+    if args.part in JOBS:
+        import_module(f"quality_{args.part}").quality(args.seeds)
+    if args.part in TIMINGS:
+        import_module(f"quality_{args.part.removesuffix('_time')}").timing()
