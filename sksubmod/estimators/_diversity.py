@@ -6,9 +6,10 @@ poor candidates is passed, nor with the units of the scores.
 
 import numpy as np
 
-from sksubmod._utils.linalg import greatest
+from sksubmod._utils.linalg import greatest, spread_rows
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.estimators._row_facts import RowFacts
+from sksubmod.kernels._nearest import Measure
 from sksubmod.objectives import Linear, WeightedSum
 from sksubmod.objectives._base import BaseObjective
 
@@ -37,6 +38,17 @@ def score_range(rows: RowFacts) -> tuple[float, float]:
         scores = rows.relevance[rows.candidates]
         low = float(scores.max(initial=-np.inf, where=scores < high))
     return (low, high) if np.isfinite(low) else (high - max(1, abs(high)), high)
+
+
+def most_credit(measure: Measure, n: int, best: Indices, usual: float) -> float:
+    """The greatest distance that counts for a row which is not in the running.
+
+    A long tail always holds a row that is far from all picks, because it is about something else.
+    So it earns no more than the `usual` distance among the `best` rows. If those are near copies,
+    that would leave no way out of them, so a part of the data's own width is the floor.
+    """
+    width = np.sort(measure(spread_rows(n), best[:1]))
+    return max(usual, width.item(len(width) * 9 // 10) / 4)
 
 
 def blend(

@@ -11,7 +11,7 @@ from sksubmod._utils.checks import check_real
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.types import Floats, Matrix
-from sksubmod.estimators._diversity import best_scored, blend, score_range
+from sksubmod.estimators._diversity import best_scored, blend, most_credit, score_range
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import ObjectiveSettings
 from sksubmod.kernels._matrix import KernelMatrix
@@ -73,10 +73,13 @@ def _max_min(inputs: Inputs) -> Objective:
     else:
         first = np.full(n, measure.reach(None))
     if spec.diversity is not None:
-        distances = measure.between(best_scored(inputs.rows)[:256])
+        best = best_scored(inputs.rows)[:256]
+        distances = measure.between(best)
         usual = distances.sum() / max(1, distances.size - len(distances))
-        weight = spec.diversity / (usual if usual > 1e-9 * first.max() else first.max() or 1)
-        bonus = (1 - spec.diversity) * spec.scaled(bonus)
+        usual = usual if usual > 1e-9 * first.max() else first.max() or 1
+        weight, bonus = spec.diversity / usual, (1 - spec.diversity) * spec.scaled(bonus)
+        if weight and len(best) and (behind := bonus < 0).any():
+            first[behind] = min(first.max(), most_credit(measure, n, best, usual))
     return MaxMin(measure, first, weight, bonus, code)
 
 

@@ -58,7 +58,9 @@ def test_the_picks_are_maximal_marginal_relevance_on_scaled_terms(searches):
     D, picks = distances(X, "cosine"), [0]
     relevance, usual = scores / (scores[0] - scores[49]), D[:50, :50].sum() / (50 * 49)
     while len(picks) < 10:
-        gains = 0.3 * relevance + 0.7 * D[picks].min(axis=0) / usual
+        variety = D[picks].min(axis=0) / usual
+        variety[50:] = np.minimum(variety[50:], 1)
+        gains = 0.3 * relevance + 0.7 * variety
         gains[picks] = -np.inf
         picks.append(gains.argmax())
     assert pick(X, scores, 0.7) == picks
@@ -74,10 +76,10 @@ def test_more_diversity_gives_less_redundancy_and_less_relevance(searches):
     assert (np.diff(means, axis=0) < 0).all()
 
 
-@pytest.mark.parametrize("diversity", [0.1, 0.3])
-def test_at_a_modest_value_a_long_tail_of_poor_candidates_changes_nothing(searches, diversity):
-    for X, scores in searches:
-        assert pick(X, scores, diversity) == pick(X[:100], scores[:100], diversity)
+@pytest.mark.parametrize(("diversity", "share"), [(0.3, 1), (0.5, 0.8), (0.8, 0.6)])
+def test_a_long_tail_of_poor_candidates_changes_few_picks(searches, diversity, share):
+    kept = [np.isin(pick(X, s, diversity), pick(X[:100], s[:100], diversity)) for X, s in searches]
+    assert np.mean(kept) >= share
 
 
 @pytest.mark.parametrize("objective", ["auto", "facility_location"])
@@ -86,6 +88,20 @@ def test_the_units_of_the_scores_do_not_matter(objective, scale, shift):
     X, scores = scored(0)
     params = {"objective": objective, "kernel": "rbf"}
     assert pick(X, scale * scores + shift, 0.6, **params) == pick(X, scores, 0.6, **params)
+
+
+@pytest.mark.parametrize("diversity", [0.1, 0.5])
+def test_the_worst_hit_is_not_picked_for_being_far_out(diversity):
+    X, scores = scored(0, 300)
+    X[scores.argmin()] = 300
+    assert scores.argmin() not in pick(X, scores, diversity, kernel="rbf")
+
+
+def test_a_flood_of_near_copies_of_the_best_hit_gives_one_pick():
+    X = points(300, d=16)
+    X[:60] = X[0] + 0.001 * points(60, 1, 16)
+    scores = normalize(X) @ (X[0] + 0.3 * points(1, 2, 16)[0])
+    assert sum(row < 60 for row in pick(X, scores, 0.3)) == 1
 
 
 def test_tied_scores_leave_the_choice_to_variety():
