@@ -76,6 +76,8 @@ class Task:
         mmd = "mmd" in spec.terms
         fill = search.fill or mmd or spec.diversity is not None or (spaced and rows.size is None)
         search = replace(search, fill=fill, refine=search.refine or mmd)
+        if spec.diversity is not None:  # the others may leave the best hit out
+            search = replace(search, algorithm="greedy")
         return cls(
             replace(settings, search=search), len(rows.candidates), similarity, spec, column_names
         )
@@ -168,7 +170,7 @@ class Task:
             thinning = self.settings.limits.min_distance is not None and rows.size is None
             return KernelMatrix(formula, reference, square_caches=not thinning)
 
-        if "mmd" in self.objective.terms:
+        if "mmd" in self.objective.terms and not self.settings.limits.min_distance:
             rows = rows.exactly_full()
         inputs = Inputs(X, rows, self.objective, self.similarity, build_kernel)
         objective, ground = self.objective.build(inputs), np.flatnonzero(rows.candidates)

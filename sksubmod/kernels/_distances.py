@@ -5,7 +5,14 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms, stack_rows
+from sksubmod._utils.linalg import (
+    dense,
+    inverse,
+    scale_rows,
+    spread_rows,
+    squared_norms,
+    stack_rows,
+)
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._jaccard import tanimoto
@@ -67,10 +74,12 @@ class Space:
 
 def space_around(metric: Metric, X: Matrix) -> Space:
     """A space for rows like X. A sparse column moves only if it has no zero, so it stays sparse."""
+    some = dense(X[spread_rows(X.shape[0], 15)])
+    middle = np.sort(some, axis=0)[None, len(some) // 2]  # any one row may be far out
     if not sparse.issparse(X):
-        return Space(metric, X[:1])
+        return Space(metric, middle)
     filled = np.bincount(X.indices, minlength=X.shape[1]) == X.shape[0]
-    return Space(metric, sparse.csr_matrix(np.where(filled, dense(X[:1]), 0)))
+    return Space(metric, sparse.csr_matrix(np.where(filled, middle, 0)))
 
 
 def rows_per_chunk(X: Matrix, n_targets: int) -> int:
