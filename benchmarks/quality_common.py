@@ -32,6 +32,13 @@ TABLES = {
     "mlc_churn": Table("modeldata", "churn", classifies=True, dropped=("state",)),
     "Default": Table("ISLR", "default", classifies=True),
     "spam7": Table("DAAG", "yesno", classifies=True),
+    "College": Table("ISLR", "Apps", logged=True),
+    "Computers": Table("Ecdat", "price", logged=True),
+    "SaratogaHouses": Table("mosaicData", "price"),
+    "NMES1988": Table("AER", "visits"),
+    "HMDA": Table("AER", "deny", classifies=True),
+    "OJ": Table("ISLR", "Purchase", classifies=True),
+    "CreditCard": Table("AER", "card", classifies=True),
 }
 
 

@@ -13,7 +13,7 @@ from sksubmod.kernels._nearest import Measure
 from sksubmod.objectives import Linear, WeightedSum
 from sksubmod.objectives._base import BaseObjective
 
-_ROWS_PER_PICK = 5
+_ROWS_PER_PICK = 10
 _LEAST_ROWS = 20
 
 

@@ -33,6 +33,8 @@ from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._conditioned import Conditioned
 from sksubmod.objectives._max_min import MaxMin
 
+_OUTLIER = 3  # under `diversity`, no row earns more than this many usual distances
+
 
 @dataclass
 class Inputs:
@@ -78,8 +80,9 @@ def _max_min(inputs: Inputs) -> Objective:
         usual = distances.sum() / max(1, distances.size - len(distances))
         usual = usual if usual > 1e-9 * first.max() else first.max() or 1
         weight, bonus = spec.diversity / usual, (1 - spec.diversity) * spec.scaled(bonus)
-        if weight and len(best) and (behind := bonus < 0).any():
-            first[behind] = min(first.max(), most_credit(measure, n, best, usual))
+        if 0 < spec.diversity < 1 and len(best):
+            credit = most_credit(measure, n, best, usual)
+            first = np.minimum(first, np.where(bonus < 0, 1, _OUTLIER) * credit)
     return MaxMin(measure, first, weight, bonus, code)
 
 

@@ -76,7 +76,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         ``weights`` for set cover; or the keywords of your callable.
     diversity : float from 0 to 1, default=None
         Weighs variety against the `relevance` that `fit` gets, in any units. 0 gives the top
-        scores in order, and under 1 the best-scored row comes first. It implies `fill`.
+        scores in order, and under 1 the best-scored row comes first. It implies `fill` and
+        plain greedy, whatever `algorithm` says.
     kernel : str or callable, default="rbf"
         The similarity of two rows: ``"rbf"``, ``"mixed"`` (for a raw table, with text, dates and
         gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
