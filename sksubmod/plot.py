@@ -212,7 +212,7 @@ class ValueCurveDisplay(_Display):
         ax, size = self._open(ax), len(self.gains)
         (self.line_,) = ax.plot(np.arange(size + 1), np.append(0, np.cumsum(self.gains)), **style)
         if self.upper_bound is not None:
-            label = f"no {size} picks can beat this"
+            label = "no set within the limits can beat this"
             ax.axhline(self.upper_bound, color="0.4", linestyle="--", label=label)
         if ax.get_legend_handles_labels()[0]:
             ax.legend(loc="lower right")

@@ -143,7 +143,9 @@ def _read_vectors(name: Hashable, cells: np.ndarray) -> np.ndarray | None:
     arrays = [np.asarray(cell) for cell in cells]
     if any(array.ndim != 1 or array.dtype.kind not in "biuf" for array in arrays):
         return None
-    if len(lengths := {len(array) for array in arrays}) > 1:
+    if (lengths := {len(array) for array in arrays}) == {0}:
+        return None
+    if len(lengths) > 1:
         raise ValueError(
             f"Column {name!r} holds vectors of {min(lengths)} to {max(lengths)} numbers. Give "
             "every row a vector of one length, or drop the column."

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.constraints._adopted import adopt
 from sksubmod.constraints._base import BaseConstraint, Constraint, Inequalities, LimitState
+from sksubmod.constraints._quotas import joined
 from sksubmod.constraints._size_limit import SizeLimit
 
 
@@ -45,6 +47,12 @@ class Intersection(BaseConstraint):
         self.proven = all(part.proven for part in self._members)
         self.has_minimums = any(part.has_minimums for part in self._members)
         self.code = max(part.code for part in self._members)
+
+    def is_independent(self, indices: ArrayLike) -> bool:
+        """Return whether the set `indices` is allowed, and leaves a way to meet any minimums."""
+        if self.has_minimums:
+            return joined(self._members, np.arange(self.n)).is_independent(indices)
+        return super().is_independent(indices)
 
     def resume(self, picks: Indices) -> LimitState:
         states = [part.resume(picks) for part in self._members]

@@ -90,6 +90,7 @@ def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
                 needs = needs.with_groups(
                     other.membership[:, 1:], *ranges, other.families[1:], other.soft[1:]
                 )
+                needs = needs.with_budgets(other.costs, other.budgets)
         elif isinstance(part, SizeLimit):
             needs = needs.with_size(0, part.size_limit)
         elif isinstance(part, Knapsack):

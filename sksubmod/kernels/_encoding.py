@@ -55,8 +55,9 @@ def learn(columns: Sequence[Column], weights: Floats | None, *, quiet: bool = Fa
                 )
             )
         elif column.kind in ("text", "boolean") or column.categorical:
-            categories = list(dict.fromkeys(_labels(column)))
-            n_present = np.count_nonzero(column.values != None)  # noqa: E711
+            labels = _labels(column)
+            categories = list(dict.fromkeys(labels))
+            n_present = sum(label is not None for label in labels)
             distinct = len(categories) - (None in categories) > _ID_SHARE * n_present
             if column.kind == "text" and distinct and n_present >= _LEAST_ROWS_FOR_IDS:
                 ids.append(column.name)

@@ -23,7 +23,7 @@ from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Require
 
 # A run's calls of the solver are bounded by counts, never by the clock, so that results repeat.
 # After that, a row that exchanges cannot fit in is passed over. The reserve is still there.
-_EFFORT, _EFFORT_WITH_BUDGET = 200_000, 20_000
+_EFFORT = 20_000
 _EFFORT_PER_CALL = 200  # and one more for each kind
 _MOST_NODES = 200
 
@@ -112,7 +112,7 @@ class _State(LimitState):
         self._counts_decide = counts_decide
         self._reserve = None if reserve is None else reserve.copy()
         self._trial: tuple[int, Indices] | None = None  # a kind, and the reserve that goes with it
-        self._effort = _EFFORT_WITH_BUDGET if len(gap.money) else _EFFORT
+        self._effort = _EFFORT
         self._open: Any = None  # by pattern
         self._n_free_adds = 0  # so many rows can be added before a partition could become tight
         self._review()
@@ -152,27 +152,30 @@ class _State(LimitState):
         kinds, kind, stock = self._kinds, self._kinds.of_row.item(row), self._gap.stock
         if not stock[kind]:
             return False
+        reserve = self._completion()
         with suppress(Undecided):
             if self._fits(kind, _MOST_NODES):
                 return True
         # What does not fit now never will, and nor will a dearer row of the same groups.
-        assert self._reserve is not None
         rest = np.arange(kind, kinds.starts[kinds.pattern[kind] + 1])
         dearer = rest[(kinds.costs[rest] >= kinds.costs[kind]).all(axis=1)]
-        stock[dearer] = self._reserve[dearer]
+        stock[dearer] = reserve[dearer]
         return False
 
-    def _fits(self, kind: int, most_nodes: int | None) -> bool:
-        needs, kinds = self._needs, self._kinds
+    def _completion(self) -> Indices:
         if self._reserve is None:
-            self._reserve = _complete(needs, kinds, self._gap)
+            self._reserve = _complete(self._needs, self._kinds, self._gap)
         if self._reserve is None:
             raise ValueError("These rows cannot be completed to meet the quotas.")
-        if self._reserve[kind]:
+        return self._reserve
+
+    def _fits(self, kind: int, most_nodes: int | None) -> bool:
+        needs, kinds, reserve = self._needs, self._kinds, self._completion()
+        if reserve[kind]:
             return True
         gap = deepcopy(self._gap)
         self._advance(gap, kind)
-        amounts = exchange(needs, kinds, gap, self._reserve)
+        amounts = exchange(needs, kinds, gap, reserve)
         if amounts is None and (most_nodes is None or self._effort > 0):
             self._effort -= _EFFORT_PER_CALL + int(np.count_nonzero(self._open[kinds.pattern]))
             amounts = solve(needs, kinds, gap, most_nodes)

@@ -43,6 +43,8 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
     unit = inverse(needs.costs.max(axis=0, initial=0)) if len(gap.money) else gap.money
     spent, n_groups = amounts @ kinds.costs, len(counts)
     n_steps = 16 + 2 * int(np.maximum(gap.least - counts, counts - gap.most).clip(0).sum())
+    # No completion has a row of a full group, and late in a run most kinds are in one.
+    usable = np.append(gap.most, 1)[kinds.groups].min(axis=1)[kinds.pattern] > 0
     for _ in range(n_steps):
         under, over = counts < gap.least, counts > gap.most
         if not (under.any() or over.any() or (spent > gap.money).any()):
@@ -51,8 +53,8 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
         more = np.append((counts >= gap.most).astype(np.float32) - under, 0)
         less = np.append((counts <= gap.least).astype(np.float32) - over, 0)
 
-        entering = _cheapest_of_each_pattern(kinds, amounts < gap.stock)
-        in_groups = kinds.groups[kinds.pattern[entering]]
+        entering = _cheapest_of_each_pattern(kinds, usable & (amounts < gap.stock))
+        in_groups = kinds.groups.T.take(kinds.pattern[entering], axis=1).T
         effects = more[in_groups]
         in_scores = effects.sum(axis=1) + 1e-3 * kinds.shares[entering]
         harmless = (effects.max(axis=1) <= 0) & (effects.min(axis=1) < 0)
@@ -60,7 +62,7 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
         if harmless.any() and not over.any():
             enters = entering[np.where(harmless, in_scores, np.inf).argmin()]
         else:
-            leaving = np.flatnonzero(amounts)
+            leaving = np.flatnonzero(amounts > 0)
             out_groups = kinds.groups[kinds.pattern[leaving]]
             relief = np.append(over, False)[out_groups].sum(axis=1) + 1e-3 * kinds.shares[leaving]
             few = greatest(relief - 1e-2 * less[out_groups].sum(axis=1), _MOST_LEAVING)
@@ -109,8 +111,10 @@ def _changes(leaving: Indices, entering: Indices, less: Floats, more: Floats) ->
     local[touched] = np.arange(len(touched))
     shared = np.zeros((len(leaving), len(touched) + 1), np.float32)
     np.put_along_axis(shared, places.reshape(leaving.shape), (less + more)[leaving], axis=1)
-    alone = less[leaving].sum(axis=1)[:, None] + more[entering].sum(axis=1)
-    return alone - sum(shared[:, column] for column in local[entering].T)
+    changes = np.add.outer(less[leaving].sum(axis=1), more[entering].sum(axis=1), dtype=np.float32)
+    for column in local[entering].T:
+        changes -= shared.take(column, axis=1)
+    return changes
 
 
 class Program(NamedTuple):

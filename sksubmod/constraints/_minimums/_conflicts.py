@@ -27,15 +27,22 @@ class ImpossibleQuotasError(ValueError):
 
 def bend(needs: Requirements, kinds: Kinds) -> tuple[Requirements, Indices]:
     """Widen the soft ranges by as few rows as can be, and give a completion. Or raise."""
+    if (fewest := needs.least[0]) > (most_in_all := needs.most[0]):
+        raise ImpossibleQuotasError(
+            f"No set of rows meets all the quotas. They ask for at least {fewest:,} rows in all, "
+            f"and another limit allows at most {most_in_all:,}. Raise that limit to {fewest:,}."
+        )
     gap = Gap(needs.least, needs.most, needs.allowances, kinds.sizes)
     program = Program.of(needs, kinds, gap, any_size=True)
     n_groups, n_budgets = len(needs.least), len(needs.budgets)
     soft = np.append(needs.soft, np.zeros(n_budgets, dtype=bool))
-    if soft.any() and (amounts := _least_change(program, kinds, soft.astype(float))) is not None:
+    if soft.any() and (change := _least_change(program, kinds, soft.astype(float))):
+        amounts, is_least = change
+        how_little = "they can" if is_least else "was found in time"
         counts = kinds.counts(amounts)
         warn(
             "The shares cannot all be kept together with the other limits, so these bend as "
-            f"little as they can: {_changes(needs, kinds, amounts, True)}. To avoid that, "
+            f"little as {how_little}: {_changes(needs, kinds, amounts, True)}. To avoid that, "
             "merge small groups, or use fewer columns or picks."
         )
         least, most = np.minimum(needs.least, counts), np.maximum(needs.most, counts)
@@ -45,19 +52,21 @@ def bend(needs: Requirements, kinds: Kinds) -> tuple[Requirements, Indices]:
     usual = np.maximum(needs.costs.mean(axis=0) * budget_scale(needs), 1e-9)
     prices = np.append(np.where(needs.soft, 1e-3, 1.0), 1 / usual)
     prices[0] += 1e-4  # of two equal changes, name a group's
-    amounts = _least_change(program, kinds, prices)
-    assert amounts is not None
+    change = _least_change(program, kinds, prices)
+    assert change is not None
+    amounts, is_least = change
     counts, sizes = kinds.counts(amounts), kinds.counts(kinds.sizes)
     missed = (counts < needs.least) | (counts > needs.most)
     involved = _binding(program, prices)[:n_groups] | missed
     groups = [
-        f"{_name(needs.names[g])} ({sizes[g]:,} rows to pick from, {_range(needs, g)})"
+        f"{_name(needs.names[g])} ({_rows(sizes[g])} to pick from, {_range(needs, g)})"
         for g in sorted(np.flatnonzero(involved).tolist(), key=lambda g: not missed[g])
     ]
     strict = replace(needs, least=needs.least * ~needs.soft, most=needs.most + NO_MOST * needs.soft)
+    claim = "would work" if is_least else "was found in time"
     raise ImpossibleQuotasError(
         f"No set of rows meets all the quotas. In conflict: {_listed(groups) or 'the budget'}. The "
-        f"least change that would work: {_changes(strict, kinds, amounts, False)}."
+        f"least change that {claim}: {_changes(strict, kinds, amounts, False)}."
     )
 
 
@@ -70,7 +79,8 @@ def _elastic(program: Program, prices: Floats) -> tuple[Floats, Any, Floats]:
     return costs, A, np.concatenate([program.stock, room, room])
 
 
-def _least_change(program: Program, kinds: Kinds, prices: Floats) -> Indices | None:
+def _least_change(program: Program, kinds: Kinds, prices: Floats) -> tuple[Indices, bool] | None:
+    """So many rows of each kind, and whether the solver proved that none miss by less."""
     costs, A, highs = _elastic(program, prices)
     answer = milp(
         costs,
@@ -85,7 +95,7 @@ def _least_change(program: Program, kinds: Kinds, prices: Floats) -> Indices | N
         raise Undecided
     amounts = np.zeros(len(kinds.sizes), np.intp)
     amounts[program.used] = answer.x[: len(program.used)].round()
-    return amounts
+    return amounts, answer.status == 0
 
 
 def _binding(program: Program, prices: Floats) -> Any:
@@ -108,7 +118,7 @@ def _binding(program: Program, prices: Floats) -> Any:
 def _changes(needs: Requirements, kinds: Kinds, amounts: Indices, bent: bool) -> str:
     counts, sizes, spent = kinds.counts(amounts), kinds.counts(kinds.sizes), amounts @ kinds.costs
     changes = [
-        f"{_name(needs.names[g])} may get {counts[g]:,} of its {sizes[g]:,} rows, "
+        f"{_name(needs.names[g])} may get {counts[g]:,} of its {_rows(sizes[g])}, "
         f"not {_range(needs, g)}"
         if bent
         else f"allow {counts[g]:,} for {_name(needs.names[g])}"
@@ -130,7 +140,12 @@ def _name(name: Any) -> str:
     argument, column, label = name
     if argument == "n_select":
         return argument
-    return f"{column}={label!r}" if column is not None else f"{argument} {label!r}"
+    shown = repr(label) if isinstance(label, str) else str(label)
+    return f"{column}={shown}" if column is not None else f"{argument} {shown}"
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _range(needs: Requirements, group: int) -> str:

@@ -123,11 +123,14 @@ class Kinds:
         lengths = np.diff(self.membership.indptr)
         self.groups = np.full((len(lengths), lengths.max(initial=1)), len(needs.least))
         self.groups[np.arange(self.groups.shape[1]) < lengths[:, None]] = self.membership.indices
+        self.groups = np.asfortranarray(self.groups)  # sums over a few long columns are quick
 
     def counts(self, amounts: Indices) -> Indices:
         """The count of each group, for so many rows of each kind."""
-        by_pattern = np.bincount(self.pattern, amounts, len(self.groups))
-        return (by_pattern @ self.membership).astype(np.intp)
+        used, n_groups = np.flatnonzero(amounts > 0), self.membership.shape[1]
+        groups = self.groups[self.pattern[used]]
+        counts = np.bincount(groups.ravel(), amounts[used].repeat(groups.shape[1]), n_groups + 1)
+        return counts[:n_groups].astype(np.intp)
 
     def rows(self, amounts: Indices) -> Indices:
         """The first so many rows of each kind."""
