@@ -26,6 +26,9 @@ KERNELS = [
     "asymmetric",
     "asymmetric_sparse",
     "neighbors",
+    "jaccard",
+    "jaccard_sparse",
+    "mixed",
 ]
 SYMMETRIC = [name for name in KERNELS if not name.startswith(("asymmetric", "neighbors"))]
 OBJECTIVES = [
@@ -58,7 +61,8 @@ LIMITS = [
 def compatible(objective, kernel):
     if objective == "log_det":
         return kernel in SYMMETRIC
-    return not (objective in ("feature_based", "set_cover") and kernel == "cosine_signed")
+    signed = kernel in ("cosine_signed", "mixed")
+    return not (objective in ("feature_based", "set_cover") and signed)
 
 
 def inverse_distance(A, B):
@@ -113,6 +117,12 @@ def _add_kernel(case, rng, kernel):
         K = naive.cosine(X)
     if name == "linear":
         K = X @ X.T
+    if name == "jaccard":
+        squares = (X**2).sum(axis=1)
+        K = X @ X.T / (squares[:, None] + squares - X @ X.T)
+    if name == "mixed":  # columns of one variance, so that X also serves as its own encoding
+        X = X / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
+        K = naive.rbf(X)
     if name == "laplacian":
         K, case.params["gamma"] = np.exp(-0.7 * cdist(X, X, "cityblock")), 0.7
     if name == "callable":

@@ -63,3 +63,33 @@ def test_what_cannot_be_drawn_is_explained(few_digits):
         GroupCountsDisplay.from_estimator(selector)
     with pytest.raises(ValueError, match="X has 5 entries"):
         SelectionDisplay.from_estimator(selector, few_digits[0][:5])
+
+
+@pytest.fixture
+def raw_table():
+    rng = np.random.default_rng(0)
+    sites, jobs = np.repeat(["north", "south"], 20), rng.choice(["cook", "vet", None], 40)
+    return pd.DataFrame({"site": sites, "job": jobs, "age": rng.normal(size=40)})
+
+
+def test_a_raw_table_is_drawn_and_coloured_by_its_group_by(ax, raw_table):
+    selector = SubmodularSelector(4, kernel="mixed", group_by="site", group_limits="equal")
+    display = SelectionDisplay.from_estimator(selector.fit(raw_table), raw_table, ax=ax)
+    assert display.picks_.get_offsets().shape == (4, 2)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["north", "south", "picked"]
+
+
+def test_an_embedding_can_stand_in_for_a_raw_table(ax, raw_table):
+    selector, points = SubmodularSelector(4, kernel="mixed"), np.arange(80.0).reshape(40, 2)
+    display = SelectionDisplay.from_estimator(selector.fit(raw_table), points, ax=ax)
+    np.testing.assert_array_equal(display.picks_.get_offsets(), points[selector.indices_])
+
+
+def test_minimums_are_drawn_beside_the_limits(ax, raw_table):
+    limits = {"north": (3, None), "south": (1, 2)}
+    selector = SubmodularSelector(5, kernel="mixed", group_by="site", group_limits=limits)
+    display = GroupCountsDisplay.from_estimator(selector.fit(raw_table), ax=ax)
+    assert display.limits == ((3, None), (1, 2))
+    marks = {collection.get_label(): collection for collection in ax.collections}
+    assert marks["minimum"].get_offsets().tolist() == [[3, 0], [1, 1]]
+    assert marks["limit"].get_segments()[1][0, 0] == 2
