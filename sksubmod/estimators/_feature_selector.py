@@ -101,6 +101,10 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         self
         """
         forget_fit(self)
+        if self.selector.group_by is not None:
+            raise ValueError(
+                "group_by labels rows, and this picks columns. Set feature_groups in its place."
+            )
         data = check_matrix(X)
         validate_data(self, X if is_frame(X) else data, skip_check_array=True)
         self.scores_ = self._score(data, y)
@@ -111,10 +115,6 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         if self.selector.class_limits is not None:
             raise ValueError("Columns have no classes. Use feature_groups with group_limits.")
 
-        if self.selector.group_by is not None:
-            raise ValueError(
-                "group_by labels rows, and this picks columns. Set feature_groups in its place."
-            )
         if self.selector.min_distance is not None:
             raise ValueError(
                 "min_distance cannot go with picking columns, which are compared by correlation. "

@@ -137,7 +137,7 @@ def check_against_brute_force(seed, objective, algorithm):
     owned = [int(rng.integers(N))] if rng.random() < 0.25 else []
     if owned:
         rules.keywords["preselected"] = np.isin(np.arange(N), owned)
-    if rng.random() < 0.25 and objective != "mmd":
+    if rng.random() < 0.25:
         params["min_distance"] = distance = rng.uniform(0.5, 0.9)
         rules.clashes = (cdist(case.X, case.X) < distance) & ~np.eye(N, dtype=bool)
 

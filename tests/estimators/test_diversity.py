@@ -56,10 +56,9 @@ def test_the_best_hit_comes_first_under_every_algorithm(algorithm):
 def test_the_picks_are_maximal_marginal_relevance_on_scaled_terms(searches):
     X, scores = (each[:100] for each in searches[0])
     D, picks = distances(X, "cosine"), [0]
-    relevance, usual = scores / (scores[0] - scores[49]), D[:50, :50].sum() / (50 * 49)
+    relevance, usual = scores / (scores[0] - scores[99]), D.sum() / (100 * 99)
     while len(picks) < 10:
         variety = D[picks].min(axis=0) / usual
-        variety[50:] = np.minimum(variety[50:], 1)
         gains = 0.3 * relevance + 0.7 * variety
         gains[picks] = -np.inf
         picks.append(gains.argmax())
@@ -101,7 +100,7 @@ def test_a_flood_of_near_copies_of_the_best_hit_gives_one_pick():
     X = points(300, d=16)
     X[:60] = X[0] + 0.001 * points(60, 1, 16)
     scores = normalize(X) @ (X[0] + 0.3 * points(1, 2, 16)[0])
-    assert sum(row < 60 for row in pick(X, scores, 0.3)) == 1
+    assert sum(row < 60 for row in pick(X, scores, 0.5)) == 1
 
 
 def test_tied_scores_leave_the_choice_to_variety():

@@ -8,6 +8,7 @@ from sksubmod.algorithms._refine._cut_swaps import swap_cuts
 from sksubmod.algorithms._refine._refills import search_by_refills
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.constraints import Knapsack, SizeLimit
+from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.objectives import FacilityLocation, GraphCut
 from sksubmod.objectives._core import core_of
 
@@ -43,5 +44,8 @@ def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:
     if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if by_size else _MOST_ROWS_BY_LIMITS):
         return True
     short = n_picks < min(problem.constraint.size_limit, problem.constraint.max_size)
-    budgeted = any(isinstance(part, Knapsack) for part in parts)
+    budgeted = any(
+        isinstance(part, Knapsack) or (isinstance(part, Completable) and len(part.needs.budgets))
+        for part in parts
+    )
     return (short and not by_size) or budgeted or not (fill or problem.objective.monotone)

@@ -51,7 +51,7 @@ def bend(needs: Requirements, kinds: Kinds) -> tuple[Requirements, Indices]:
     # Passing a budget by one usual cost counts as much as missing a count by one row.
     usual = np.maximum(needs.costs.mean(axis=0) * budget_scale(needs), 1e-9)
     prices = np.append(np.where(needs.soft, 1e-3, 1.0), 1 / usual)
-    prices[0] += 1e-4  # of two equal changes, name a group's
+    prices[0] -= 1e-4  # of two equal changes, name the size
     change = _least_change(program, kinds, prices)
     assert change is not None
     amounts, is_least = change
