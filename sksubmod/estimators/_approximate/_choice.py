@@ -1,5 +1,6 @@
 """Choose the method by the numbers of rows and picks, and run it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from sksubmod._utils.linalg import spread_rows, without
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.estimators._approximate._gains import gains_in_graph, gains_over_all_rows
-from sksubmod.estimators._approximate._graph import approximate_graph, search_graph
+from sksubmod.estimators._approximate._graph import Graph, approximate_graph, search_graph
 from sksubmod.estimators._approximate._polish import polish
 from sksubmod.estimators._approximate._shortlist import Centres, special_rows
 from sksubmod.estimators._reference import draw_reference
@@ -23,7 +24,7 @@ from sksubmod.kernels._neighbors import require_graph_memory
 MOST_SHORTLISTED_PICKS = 512
 _ROWS_PER_PICK_IN_GRAPH = 48
 _LEAST_ROWS_PER_PICK_TO_POLISH = 16
-_MOST_WIDENINGS = 8
+_MOST_WIDENINGS = 7
 
 
 def pick(
@@ -45,27 +46,49 @@ def pick(
         refuse_proof("the search is approximate. Set approximate=False and n_reference=None")
     if task.settings.kernel.n_neighbors is not None:
         return _on_neighbours(task, X, rows, reference)
+    rows = affordable(rows)
     if "mmd" in task.objective.terms:  # any random rows are good candidates for a miniature
-        some = np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))
-        listed = some[: max(len(reference.rows), 4 * rows.likely_size)]
-        listed = np.union1d(listed, special_rows(rows, rows.likely_size))
-        return Outcome(
-            _on_shortlist(task, X, rows, reference, listed), len(reference.rows), "shortlist"
-        )
+        some = random_candidates(rows, max(len(reference.rows), 4 * rows.likely_size))
+        listed = np.union1d(some, special_rows(rows, rows.likely_size))
+        solution = _on_shortlist(task, X, rows, reference, listed)
+        return Outcome(solution, len(reference.rows), "shortlist")
 
     if weights is None:
         weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
     near = near_rows(task, X)
     outcome = _cover(task, near, rows, reference, weights, rows.likely_size)
-    # Limits can allow far fewer picks than they seem to, and a method for many would serve badly.
+    if not _misjudged(task, rows, outcome):
+        return outcome
+    again = _cover(task, near, rows, reference, weights, len(outcome.solution.indices))
+    best = max(outcome, again, key=lambda each: each.solution.value)
+    return best._replace(
+        solution=summarise(best.solution, [outcome.solution, again.solution], None)
+    )
+
+
+def _misjudged(task: Task, rows: RowFacts, outcome: Outcome) -> bool:
+    """Whether the limits allowed far more or fewer picks than the method was chosen for."""
     n_picks = len(outcome.solution.indices)
+    if n_picks > 2 * rows.likely_size:
+        return True
     thinning = rows.size is None and task.settings.limits.min_distance is not None
-    if outcome.approximation == "neighbors" and 0 < 4 * n_picks < rows.likely_size and not thinning:
-        again = _cover(task, near, rows, reference, weights, n_picks)
-        both = [outcome.solution, again.solution]
-        outcome = max(outcome, again, key=lambda each: each.solution.value)
-        outcome = outcome._replace(solution=summarise(outcome.solution, both, None))
-    return outcome
+    return (
+        outcome.approximation == "neighbors" and 0 < 4 * n_picks < rows.likely_size and not thinning
+    )
+
+
+def affordable(rows: RowFacts) -> RowFacts:
+    """The same, less the candidates that a budget bars, as one of 0 does whatever their share."""
+    if not rows.costs.shape[1]:
+        return rows
+    ground, candidates = np.flatnonzero(rows.candidates), rows.candidates.copy()
+    candidates[ground] = rows.constraint.start().screen(ground)
+    return replace(rows, candidates=candidates)
+
+
+def random_candidates(rows: RowFacts, count: int) -> Indices:
+    """The same random candidates each time."""
+    return np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))[:count]
 
 
 def near_rows(task: Task, X: Matrix) -> NearRows:
@@ -103,34 +126,32 @@ def _cover(
         solution, method = _on_shortlist(task, near.X, rows, reference, listed), "shortlist"
     else:
         reference = graph_reference(task, weights, n_members)
-        pool = np.arange(n)
-        if reference.sampled:
-            some = np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))
-            some = (
-                some[:0]
-                if rows.candidates[reference.rows].mean() > 0.5
-                else some[: len(reference.rows)]
-            )
-            pool = _pool(rows, reference, some, special_rows(rows, n_picks))
-        part = rows if len(pool) == n else rows.take(pool)
-        within = reference.within(pool)
-        solution, graph = search_graph(task, near, pool, part, within, n_members)
-        solution, method = _in_whole(solution, pool), "neighbors"
-        graph = graph if len(pool) == n else None
+        solution, graph = _on_graph(task, near, rows, reference, n_picks)
+        method = "neighbors"
 
     picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
     worthwhile = task.settings.search.refine or n >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_members
     if len(picks) and worthwhile and not task.settings.limits.min_distance:
         picks, graph = polish(near, rows, picks, weights, bonus / unit), None
     if len(picks):
-        members = np.append(fixed, picks)
-        if graph:
-            covered = gains_in_graph(members, graph.found, graph.values, weights, n)
-        else:
-            covered = gains_over_all_rows(near, members, weights)
-        gains = unit * covered[len(fixed) :] + bonus[picks]
+        gains = unit * _gains(near, graph, fixed, picks, weights) + bonus[picks]
         solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
     return Outcome(solution, len(reference.rows), method)
+
+
+def _gains(
+    near: NearRows, graph: Graph | None, fixed: Indices, picks: Indices, weights: Floats
+) -> Floats:
+    """What each pick adds to the cover, on top of the `fixed` rows and the picks before it."""
+    members, n = np.append(fixed, picks), len(weights)
+    if graph is None:
+        return gains_over_all_rows(near, members, weights)[len(fixed) :]
+    found, values = graph.found, graph.values
+    if len(fixed):  # a row's nearest fixed row may be no neighbour, and yet cover it well
+        nearest, similarities = near.search(np.arange(n), fixed, 1)
+        found = np.hstack([found, fixed[nearest].astype(found.dtype)])
+        values = np.hstack([values, similarities])
+    return gains_in_graph(members, found, values, weights, n)[len(fixed) :]
 
 
 def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:
@@ -149,26 +170,87 @@ def _in_whole(solution: Solution, pool: Indices) -> Solution:
     return replace(solution, indices=pool[solution.indices], spent=pool[solution.spent], ratio=None)
 
 
+def _on_graph(
+    task: Task, near: NearRows, rows: RowFacts, reference: Reference, n_picks: int
+) -> tuple[Solution, Graph | None]:
+    """The search in a graph, and that graph if it has all the rows."""
+    n, n_members = len(rows.candidates), n_picks + int(rows.preselected.sum())
+    listed = np.arange(n)
+    if reference.sampled:
+        listed = special_rows(rows, n_picks)
+        if rows.candidates[reference.rows].mean() <= 0.5:
+            listed = np.union1d(listed, random_candidates(rows, len(reference.rows)))
+    graph: Graph | None = None
+
+    def search(listed: Indices, reference: Reference) -> Solution:
+        nonlocal graph
+        pool = _pool(rows, reference, listed)
+        part = rows if len(pool) == n else rows.take(pool)
+        solution, graph = search_graph(task, near, pool, part, reference.within(pool), n_members)
+        graph = graph if len(pool) == n else None
+        return _in_whole(solution, pool)
+
+    solution = _widening(search, task, near.X, rows, reference, _pool(rows, reference, listed))
+    return solution, graph
+
+
 def _on_shortlist(
     task: Task, X: Matrix, rows: RowFacts, reference: Reference, listed: Indices
 ) -> Solution:
-    """The exact search among `listed`, which grows while that leaves the subset short."""
-    solutions, listed = [], np.union1d(listed, rows.completion)
-    for widening in range(_MOST_WIDENINGS):
+    """The exact search among `listed`."""
+
+    def search(listed: Indices, reference: Reference) -> Solution:
         pool = _pool(rows, reference, listed)
-        within = reference.within(pool)
         part = rows.take(pool, np.isin(pool, listed))
-        solutions.append(_in_whole(task.solve(X[pool], part, within).solution, pool))
+        return _in_whole(task.solve(X[pool], part, reference.within(pool)).solution, pool)
+
+    return _widening(search, task, X, rows, reference, np.union1d(listed, rows.completion))
+
+
+def _widening(
+    search: Callable[[Indices, Reference], Solution],
+    task: Task,
+    X: Matrix,
+    rows: RowFacts,
+    reference: Reference,
+    listed: Indices,
+) -> Solution:
+    """Search among `listed`, and again with more rows while that makes a short subset longer.
+
+    The new rows join the reference too: one that is far from the sample has no gain but itself.
+    """
+    solutions = [search(listed, reference)]
+    weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
+    for _ in range(_MOST_WIDENINGS):
         picks = solutions[-1].indices
         if len(picks) >= rows.constraint.size_limit:
             break
-        others = without(np.flatnonzero(rows.candidates), listed)
+        settled = listed  # rows that have had their chance
+        if task.covers:
+            settled = np.intersect1d(
+                listed, np.append(reference.rows, np.flatnonzero(weights == 0))
+            )
+        others = without(np.flatnonzero(rows.candidates), np.union1d(settled, picks))
         others = others[task.constraint(X, rows).resume(picks).screen(others)]
-        stalled = widening and len(picks) <= len(solutions[-2].indices)
-        if stalled or not len(others):
+        if not len(others):
             break
-        listed = np.union1d(listed, _some_more(task, X, others, picks, max(1024, 4 * len(picks))))
+        more = _some_more(task, X, others, picks, max(1024, 4 * len(picks)))
+        listed = np.union1d(listed, more)
+        if task.covers:
+            reference = _including(reference, more, weights)
+        solutions.append(search(listed, reference))
+        if len(solutions[-1].indices) <= len(picks):
+            break
     return summarise(solutions[-1], solutions, None)
+
+
+def _including(reference: Reference, more: Indices, weights: Floats) -> Reference:
+    """The reference with some `more` rows, which stand only for themselves."""
+    spread = reference.spread_over(len(weights))
+    new = more[spread[more] == 0]
+    spread[new] = weights[new]
+    counted = np.flatnonzero(spread)
+    return Reference.of(counted, float(spread.sum()), spread[counted], reference.sampled)
 
 
 def _some_more(task: Task, X: Matrix, rows: Indices, picks: Indices, count: int) -> Indices:
