@@ -5,17 +5,19 @@ gains of all regions, under the limits, is then greedy on the whole, but for the
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.threads import hold_blas
-from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
+from sksubmod.algorithms import Run
 from sksubmod.algorithms._problem import Problem
-from sksubmod.constraints import SizeLimit
+from sksubmod.constraints import Intersection, Knapsack, SizeLimit
+from sksubmod.constraints._base import BaseConstraint
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
-from sksubmod.estimators._approximate._choice import near_rows
+from sksubmod.estimators._approximate._choice import affordable, near_rows
 from sksubmod.estimators._approximate._graph import search_graph
 from sksubmod.estimators._approximate._shortlist import special_rows
 from sksubmod.estimators._features import Features
@@ -29,9 +31,35 @@ from sksubmod.objectives._state import State
 ROWS_PER_REGION = 150_000
 _SURPLUS = 2  # a region picks this many times its share
 
-# What goes to a region with each row: its number, weight and relevance, and whether it is a
-# candidate and whether preselected.
-_Facts = tuple[Indices, Floats, Floats, np.ndarray, np.ndarray]
+
+class _Facts(NamedTuple):
+    """What goes to a region with each row."""
+
+    numbers: Indices
+    weights: Floats
+    relevance: Floats
+    costs: Floats  # as shares of the budgets
+    candidates: Mask
+    preselected: Mask
+
+
+class _Job(NamedTuple):
+    """The task, and what the whole may take, to be shared out among `n_candidates`."""
+
+    task: Task
+    n_candidates: int
+    likely_size: int
+    max_size: int
+
+
+class _Offer(NamedTuple):
+    """What a region sends back."""
+
+    picks: Indices
+    gains: Floats
+    barren: Indices  # rows that were seen to have no gain, unless picked
+    granted: float  # the value that its graph takes for granted
+    runs: list[Run]
 
 
 def by_regions(
@@ -48,13 +76,13 @@ def by_regions(
             "min_distance and refine=True cannot go with so many picks on Dask, which are made "
             "region by region. Leave them unset, or lower n_select."
         )
-    weights = reference.spread_over(task.n)
+    rows, weights = affordable(rows), reference.spread_over(task.n)
     used = (weights > 0) | rows.preselected
     if rows.candidates[reference.rows].mean() < 0.5:
         used |= rows.candidates
     relevance = np.broadcast_to(0.0, task.n) if rows.relevance is None else rows.relevance
     used[special_rows(rows, rows.likely_size)] = True
-    columns = weights, relevance, rows.candidates, rows.preselected
+    columns = weights, relevance, rows.costs, rows.candidates, rows.preselected
     pieces = [
         (positions, tuple(column[start + positions] for column in columns))
         for start, positions in zip(
@@ -63,8 +91,9 @@ def by_regions(
     ]
     projection = Projection(task.similarity.metric, sample)
     centres = _even_centres(projection(sample), -(-int(used.sum()) // ROWS_PER_REGION))
-    share = rows.likely_size / int((used & rows.candidates).sum())
-    job = constant((task.with_search(algorithm="greedy", fill=False), share))
+    n_candidates = int((used & rows.candidates).sum())
+    greedy = task.with_search(algorithm="greedy", fill=False)
+    job = constant(_Job(greedy, n_candidates, rows.likely_size, rows.constraint.max_size))
 
     def search(splits: list[Any]) -> list[Any]:
         return [
@@ -72,24 +101,31 @@ def by_regions(
         ]
 
     offers = partitions.map("Regions", _split, pieces, (features, projection, centres), search)
-    # Rows that no region picked come last and in no order, for limits that bar the better ones.
-    least = min(gains.min(initial=np.inf) for _, gains, *_ in offers)
-    scores = np.random.default_rng(0).uniform(1, 2, task.n) * (
-        1e-6 * least if np.isfinite(least) else 1
-    )
-    for picks, gains, barren, _, _ in offers:
-        scores[barren], scores[picks] = 0, gains
-
+    scores = _scores(offers, task.objective.cover_terms(rows)[1])
     problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
     last = task.with_search(algorithm="greedy").settings.search
     solution = last.complete(problem, last.run(problem))
     gains = solution.gains.copy()
-    gains[:1] += sum(offer[3] for offer in offers)  # what the graph takes for granted
-    runs = (*(run for offer in offers for run in offer[4]), *solution.runs)
+    gains[:1] += sum(offer.granted for offer in offers)
+    runs = (*(run for offer in offers for run in offer.runs), *solution.runs)
     solution = replace(solution, gains=gains, value=float(gains.sum()), runs=runs, ratio=None)
     picked = partitions.gather(np.sort(solution.indices))
     order = np.searchsorted(picked.numbers, solution.indices)
     return Outcome(solution, len(reference.rows), "neighbors"), picked.take(order)
+
+
+def _scores(offers: list[_Offer], bonus: Floats) -> Floats:
+    """Each row's gain. One that no region picked has its `bonus` for relevance and a trifle.
+
+    So it comes last and in no order, for limits that bar the better ones.
+    """
+    least = min(offer.gains.min(initial=np.inf) for offer in offers)
+    trifle = 1e-6 * (least if np.isfinite(least) else 1)
+    scores = bonus + trifle * np.random.default_rng(0).uniform(1, 2, len(bonus))
+    for offer in offers:
+        scores[offer.barren] = 0
+        scores[offer.picks] = offer.gains
+    return scores
 
 
 class _Ranked(Linear):
@@ -122,35 +158,32 @@ def _split(
     (positions, columns), (features, projection, centres) = piece, guide
     X, facts = features.matrix(block.X)[positions], (block.numbers[positions], *columns)
     regions = by_cell(nearest_centres(projection(X), centres)[0][:, 0], len(centres))
-    return [(X[own], tuple(fact[own] for fact in facts)) for own in regions]
+    return [(X[own], _Facts(*(fact[own] for fact in facts))) for own in regions]
 
 
-def _search(parts: list[tuple[Matrix, _Facts]], job: tuple[Task, float]) -> tuple[Any, ...]:
-    """A region's picks and their gains, the rows seen to have none, its floors' sum, its runs."""
-    task, share = job
-    numbers, weights, relevance, candidates, preselected = (
+def _search(parts: list[tuple[Matrix, _Facts]], job: _Job) -> _Offer:
+    """Pick more than a region's share of the rows, within just its share of each budget."""
+    numbers, weights, relevance, costs, candidates, preselected = (
         np.concatenate(column) for column in zip(*(facts for _, facts in parts), strict=True)
     )
     if not (candidates.any() and weights.any()):
-        return numbers[:0], np.empty(0), numbers[:0], 0.0, []
-    X, n, counted = stack_rows([X for X, _ in parts]), len(numbers), np.flatnonzero(weights)
-    n_picks = max(1, round(share * candidates.sum()))
-    limit = SizeLimit(n, _SURPLUS * n_picks)
+        return _Offer(numbers[:0], np.empty(0), numbers[:0], 0.0, [])
+    task, n, share = job.task, len(numbers), candidates.sum() / job.n_candidates
+    size = _SURPLUS * max(1, round(share * job.max_size))
+    limit: BaseConstraint = SizeLimit(n, size)
+    if costs.any():  # with a surplus it would favour dear rows that the whole cannot afford
+        limit = Intersection(limit, Knapsack(costs, [share] * costs.shape[1]))
     scores = relevance if relevance.any() or "linear" in task.objective.terms else None
-    rows = RowFacts(limit.size_limit, limit, None, None, scores, None, candidates, preselected)
+    rows = RowFacts(size, limit, None, None, scores, None, candidates, preselected)
+    X, counted = stack_rows([X for X, _ in parts]), np.flatnonzero(weights)
     reference = Reference.of(counted, float(weights.sum()), weights[counted], sampled=True)
+    n_members = max(1, round(share * job.likely_size)) + int(preselected.sum())
     with hold_blas(), np.errstate(under="ignore"):
-        n_members = n_picks + int(preselected.sum())
         solution, graph = search_graph(
             task, near_rows(task, X), np.arange(n), rows, reference, n_members
         )
-    barren = numbers if len(solution.indices) < limit.size_limit else numbers[:0]
-    granted = task.objective.terms["facility_location"] * float(weights @ graph.floors)
+    barren = numbers[limit.resume(solution.indices).screen(np.arange(n))]
+    floor = 0.0 if preselected.any() else float(weights @ graph.floors)
+    granted = task.objective.terms["facility_location"] * floor
     runs = [replace(run, name="partition") for run in solution.runs]
-    return (
-        numbers[solution.indices],
-        solution.gains,
-        barren,
-        granted * (not preselected.any()),
-        runs,
-    )
+    return _Offer(numbers[solution.indices], solution.gains, barren, granted, runs)

@@ -19,7 +19,11 @@ from sksubmod.distributed._nominate import by_nomination
 from sksubmod.distributed._partitions import Partitions, Sample, dask
 from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.estimators import SubmodularSelector
-from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS, graph_reference
+from sksubmod.estimators._approximate._choice import (
+    MOST_SHORTLISTED_PICKS,
+    graph_reference,
+    random_candidates,
+)
 from sksubmod.estimators._features import Features, warn_of_units
 from sksubmod.estimators._fitted import fitted_attributes, store
 from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
@@ -42,6 +46,9 @@ def select(
     X is read a few times and never gathered. Each thread of a worker must hold one partition, a
     few copies of it while it works, and scikit-learn's ``working_memory``. Work that is lost with
     a worker is done again by Dask. Every limit holds, but there is no proof of quality.
+
+    Thousands of picks from over 300,000 rows are made region by region. That cannot go with
+    `min_distance` or `refine`, is always greedy, and gives only an estimate of the gains.
 
     Parameters
     ----------
@@ -89,13 +96,10 @@ def select(
 
 
 def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[str, Any]) -> None:
-    settings, n, weights = (
-        Settings.of(selector),
-        partitions.starts[-1],
-        keywords.get("sample_weight"),
-    )
+    settings, n = Settings.of(selector), partitions.starts[-1]
+    weights = keywords.get("sample_weight")
     weights = None if weights is None else check_weights(weights, n)
-    survey = draw_reference(n, weights, _SURVEY_ROWS, selector.random_state)
+    survey = draw_reference(n, weights, _survey_size(selector), selector.random_state)
     sample, labels, extremes, moments = _survey(selector, partitions, survey.rows, weights)
     features, data = Features.fit(sample.X, selector.kernel, selector.group_by, survey.weights)
     validate_data(selector, as_table(sample.X), skip_check_array=True)
@@ -109,25 +113,19 @@ def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[st
     task = Task.of(settings, rows, similarity, features.names(sample.X, data.shape[1]))
     warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
 
-    reference, n_members = (
-        task.reference(rows, in_memory=False),
-        rows.likely_size + int(rows.preselected.sum()),
-    )
-    covers = task.covers
-    if covers and n_members > MOST_SHORTLISTED_PICKS:
+    reference = task.reference(rows, in_memory=False)
+    n_members = rows.likely_size + int(rows.preselected.sum())
+    in_graph = task.covers and n_members > MOST_SHORTLISTED_PICKS
+    if in_graph:
         reference = graph_reference(task, np.ones(n) if weights is None else weights, n_members)
-    elif covers and selector.n_reference == "auto":
+    elif task.covers and selector.n_reference == "auto":
         reference = survey
-    if covers and len(reference.rows) > 2 * ROWS_PER_REGION:
+    if in_graph and len(reference.rows) > 2 * ROWS_PER_REGION:
         outcome, picked = by_regions(task, features, rows, reference, data, partitions)
     else:
         wanted = [reference.rows, np.flatnonzero(rows.preselected), rows.completion]
-        if not rows.candidates[reference.rows].all():  # then those may hold few candidates
-            wanted.append(
-                np.random.default_rng(0).permutation(np.flatnonzero(rows.candidates))[
-                    : len(reference.rows) * task.approximates
-                ]
-            )
+        if task.approximates and not rows.candidates[reference.rows].all():
+            wanted.append(random_candidates(rows, len(reference.rows)))  # the sample may have few
         numbers = np.unique(np.concatenate(wanted))
         shared = sample if np.array_equal(numbers, sample.numbers) else partitions.gather(numbers)
         outcome, picked = by_nomination(task, features, rows, reference, shared, partitions)
@@ -151,6 +149,13 @@ def _check_selector(selector: SubmodularSelector) -> None:
                 f"{setting} needs all rows in one place. Leave it at its default, or call "
                 "selector.fit(X.compute())."
             )
+
+
+def _survey_size(selector: SubmodularSelector) -> int:
+    """With no encoding or map to learn, the reference sample will do, which saves a pass."""
+    learns = selector.kernel == "mixed" or selector.approximate not in ("auto", False)
+    size: Any = selector.n_reference
+    return _SURVEY_ROWS if learns or size == "auto" else int(size)
 
 
 def _survey(
