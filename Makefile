@@ -5,11 +5,11 @@ BIN := .venv/bin
 .PHONY: demo test lint docs bench clean
 .PRECIOUS: .venv/.with-%
 
-demo: .venv/.installed
-	$(BIN)/python examples/training_subset.py
+demo: .venv/.with-examples
+	$(BIN)/python examples/demo.py
 
 test: .venv/.with-test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """The experiment of section 6 of Feldman, Harshaw and Karbasi (COLT 2017)."""
 
 import argparse
+import io
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -124,6 +126,8 @@ if __name__ == "__main__":
     parser.add_argument("--epsilon", type=float, default=0.5, help="FANTOM's ε")
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--figure", type=Path, default=Path("paper.png"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal can show λ, or every title
     args = parser.parse_args()
 
     movies, ratings = movielens.load(args.data)

@@ -19,7 +19,7 @@ movies, ratings = movies[wanted], ratings[wanted]
 
 # Two movies are alike if the same people rated both highly. Other genres stay unlimited.
 selector = SubmodularSelector(
-    10,
+    (None, 10),  # a tight limit allows fewer than ten, and that is fine
     lam=1,
     kernel="linear",
     group_limits=dict.fromkeys(movielens.GENRES, args.limit),

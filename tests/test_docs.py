@@ -1,8 +1,10 @@
 """The code in the README, the docs, the examples and the paper's benchmark runs."""
 
+import io
 import re
 import runpy
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,18 +12,16 @@ import pytest
 from sklearn import config_context
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A text block right after a Python block is what that code prints.
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 EXAMPLES = {
-    "batch_to_label": r"Batch 4: \d+ digits in 4[0-5]\.\d s",
-    "feature_selection": r"SubmodularFeatureSelector: accuracy 0\.9",
-    "grid_search": r"Best: .*accuracy 0\.[89]",
+    "demo": r"(?s)Torgersen +Adelie.*repeated_greedy +0\.9.*An oracle call is",
     "max_cut_matching": r"repeated_greedy +cut 22",
     "movie_recommendation": r"10 of 1,667 movies:\n(  .+ \[.*(Adve|Anim|Fant).*\]\n){10}",
-    "pictures": r"Saved pictures\.png",
-    "training_subset": r"repeated_greedy +\[( ?[0-6]){10}\] +[\d,]+ +0\.9",
 }
+# pyproject.toml ignores this warning, but a reader would see it.
+no_short_subsets = pytest.mark.filterwarnings("error::sksubmod.ShortSubsetWarning")
 
 
 @pytest.fixture
@@ -39,6 +39,7 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
+@no_short_subsets
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
@@ -48,21 +49,30 @@ def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsy
     with config_context():
         for code, shown in BLOCK.findall(page.read_text("utf-8")):
             if "imblearn" in code:
-                pytest.importorskip("imblearn", exc_type=ImportError)
+                reason = "imbalanced-learn is missing, or does not support this scikit-learn"
+                pytest.importorskip("imblearn", reason=reason, exc_type=ImportError)
             exec(compile(code, page.name, "exec"), namespace)
             assert capsys.readouterr().out == shown
     plt.close("all")
+
+
+def test_the_readme_links_to_files_that_exist():
+    """Sphinx checks the links of the other pages."""
+    links = re.findall(r"\]\(([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert [link for link in links if not (ROOT / link).exists()] == []
 
 
 def test_every_example_is_listed_here():
     assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {*EXAMPLES, "movielens"}
 
 
+@no_short_subsets
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_runs(run, name):
     assert re.search(EXAMPLES[name], run(f"examples/{name}.py"))
 
 
+@no_short_subsets
 def test_the_movie_example_reads_a_grouplens_folder(run, tmp_path):
     (tmp_path / "movies.csv").write_text(
         'movieId,title,genres\n7,"Café, The (2001)",Fantasy|Comedy\n'
@@ -78,9 +88,11 @@ def test_the_movie_example_reads_a_grouplens_folder(run, tmp_path):
         run("examples/movie_recommendation.py", "--data", tmp_path / "absent")
 
 
-def test_the_papers_experiment_runs(run, tmp_path):
-    printed = run("benchmarks/paper.py", "--seeds", 2, "--epsilon", 5)
-    assert re.search(r"SampleGreedy makes \d\d+× fewer calls", printed)
+def test_the_papers_experiment_runs_even_on_an_ascii_terminal(run, tmp_path):
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
+        run("benchmarks/paper.py", "--seeds", 2, "--epsilon", 5)
+    terminal.seek(0)
+    assert re.search(r"SampleGreedy makes \d\d+\? fewer calls", terminal.read())
     assert (tmp_path / "paper.png").stat().st_size > 10_000
 
 
