@@ -1,6 +1,7 @@
 """How close the picks come to the optimum, and how close the certificate does."""
 
 import argparse
+import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from sklearn.datasets import load_digits
 
-from sksubmod import SubmodularSelector
+from sksubmod import ShortSubsetWarning, SubmodularSelector
 
 SIZE, SHORTLIST = 10, 15
 
@@ -67,13 +68,14 @@ def on_movies(
 def on_digits() -> Iterator[list[object]]:
     X, y = load_digits(return_X_y=True)
     for params in ({}, {"lam": 1}, {"lam": "balanced"}, {"objective": "feature_based"}):
-        selector = SubmodularSelector(50, class_limits=5, certify=True, **params)
+        selector = SubmodularSelector(50, class_limits=5, fill=True, certify=True, **params)
         fits = (selector.set_params(refine=refine).fit(X, y) for refine in (False, True))
         shares = [f"{fit.objective_value_ / fit.upper_bound_:.1%}" for fit in fits]
         yield [params or "default", *shares]
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ShortSubsetWarning)  # tight limits allow under ten movies
     parser = argparse.ArgumentParser(description=__doc__)
     movielens.add_data_option(parser)
     movies, ratings = movielens.load(parser.parse_args().data)

@@ -7,7 +7,6 @@ from functools import partial
 from importlib import import_module
 
 import common
-import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_breast_cancer, load_digits
@@ -66,7 +65,6 @@ METHODS: dict[str, Callable[..., Array]] = {
     "log det": partial(ours, objective="log_det"),
     "feature based": partial(ours, objective="feature_based"),
 }
-DRAWN = [list(METHODS)[i] for i in (0, 1, 2, 3, 4, 7, 8)]
 
 
 def accuracies(X: Array, y: Array, n_train: int, sizes: list[int], n_splits: int) -> dict:
@@ -91,21 +89,11 @@ def rows(n_splits: int) -> None:
         "digits": (digits / 16, digit, 1347, [20, 50, 100, 200]),
         "Fashion-MNIST": (common.load("pca", 60_000), common.fashion()[1], 10_000, [50, 200, 500]),
     }
-    figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
-    for line, (data, (X, y, n_train, sizes)) in zip(axes, cases.items(), strict=True):
+    for data, (X, y, n_train, sizes) in cases.items():
         scores = accuracies(X, y, n_train, sizes, n_splits)
         print(f"{data}, from {n_train:,} rows: accuracy in percent, mean ± standard deviation")
         header = ["", *(f"{model}, {size}" for model in MODELS for size in sizes)]
         common.print_table(header, ([name, *_cells(each)] for name, each in scores.items()))
-        for row, (ax, model) in enumerate(zip(line, MODELS, strict=True)):
-            for name in DRAWN:
-                each = scores[name][:, row]
-                ax.errorbar(sizes, each.mean(axis=0), each.std(axis=0), marker=".", label=name)
-            ax.set(title=f"{data}, {model}", xlabel="Rows picked", ylabel="Accuracy", xscale="log")
-            ax.set_xticks(sizes, sizes)
-            ax.minorticks_off()
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.savefig("quality.png")
 
 
 def _cells(scores: Array) -> list[str]:

@@ -89,7 +89,7 @@ def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[In
             for rows, some in zip(members, around, strict=True)
             for part in slices(len(rows), 512)
         ]
-    run_tasks(work, tasks)
+    run_tasks(work, tasks, "Cells" if len(tasks) > 64 else None)
     return cells, squares
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sksubmod._utils.linalg import spread_rows, without
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import Solution, summarise
-from sksubmod.estimators._approximate._gains import gains_in_graph, gains_over_all_rows
+from sksubmod.estimators._approximate._gains import cover_gains
 from sksubmod.estimators._approximate._graph import Graph, approximate_graph, search_graph
 from sksubmod.estimators._approximate._polish import polish
 from sksubmod.estimators._approximate._shortlist import Centres, special_rows
@@ -134,24 +134,9 @@ def _cover(
     if len(picks) and worthwhile and not task.settings.limits.min_distance:
         picks, graph = polish(near, rows, picks, weights, bonus / unit), None
     if len(picks):
-        gains = unit * _gains(near, graph, fixed, picks, weights) + bonus[picks]
+        gains = unit * cover_gains(near, graph, fixed, picks, weights) + bonus[picks]
         solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
     return Outcome(solution, len(reference.rows), method)
-
-
-def _gains(
-    near: NearRows, graph: Graph | None, fixed: Indices, picks: Indices, weights: Floats
-) -> Floats:
-    """What each pick adds to the cover, on top of the `fixed` rows and the picks before it."""
-    members, n = np.append(fixed, picks), len(weights)
-    if graph is None:
-        return gains_over_all_rows(near, members, weights)[len(fixed) :]
-    found, values = graph.found, graph.values
-    if len(fixed):  # a row's nearest fixed row may be no neighbour, and yet cover it well
-        nearest, similarities = near.search(np.arange(n), fixed, 1)
-        found = np.hstack([found, fixed[nearest].astype(found.dtype)])
-        values = np.hstack([values, similarities])
-    return gains_in_graph(members, found, values, weights, n)[len(fixed) :]
 
 
 def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:

@@ -6,19 +6,35 @@ import numpy as np
 
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices
+from sksubmod.estimators._approximate._graph import Graph
 from sksubmod.kernels._near_rows import NearRows
 
 _MOST_EXACT_MEMBERS = 1024
 _NEAREST_MEMBERS = 4
 
 
-def gains_over_all_rows(near: NearRows, members: Indices, weights: Floats) -> Floats:
-    """Exact for few members. For many, each row counts only the members nearest to it."""
+def cover_gains(
+    near: NearRows, graph: Graph | None, fixed: Indices, picks: Indices, weights: Floats
+) -> Floats:
+    """The gains on top of the `fixed` rows. Of many picks, a row counts only the nearest."""
+    members, everyone = np.append(fixed, picks), np.arange(len(weights))
+    if graph is None and len(members) <= _MOST_EXACT_MEMBERS:
+        return _exact(near, members, weights)[len(fixed) :]
+    if graph is None:
+        ordered = np.sort(picks)
+        found, values = near.search(everyone, ordered, _NEAREST_MEMBERS)
+        found = ordered[found]
+    else:
+        found, values = graph.found, graph.values
+    if len(fixed):  # a row's nearest fixed row may be no neighbour, and yet cover it well
+        nearest, similarities = near.search(everyone, fixed, 1)
+        found = np.hstack([found, fixed[nearest].astype(found.dtype)])
+        values = np.hstack([values, similarities])
+    return _in_graph(members, found, values, weights, len(weights))[len(fixed) :]
+
+
+def _exact(near: NearRows, members: Indices, weights: Floats) -> Floats:
     counted = np.flatnonzero(weights)
-    if len(members) > _MOST_EXACT_MEMBERS:
-        ordered = np.sort(members)
-        found, values = near.search(counted, ordered, _NEAREST_MEMBERS)
-        return gains_in_graph(members, ordered[found], values, weights[counted], len(weights))
 
     def work(part: slice) -> Floats:
         rows = counted[part]
@@ -36,10 +52,8 @@ def gains_over_all_rows(near: NearRows, members: Indices, weights: Floats) -> Fl
     return np.sum(run_tasks(work, slices(len(counted), 8192), "Gains"), axis=0)
 
 
-def gains_in_graph(
-    members: Indices, found: Indices, values: Floats, weights: Floats, n: int
-) -> Floats:
-    """The same, if row j can be stood for only by the rows `found[j]`, by `values[j]`."""
+def _in_graph(members: Indices, found: Indices, values: Floats, weights: Floats, n: int) -> Floats:
+    """Row j can be stood for only by the rows `found[j]`, by `values[j]`."""
     turn_of = np.full(n, len(members), np.int32)
     turn_of[members] = np.arange(len(members))
 
