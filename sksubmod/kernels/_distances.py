@@ -74,6 +74,8 @@ class Space:
 
 def space_around(metric: Metric, X: Matrix) -> Space:
     """A space for rows like X. A sparse column moves only if it has no zero, so it stays sparse."""
+    if metric != "euclidean":
+        return Space(metric, X[:1])
     some = dense(X[spread_rows(X.shape[0], 15)])
     middle = np.sort(some, axis=0)[None, len(some) // 2]  # any one row may be far out
     if not sparse.issparse(X):

@@ -5,45 +5,64 @@ from collections.abc import Callable
 import numpy as np
 
 from sksubmod._utils.linalg import spread_rows, squared_norms, stack_rows
-from sksubmod._utils.threads import map_rows
+from sksubmod._utils.threads import map_rows, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._distances import Metric, rows_per_chunk, space_around
 from sksubmod.kernels._formula import Formula
 
 _MOST_KEPT_ENTRIES = 2**24
+_MOST_TABLE_ROWS = 200  # for so few, one product for all pairs is the quickest
+_LEAST_PENDING = 16
 
 # measure(rows, targets) is the distance from each of `rows` to the nearest of `targets`.
 Measure = Callable[[Indices, Indices], Floats]
 
 
 class MetricMeasure:
-    """Distances between the rows of X. With `keep`, the points of small data are made once."""
+    """Distances between the rows of X. With `keep`, each point of small data is made only once."""
 
     def __init__(self, metric: Metric, X: Matrix, *, keep: bool = False) -> None:
         self._X, self._space = X, space_around(metric, X)
-        self._points = self._space.place(X) if keep and X.size <= _MOST_KEPT_ENTRIES else None
-        kept = self._points is not None and metric == "euclidean"
-        self._squares = squared_norms(self._points) if kept else None
+        self._table: Floats | None = None
+        if keep and metric != "euclidean" and X.shape[0] <= _MOST_TABLE_ROWS:  # nothing cancels
+            self._table, keep = self._space.among(self._space.place(X)).clip(0), False
+        keep = keep and isinstance(X, np.ndarray) and X.size <= _MOST_KEPT_ENTRIES
+        self._points = np.empty(X.shape) if keep else None
+        self._squares = np.full(X.shape[0], np.nan) if keep else None  # NaN until a point is made
+        self._incomplete = True
 
     def _place(self, rows: Indices | slice) -> Matrix:
-        return self._space.place(self._X[rows]) if self._points is None else self._points[rows]
+        if self._points is None or self._squares is None:
+            return self._space.place(self._X[rows])
+        if self._incomplete and (missing := np.isnan(self._squares[rows])).any():
+            new = np.arange(len(self._squares))[rows][missing]
+            for part in slices(len(new), rows_per_chunk(self._X, 0)):
+                points = self._points[new[part]] = self._space.place(self._X[new[part]])
+                self._squares[new[part]] = squared_norms(points)
+            self._incomplete = bool(np.isnan(self._squares).any())
+        return self._points[rows]
 
     def _to(self, rows: Indices, targets: Matrix) -> Floats:
         everyone = len(rows) == self._X.shape[0] and bool((rows[1:] > rows[:-1]).all())
 
         def work(chunk: Indices) -> Floats:
             some = slice(chunk[0], chunk[-1] + 1) if everyone else chunk  # a slice makes no copy
+            points = self._place(some)
             squares = None if self._squares is None else self._squares[some]
-            return self._space.nearest(self._place(some), targets, squares)[1]
+            return self._space.nearest(points, targets, squares)[1]
 
         step = rows_per_chunk(self._X, targets.shape[0])
         return map_rows(work, rows, step if self._points is None else 8 * step)
 
     def __call__(self, rows: Indices, targets: Indices) -> Floats:
+        if self._table is not None:
+            return self._table[targets].min(axis=0)[rows]
         return self._to(rows, self._place(targets)) if len(rows) else np.empty(0)
 
     def between(self, rows: Indices) -> Floats:
         """All the distances among a few rows, up to rounding."""
+        if self._table is not None:
+            return self._table[rows][:, rows]
         return self._space.among(self._place(rows))
 
     def reach(self, outward: Floats | None) -> float:
@@ -113,7 +132,9 @@ class Nearest:
         if not self._pending:
             return self.settled[rows]
         self._n_asked += len(rows)
-        everyone = 3 * self._n_asked >= len(self._ground)  # gathering rows costs more than a pass
+        # Gathering rows costs more than a pass over them, so a third of them is enough.
+        asked = self._n_asked if len(self._pending) >= _LEAST_PENDING else len(rows)
+        everyone = 3 * asked >= len(self._ground)
         if everyone:
             self._ground = self._ground[self.settled[self._ground] >= self._enough]
         due = self._ground if everyone else rows[self.settled[rows] >= self._enough]

@@ -25,7 +25,7 @@ class MaxMin(BaseObjective):
         self, measure: Measure, first: Floats, weight: float, bonus: Floats, code: Code
     ) -> None:
         self.n = len(first)
-        self.traits = Traits(batch_size=64, unproven=_NO_SET_FUNCTION, code=code)
+        self.traits = Traits(batch_size=128, unproven=_NO_SET_FUNCTION, code=code)
         self._measure, self._first, self._weight, self._bonus = measure, first, weight, bonus
 
     def start(self, ground: Indices) -> State:

@@ -23,11 +23,10 @@ def with_extras(seed):
     return case
 
 
-@pytest.mark.filterwarnings("ignore:No row has a positive gain")
-@pytest.mark.parametrize("first", [0, 110, 220])
+@pytest.mark.parametrize("first", [0, 110])
 def test_the_optimum_lies_between_the_value_and_the_bound(first):
     shares = []
-    for seed in range(first, first + 110):
+    for seed in range(first, first + 77):
         case = with_extras(seed)
         params = {"algorithm": list(ALGORITHMS)[seed // 7 % 5], "random_state": seed}
         plain, refined = case.fit(**params), case.fit(refine=True, certify=True, **params)

@@ -59,6 +59,7 @@ def laplacian(X):
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, pd.DataFrame])
 @pytest.mark.parametrize("algorithm", ["repeated_greedy", "sample_greedy", "simultaneous_greedys"])
+@pytest.mark.filterwarnings("ignore:Column .* of the variance")
 def test_a_code_for_missing_values_does_not_cut_float32_picks_short(store, algorithm):
     X = single_precision_rows()
     X[:12, 0] = -9999
@@ -86,6 +87,7 @@ def test_float32_covers_as_well_as_plain_greedy_in_float64(kernel, formula, n_fa
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("params", [{}, {"lam": 1}, {"objective": "log_det"}, {"kernel": "poly"}])
+@pytest.mark.filterwarnings("ignore:Column .* of the variance")
 def test_the_column_that_blurs_even_float64_is_named(dtype, params):
     X = pd.DataFrame(abs(single_precision_rows()), columns=list("abcdefgh"), dtype=dtype)
     X.loc[7, "c"] = 1e9

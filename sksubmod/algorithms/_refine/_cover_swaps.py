@@ -18,7 +18,7 @@ from sksubmod.objectives._core import Core
 # The effort is bounded by counts, never by the clock, so that results repeat.
 _MOST_PASSES = 8
 _MOST_ROUNDS = 30
-_LEAST_PROGRESS = 3e-4  # of the value, for another pass
+_LEAST_PROGRESS = 1e-4  # of the value, for another pass
 _CONTENDERS_PER_PICK = 4
 _LEAST_HOPEFUL, _HOPEFUL_PER_PICK = 2000, 20
 
@@ -34,7 +34,7 @@ def swap_covers(
             rows, gained = without(hopeful, cover.picks), 0.0
             worths = cover.worths(rows, "Swaps")
             # A row that is far from any good swap stays so, and later passes leave it out.
-            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks))
+            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(problem.ground) // 4)
             hopeful = np.union1d(rows[greatest(worths, n_hopeful)], cover.picks)
             contenders = greatest(worths, max(256, _CONTENDERS_PER_PICK * len(picks)))
             rows, worths = rows[contenders], worths[contenders]
