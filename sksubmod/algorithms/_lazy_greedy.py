@@ -1,4 +1,7 @@
-"""The one greedy loop: the best feasible gain, the lowest row on a tie, stop at no gain."""
+"""The one greedy loop: the best feasible gain, the lowest row on a tie, stop at no gain.
+
+Only on an approximate graph is "best" loosened: there `Waves` offers gains close to the best.
+"""
 
 from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices, Mask

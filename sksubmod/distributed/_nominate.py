@@ -69,13 +69,9 @@ def by_nomination(
         if task.covers and n_members <= MOST_SHORTLISTED_PICKS:
             sample = features.matrix(shared.X)[reference.within(shared.numbers).rows]
             projection = Projection(task.similarity.metric, sample)
-            guide = (
-                features,
-                projection,
-                Centres.of(projection(sample), reference.weights, n_members),
-            )
+            centres = Centres.of(projection, projection(sample), reference.weights, n_members)
             masks = [rows.candidates[start:stop] for start, stop in spans]
-            nominees += partitions.map("Partitions", _central, masks, guide)
+            nominees += partitions.map("Partitions", _central, masks, (features, centres))
 
     pool = Sample.merge([shared, *nominees])
     within = reference.within(pool.numbers)
@@ -97,11 +93,10 @@ def _search(block: Sample, job: tuple[Task, RowFacts], common: _Common) -> tuple
     return part.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
 
 
-def _central(
-    block: Sample, candidates: np.ndarray, guide: tuple[Features, Projection, Centres]
-) -> Sample:
-    features, projection, centres = guide
+def _central(block: Sample, candidates: np.ndarray, guide: tuple[Features, Centres]) -> Sample:
+    features, centres = guide
     ground = np.flatnonzero(candidates)
     if len(ground):
-        ground = ground[centres.central(projection(features.matrix(block.X))[ground])[0]]
+        X = features.matrix(block.X)
+        ground = ground[centres.central(X, centres.projection(X), ground)[0]]
     return block.take(ground)

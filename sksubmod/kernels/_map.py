@@ -57,6 +57,28 @@ class Projection:
         run_tasks(work, slices(X.shape[0], 4096), "Map")
         return points
 
+    @property
+    def loses(self) -> bool:
+        """Whether the map leaves some directions out."""
+        return self._axes is not None
+
+    def squares_from_means(self, X: Matrix, rows: Indices, cells: Indices) -> Floats:
+        """The squared distance of each of `rows` to the mean of its cell, in all the columns."""
+        squares = np.empty(len(rows))
+
+        def work(members: Indices) -> None:
+            sample = self._scaled(X[rows[members[:: 1 + len(members) // _ROWS_FOR_AXES]]])
+            mean = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
+            for part in slices(len(members), _ROWS_FOR_AXES):
+                whole = len(members) == sample.shape[0]
+                block = sample if whole else self._scaled(X[rows[members[part]]])
+                # By direction, a row of zeros is as far as any other row that shares nothing.
+                own = 1.0 if self._by_direction else squared_norms(block)
+                squares[members[part]] = own - 2 * (block @ mean) + mean @ mean
+
+        run_tasks(work, [each for each in by_cell(cells, cells.max() + 1) if len(each)], "Means")
+        return squares.clip(0)
+
 
 def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[Indices, Floats]:
     """Each point's `count` nearest centres, and its squared distance to the nearest."""

@@ -8,7 +8,7 @@ import numpy as np
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Formula
-from sksubmod.kernels._map import by_cell, k_means, nearest_centres
+from sksubmod.kernels._map import Projection, by_cell, k_means, nearest_centres
 from sksubmod.kernels._similarity import Similarity
 
 _CELL_ROWS = 400
@@ -20,8 +20,10 @@ _MOST_QUERIES, _MOST_TARGETS = 512, 4096  # in one block
 class NearRows:
     """Compares rows of X by the kernel, through formulas on a few rows at a time."""
 
-    def __init__(self, similarity: Similarity, X: Matrix, points: Floats, dtype: np.dtype) -> None:
-        self.similarity, self.X, self.points, self.dtype = similarity, X, points, dtype
+    def __init__(self, similarity: Similarity, X: Matrix, dtype: np.dtype) -> None:
+        self.similarity, self.X, self.dtype = similarity, X, dtype
+        self.projection = Projection(similarity.metric, X)
+        self.points = self.projection(X)
 
     def formula(self, rows: Matrix) -> Formula:
         """The kernel on some rows. It is centred on them, which lessens rounding."""

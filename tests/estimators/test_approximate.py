@@ -7,6 +7,8 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 from sklearn.base import clone
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.metrics.pairwise import rbf_kernel
 from threadpoolctl import threadpool_limits
 
 from sksubmod import ShortSubsetWarning, SubmodularSelector
@@ -261,3 +263,21 @@ def test_ctrl_c_in_any_stage_stops_the_fit_there(small, monkeypatch, size, stage
         selector.fit(blobs())
     assert steps.index(stage) == len(steps) - 1
     assert not hasattr(selector, "indices_")
+
+
+@pytest.mark.parametrize("kernel", ["cosine", "rbf"])
+def test_the_shortlist_finds_the_central_rows_of_text(kernel):
+    """Most of a document's length is in rare words, which the map leaves out."""
+    rng, n, n_words = np.random.default_rng(0), 3000, 4000
+    zipf = 1 / np.arange(10, n_words + 10)
+    words = rng.choice(n_words, (n, 40), p=zipf / zipf.sum())
+    words[:, 20:] = (words[:, 20:] + 400 * rng.integers(1, 9, (n, 1))) % n_words
+    counts = sparse.csr_matrix((np.ones(words.size), (np.arange(n).repeat(40), words.ravel())))
+    X = TfidfTransformer().fit_transform(counts)
+    fitted, exact = both(X, 12, {"kernel": kernel})
+    K = (X @ X.T).toarray() if kernel == "cosine" else rbf_kernel(X, gamma=exact.gamma_)
+    ours, best, random = (
+        K[picks].max(axis=0).sum() for picks in (fitted.indices_, exact.indices_, np.arange(12))
+    )
+    assert fitted.approximation_ == "shortlist"
+    assert ours - random >= 0.97 * (best - random)

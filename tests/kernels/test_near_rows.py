@@ -12,7 +12,7 @@ from tests import naive
 
 def near_rows(X, kernel="rbf"):
     similarity = Similarity.of(X, kernel, "scale", None)
-    return NearRows(similarity, X, Projection(similarity.metric, X)(X), X.dtype)
+    return NearRows(similarity, X, X.dtype)
 
 
 @pytest.mark.parametrize("levels", [1, 3, 10**6])

@@ -34,7 +34,9 @@ def swap_covers(
             rows, gained = without(hopeful, cover.picks), 0.0
             worths = cover.worths(rows, "Swaps")
             # A row that is far from any good swap stays so, and later passes leave it out.
-            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(problem.ground) // 4)
+            n_hopeful = max(
+                _LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(problem.ground) // 4
+            )
             hopeful = np.union1d(rows[greatest(worths, n_hopeful)], cover.picks)
             contenders = greatest(worths, max(256, _CONTENDERS_PER_PICK * len(picks)))
             rows, worths = rows[contenders], worths[contenders]

@@ -15,7 +15,6 @@ from sksubmod.estimators._approximate._shortlist import Centres, special_rows
 from sksubmod.estimators._reference import draw_reference
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._task import Outcome, Task, refuse_proof
-from sksubmod.kernels._map import Projection
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._near_rows import NearRows, neighbours_with_self
 from sksubmod.kernels._nearest import MetricMeasure
@@ -96,7 +95,7 @@ def near_rows(task: Task, X: Matrix) -> NearRows:
     similarity = task.similarity
     sample = X[spread_rows(X.shape[0], 1024)]
     dtype = np.float64 if similarity.blurs(similarity.formula(sample), sample) else X.dtype
-    return NearRows(similarity, X, Projection(similarity.metric, X)(X), np.dtype(dtype))
+    return NearRows(similarity, X, np.dtype(dtype))
 
 
 def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) -> Outcome:
@@ -121,9 +120,13 @@ def _cover(
     n, fixed = len(weights), np.flatnonzero(rows.preselected)
     n_members, graph = n_picks + len(fixed), None
     if n_members <= MOST_SHORTLISTED_PICKS:
-        centres = Centres.of(near.points[reference.rows], reference.weights, n_members)
-        listed = centres.shortlist(near.points, rows, n_picks)
-        solution, method = _on_shortlist(task, near.X, rows, reference, listed), "shortlist"
+        centres = Centres.of(
+            near.projection, near.points[reference.rows], reference.weights, n_members
+        )
+        listed = centres.shortlist(near.X, near.points, rows, n_picks)
+        # Or else the luck of being in the sample, and so counting for several rows, would win.
+        fair = _including(reference, listed, weights) if reference.sampled else reference
+        solution, method = _on_shortlist(task, near.X, rows, fair, listed), "shortlist"
     else:
         reference = graph_reference(task, weights, n_members)
         solution, graph = _on_graph(task, near, rows, reference, n_picks)
@@ -232,8 +235,7 @@ def _widening(
 def _including(reference: Reference, more: Indices, weights: Floats) -> Reference:
     """The reference with some `more` rows, which stand only for themselves."""
     spread = reference.spread_over(len(weights))
-    new = more[spread[more] == 0]
-    spread[new] = weights[new]
+    spread[more] = weights[more]
     counted = np.flatnonzero(spread)
     return Reference.of(counted, float(spread.sum()), spread[counted], reference.sampled)
 

@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._utils.linalg import greatest, ranks_within
-from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.kernels._map import k_means, nearest_centres
+from sksubmod.kernels._map import Projection, k_means, nearest_centres
 
 _STEPS = 6
 _ROWS_PER_CENTRE = 3
+_ROWS_PER_SPARSE_CENTRE = 12  # sparse rows share little, so none is clearly the central one
 _LEAST_CENTRES = 32
 _MOST_ROWS_FOR_KINDS = 4000
 _FEW_CANDIDATES = 2000
@@ -19,30 +21,36 @@ _FEW_CANDIDATES = 2000
 class Centres(NamedTuple):
     """Two rough k-means runs: one with a centre per pick, and one with two."""
 
+    projection: Projection
     runs: list[Floats]
 
     @classmethod
-    def of(cls, points: Floats, weights: Floats | None, n_picks: int) -> "Centres":
+    def of(
+        cls, projection: Projection, points: Floats, weights: Floats | None, n_picks: int
+    ) -> "Centres":
         """Find them from a sample of the data's points."""
         sizes = (n_picks, max(2 * n_picks, _LEAST_CENTRES))
-        return cls([k_means(points, min(size, len(points)), _STEPS, weights) for size in sizes])
+        runs = [k_means(points, min(size, len(points)), _STEPS, weights) for size in sizes]
+        return cls(projection, runs)
 
-    def shortlist(self, points: Floats, rows: RowFacts, n_picks: int) -> Indices:
+    def shortlist(self, X: Matrix, points: Floats, rows: RowFacts, n_picks: int) -> Indices:
         """The positions of the candidates that are worth trying."""
         ground = np.flatnonzero(rows.candidates)
         if len(ground) <= _FEW_CANDIDATES:
             return ground
-        listed, cells, squares = self.central(
-            points if len(ground) == len(points) else points[ground]
-        )
+        listed, cells, squares = self.central(X, points, ground)
         return np.union1d(ground[listed], special_rows(rows, n_picks, cells, squares))
 
-    def central(self, points: Floats) -> tuple[Mask, Indices, Floats]:
-        """Which points are nearest to a centre; and each one's cell and squared distance there."""
+    def central(self, X: Matrix, points: Floats, ground: Indices) -> tuple[Mask, Indices, Floats]:
+        """Which of `ground` are nearest to a centre; and each one's cell and squared distance."""
+        points = points if len(ground) == len(points) else points[ground]
         listed = np.zeros(len(points), dtype=bool)
+        count = _ROWS_PER_SPARSE_CENTRE if sparse.issparse(X) else _ROWS_PER_CENTRE
         for centres in reversed(self.runs):
             found, squares = nearest_centres(points, centres)
-            listed |= _least_in_each(found[:, 0], squares, _ROWS_PER_CENTRE)
+            if self.projection.loses:  # as with text, a row may be central only on the map
+                squares = self.projection.squares_from_means(X, ground, found[:, 0])
+            listed |= _least_in_each(found[:, 0], squares, count)
         return listed, found[:, 0], squares
 
 
