@@ -39,6 +39,20 @@ TABLES = {
     "HMDA": Table("AER", "deny", classifies=True),
     "OJ": Table("ISLR", "Purchase", classifies=True),
     "CreditCard": Table("AER", "card", classifies=True),
+    "Boston": Table("MASS", "medv", dropped=("black",)),
+    "Males": Table("plm", "wage", dropped=("nr", "residence")),
+    "DoctorVisits": Table("AER", "visits"),
+    "Carseats": Table("ISLR", "Sales"),
+    "Sacramento": Table("modeldata", "price", logged=True, dropped=("city", "zip")),
+    "quakes": Table("datasets", "mag"),
+    "CollegeDistance": Table("AER", "score"),
+    "txhousing": Table("ggplot2", "median", dropped=("city", "date")),
+    "HealthInsurance": Table("AER", "insurance", classifies=True),
+    "SwissLabor": Table("AER", "participation", classifies=True),
+    "attrition": Table("modeldata", "Attrition", classifies=True),
+    "SmokeBan": Table("AER", "smoker", classifies=True),
+    "wa_churn": Table("modeldata", "churn", classifies=True),
+    "stackoverflow": Table("modeldata", "Remote", classifies=True),
 }
 
 

@@ -13,7 +13,7 @@ from twinning import twin
 
 from sksubmod import SubmodularSelector
 
-N_PICKS = 150  # about: Twinning takes every r-th row, and all methods get its number
+N_PICKS = 150  # about: Twinning takes every r-th row, with r ≥ 4, and all methods get its number
 N_DRAWS = 3  # of random and of stratified rows, per split
 MEASURES = ["boosted trees", "linear model", "column means", "the target's mean"]
 
@@ -48,15 +48,15 @@ def _discrepancy(K: Array, rows: Array) -> float:
     return float(np.sqrt(difference @ K @ difference))
 
 
-def _ours(X: Array, size: int, objective: str = "mmd") -> SubmodularSelector:
-    return SubmodularSelector(size, objective=objective, fill=True).fit(X)
+def _ours(X: Array, size: int, objective: str = "mmd", kernel: str = "rbf") -> SubmodularSelector:
+    return SubmodularSelector(size, objective=objective, kernel=kernel, fill=True).fit(X)
 
 
 def measure(name: str, seed: int) -> tuple[dict[str, Array], dict[str, float]]:
     """Each method's errors, and the discrepancy of those that do not see y."""
     data, classifies = split(name, seed), TABLES[name].classifies
     A, _, a, _ = data
-    rng, step = np.random.default_rng(seed), round(len(A) / N_PICKS)
+    rng, step = np.random.default_rng(seed), max(4, round(len(A) / N_PICKS))
     start, size = int(rng.integers(len(A))), -(-len(A) // step)
     with_y = np.column_stack([A, (a - a.mean()) / a.std()])
     strata = a if classifies else a.argsort().argsort() * 10 // len(a)
@@ -68,8 +68,10 @@ def measure(name: str, seed: int) -> tuple[dict[str, Array], dict[str, float]]:
         "facility location": [_ours(A, size, "facility_location").indices_],
         "Twinning": [twin(A, step, u1=start).astype(np.intp)],
         "mmd": [selector.indices_],
+        "mmd, laplacian": [_ours(A, size, kernel="laplacian").indices_],
         "Twinning, with y": [twin(with_y, step, u1=start).astype(np.intp)],
         "mmd, with y": [_ours(with_y, size).indices_],
+        "mmd, laplacian, with y": [_ours(with_y, size, kernel="laplacian").indices_],
     }
     errors = {
         method: np.mean([_errors(classifies, data, rows) for rows in each], axis=0)

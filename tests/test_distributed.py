@@ -170,3 +170,8 @@ def test_rows_that_change_at_each_compute_are_refused():
     )
     with dask.config.set(scheduler="sync"), pytest.raises(ValueError, match="persist"):
         select(SubmodularSelector(3), X)
+
+
+def test_swapped_arguments_are_explained():
+    with pytest.raises(TypeError, match=r"Call select\(selector, X\)"):
+        select(da.ones((4, 2)), SubmodularSelector())

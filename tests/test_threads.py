@@ -136,10 +136,11 @@ def test_ctrl_c_also_stops_restarts_on_threads(interrupter):
     )
     with pytest.raises(KeyboardInterrupt), parallel_config(backend="threading"):
         selector.set_params(sample_prob=1).fit(np.zeros((200, 1)))  # 1,600 calls in all
-    threading.Event().wait(0.5)  # for the batches of gains that are under way
-    stopped_at = interrupter.calls
-    threading.Event().wait(0.05)
-    assert interrupter.calls == stopped_at < 700
+    stopped_at = None
+    while stopped_at != interrupter.calls:  # the batches of gains that are under way run on
+        stopped_at = interrupter.calls
+        threading.Event().wait(0.2)
+    assert stopped_at < 700
 
 
 def test_an_error_in_a_tile_reaches_the_caller(digits):

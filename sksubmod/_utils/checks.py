@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._utils.tables import is_frame, is_missing, is_number_type, refuse_lazy, series_of
 from sksubmod._utils.types import Floats, Indices, Mask
@@ -46,6 +47,8 @@ def check_length(name: str, length: int, n: int) -> None:
 def as_floats(name: str, values: Any) -> Floats:
     """A float64 copy of `values`, with NaN for gaps. Text, dates and the like are refused."""
     refuse_lazy(name, values)
+    if sparse.issparse(values):
+        raise ValueError(f"{name} is a sparse matrix. Pass {name}.toarray().")
     if is_frame(values):
         return np.column_stack([as_floats(name, column) for column in series_of(values)])
     try:
@@ -68,6 +71,11 @@ def as_floats(name: str, values: Any) -> Floats:
 
 def check_numbers(name: str, values: Any, n: int | None = None, *, table: bool = False) -> Floats:
     """Return a copy of `values` as finite floats: 1-D, or 2-D if `table`."""
+    if isinstance(values, str):
+        raise ValueError(
+            f"{name} must hold one number per row, got {values!r}. For a column of X, pass "
+            f"X[{values!r}]."
+        )
     numbers = as_floats(name, values)
     if numbers.ndim == 1:
         numbers = numbers[:, None]

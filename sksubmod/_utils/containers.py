@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from sksubmod._utils.linalg import stack_rows
+from sksubmod._utils.matrices import refuse_texts
 from sksubmod._utils.tables import is_frame, refuse_lazy
 from sksubmod._utils.types import Indices
 
@@ -57,6 +58,7 @@ def as_table(X: Any) -> Any:
     if np.ma.is_masked(X):
         X = np.where(X.mask, np.array(None), X.data)
     array = np.asarray(X)
+    refuse_texts(array)
     if array.ndim != 2 or not array.size or array.dtype.kind == "c":
         check_array(array, dtype=None, ensure_all_finite=False)  # for its messages
     return array

@@ -55,6 +55,7 @@ def _only_numbers(X: Any) -> Any:
         names = column_names(X)
     else:
         X = np.asarray(X)
+        refuse_texts(X)
         if X.dtype.kind not in "biufcO":
             raise ValueError(f"X has a text column or dates (its dtype is {X.dtype}). {_ENCODE}")
         if X.dtype != object or X.ndim != 2:
@@ -63,6 +64,16 @@ def _only_numbers(X: Any) -> Any:
     if not names or not len(X):
         return np.empty((len(X), len(names)))
     return np.column_stack([_numbers(*pair) for pair in zip(names, series_of(X), strict=True)])
+
+
+def refuse_texts(X: np.ndarray) -> None:
+    """Explain a plain list of strings."""
+    if X.ndim == 1 and len(X) and isinstance(X[0], str):
+        raise ValueError(
+            "X is a list of texts. Turn them into vectors first, with TfidfVectorizer or an "
+            "embedding model, and set kernel='cosine'. For a column of categories, pass a table "
+            "and set kernel='mixed'."
+        )
 
 
 def _numbers(name: Any, series: Any) -> np.ndarray:

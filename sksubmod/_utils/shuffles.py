@@ -1,6 +1,8 @@
-"""Refuse Dask collections whose rows come in another order each time they are computed."""
+"""Catch arguments whose rows do not line up: shuffled Dask collections, reordered Series."""
 
 from typing import Any
+
+from sksubmod._utils.checks import warn
 
 PERSIST = (
     "so row numbers, labels and limits would not refer to the same rows. Call df = df.persist() "
@@ -17,6 +19,21 @@ def refuse_shuffled(arguments: dict[str, Any]) -> None:
                 f"{name} comes from a Dask merge or shuffle, whose rows can come in another order "
                 f"each time that it is computed, {PERSIST}"
             )
+        if _is_reordered(value, given.get("X")):
+            warn(
+                f"{name} has the index of X in another order, but is matched to the rows by "
+                f"position. Pass {name}.loc[X.index], or {name}.to_numpy() if you mean that."
+            )
+
+
+def _is_reordered(value: Any, X: Any) -> bool:
+    """Whether two pandas objects have the same labels in different orders."""
+    if not all(type(each).__module__.startswith("pandas") for each in (value, X)):
+        return False
+    ours, theirs = getattr(X, "index", None), getattr(value, "index", None)
+    if ours is None or theirs is None or len(ours) != len(theirs) or ours.equals(theirs):
+        return False
+    return bool(ours.is_unique and theirs.is_unique and ours.isin(theirs).all())
 
 
 def _is_shuffled(collection: Any) -> bool:

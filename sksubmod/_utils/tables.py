@@ -43,6 +43,8 @@ def refuse_lazy(name: str, data: Any) -> None:
         raise TypeError(
             f"{name} is a Dask DataFrame. Pass {name}.compute().{way_out * (name == 'X')}"
         )
+    if type(data).__name__ == "TextFileReader":
+        raise TypeError(f"{name} reads a file in chunks. Call partial_fit on each chunk.")
     if type(data).__name__ == "RecordBatch":
         raise TypeError(f"{name} is a RecordBatch. Pass pyarrow.Table.from_batches([{name}]).")
     if nw.dependencies.is_polars_lazyframe(data):

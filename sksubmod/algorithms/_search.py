@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from sksubmod._utils.linalg import without
 from sksubmod.algorithms import (
     _fantom,
     _greedy,
@@ -16,6 +17,7 @@ from sksubmod.algorithms._finish import meet_minimums
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._refine import refine
 from sksubmod.algorithms._solution import Solution
+from sksubmod.constraints._spacing import Spacing
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,17 @@ class Search:
     def complete(self, problem: Problem, solution: Solution) -> Solution:
         """The stages after the algorithm."""
         solution = meet_minimums(problem, solution)
-        if self.fill:
+        if self.fill and not _is_thinned(problem, solution):
             solution = extend(problem, solution, "fill", fill=True)
         return refine(problem, solution, fill=self.fill) if self.refine else solution
+
+
+def _is_thinned(problem: Problem, solution: Solution) -> bool:
+    """Whether a least distance leaves no row. `extend` would first replay all the picks."""
+    if not any(isinstance(part, Spacing) for part in problem.constraint.parts()):
+        return False
+    rest = without(problem.ground, solution.indices)
+    return not problem.constraint.resume(solution.indices).screen(rest).any()
 
 
 ALGORITHMS: dict[str, Callable[[Problem, Search], Solution]] = {

@@ -169,6 +169,12 @@ def _share_out(rule: str, grouping: Grouping, size: Size, name: str) -> Ranges:
     if rule in _EXACT and 0 < size.least < seats:
         raise ValueError(f"{name}={rule!r} picks exactly n_select rows, so give one number for it.")
     labels, membership = grouping
+    n_fractions = sum(isinstance(label, float) and not label.is_integer() for label in labels)
+    if n_fractions > max(seats, 10):
+        warn(
+            f"{name}={rule!r} makes a group of each of {len(labels):,} numbers, which look "
+            "continuous. Bin them first (pd.qcut)."
+        )
     n_groups_per_row = np.diff(membership.indptr)
     if rule != "stratified" and n_groups_per_row.max(initial=0) > 1:
         raise ValueError(

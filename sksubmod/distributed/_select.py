@@ -80,6 +80,11 @@ def select(
     >>> fitted.subset_.shape, set(fitted.group_counts_.values())
     ((20, 64), {2})
     """
+    if not hasattr(selector, "get_params"):
+        raise TypeError(
+            f"The first argument must be a SubmodularSelector, got {type(selector).__name__}. "
+            "Call select(selector, X)."
+        )
     selector = clone(selector)
     _check_selector(selector)
     known = [*ROW_KEYWORDS, "sample_weight"]

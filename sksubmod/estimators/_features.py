@@ -103,6 +103,11 @@ class Features:
 
 def _positions(table: Any, group_by: Any) -> tuple[int, ...]:
     names, width = column_names(table) if is_frame(table) else [], table.shape[1]
+    if getattr(group_by, "shape", ()):
+        raise ValueError(
+            "group_by takes the names of columns of X, not their values. Give the names as a plain "
+            "list, or call fit(X, group_labels=...)."
+        )
     positions = []
     for key in group_by if isinstance(group_by, list | tuple) else [group_by]:
         if isinstance(key, str | Integral) and names.count(key) == 1:

@@ -111,7 +111,7 @@ def _lost(labels: np.ndarray, picked: np.ndarray) -> list[Any]:
 def _warn(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
     more = f" and {len(lost) - _MOST_NAMED} more" if len(lost) > _MOST_NAMED else ""
     if selector.class_limits is None:
-        remedy = "Set the selector's class_limits='equal' or (1, None), or raise n_select."
+        remedy = "Set the selector's class_limits=(1, None) or 'equal', or raise n_select."
     elif not selector.fill:
         remedy = (
             "class_limits only caps a class: set the selector's fill=True to pick rows that add "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._utils.checks import check_real
+from sksubmod._utils.checks import check_real, warn
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.types import Floats, Matrix
@@ -200,6 +200,11 @@ class ObjectiveSpec:
         spec._check(rows)
         if "graph_cut" in terms:
             spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
+        elif given.lam is not None and not any(map(callable, terms)):
+            warn(
+                f"lam is graph cut's, and has no effect on objective={objective!r}. Leave one of "
+                "the two unset."
+            )
         if "mmd" in terms:
             if rows.size is None:
                 raise ValueError("objective='mmd' picks exactly n_select rows, so set n_select.")

@@ -208,9 +208,10 @@ def _read_groups(labels: Any, limits: Any, size: Size, partial: bool) -> Groups 
         )
     if labels is None:
         return None
-    groups = Groups.read(labels, limits, size, "group_labels", "group_limits", partial=partial)
+    name = "group_by" if isinstance(labels, LabelColumns) else "group_labels"
+    groups = Groups.read(labels, limits, size, name, "group_limits", partial=partial)
     if limits is None:
-        given = "group_by is set" if isinstance(labels, LabelColumns) else "group_labels was passed"
+        given = "group_by is set" if name == "group_by" else "group_labels was passed"
         warn(f"{given}, but group_limits is None, so no group is limited. Set it.")
     return groups
 

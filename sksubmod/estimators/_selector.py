@@ -198,7 +198,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "n_reference": [_COUNT, _AUTO, None],
         "approximate": ["boolean", _AUTO],
         "min_distance": [Interval(Real, 0, None, closed="left"), None],
-        "group_by": [str, Integral, list, tuple, None],
+        "group_by": [str, Integral, "array-like", None],
         # The limits are checked beside the labels and the costs.
         "group_limits": [object],
         "class_limits": [object],

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksubmod._utils.checks import warn
-from sksubmod._utils.linalg import without
+from sksubmod._utils.linalg import dense, without
 from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._certificate import upper_bound
 from sksubmod.algorithms._problem import Problem
@@ -119,6 +119,10 @@ class Task:
         """Whether the approximation is that of facility location."""
         return self.approximates and "facility_location" in self.objective.terms
 
+    def thins(self, rows: RowFacts) -> bool:
+        """Whether all rows are to be kept but those too close to a pick."""
+        return self.settings.limits.min_distance is not None and rows.size is None
+
     def with_search(self, **changes: Any) -> "Task":
         """The same task, searched in another way."""
         search = replace(self.settings.search, **changes)
@@ -167,8 +171,7 @@ class Task:
             formula, n_neighbors = formula_of(X), self.settings.kernel.n_neighbors
             if n_neighbors is not None:
                 formula = nearest_neighbors(formula, n_neighbors)
-            thinning = self.settings.limits.min_distance is not None and rows.size is None
-            return KernelMatrix(formula, reference, square_caches=not thinning)
+            return KernelMatrix(formula, reference, square_caches=not self.thins(rows))
 
         if "mmd" in self.objective.terms and not self.settings.limits.min_distance:
             rows = rows.exactly_full()
@@ -181,7 +184,10 @@ class Task:
         """All the limits on the rows of X."""
         if not (distance := self.settings.limits.min_distance):
             return rows.constraint
-        measure, fixed = MetricMeasure(self.similarity.metric, X), np.flatnonzero(rows.preselected)
+        # Thinning takes a step for each row, and SciPy's cost per call would be most of a step.
+        small = self.thins(rows) and X.shape[1] <= 1024 and X.shape[0] * X.shape[1] <= 2**24
+        measure = MetricMeasure(self.similarity.metric, dense(X) if small else X)
+        fixed = np.flatnonzero(rows.preselected)
         return Intersection(rows.constraint, Spacing(X.shape[0], measure, float(distance), fixed))
 
     def _cells(self, X: Matrix, picks: Indices) -> Indices:

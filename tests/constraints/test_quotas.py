@@ -346,6 +346,17 @@ def test_the_named_rules_keep_their_shares_or_bend_as_little_as_they_can(seed):
     assert ["bend" in str(warning.message) for warning in caught] == [True] * bool(least)
 
 
+def test_shares_that_must_bend_starve_no_group():
+    """Equal shares are 4 each, and any 12 rows miss them by 8 or more, as 0, 4 and 8 of b do."""
+    a, b = np.repeat(list("pqr"), [50, 25, 25]), np.repeat(list("uvw"), [25, 25, 50])
+    selector = SubmodularSelector(12, group_by=["a", "b"], group_limits="equal")
+    with pytest.warns(UserWarning, match="bend"):
+        picked = selector.fit(pd.DataFrame({"a": a, "b": b, "x": np.arange(100.0)})).subset_
+    counts = np.array([(picked[["a", "b"]] == label).to_numpy().sum() for label in "pqruvw"])
+    assert abs(counts - 4).sum() == 8
+    assert counts.min() >= 2
+
+
 @pytest.mark.parametrize(
     ("rule", "size", "counts"),
     [

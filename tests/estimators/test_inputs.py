@@ -1,5 +1,7 @@
 """Data as it really comes: other containers, awkward values, and mistakes."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -165,6 +167,12 @@ def spoiled(value):
         (NORMAL, {}, {"groups": range(80)}, "no `groups`.*pass group_labels"),
         (NORMAL, {}, {"relevance": [1, 2]}, "relevance has 2 entries.*80 rows"),
         (NORMAL, {}, {"relevance": spoiled(np.nan)[:, 2]}, "relevance contains NaN"),
+        (NORMAL, {}, {"relevance": sparse.csr_matrix(NORMAL[:, :1])}, r"relevance.toarray\(\)"),
+        (NORMAL, {"budget": 1}, {"costs": "price"}, r"pass X\['price'\]"),
+        (["a text", "another"], {"kernel": "cosine"}, {}, "list of texts.*TfidfVectorizer"),
+        (pd.Series(["a text", "another"]), {"kernel": "mixed"}, {}, "list of texts"),
+        (pd.DataFrame(BITS), {"group_by": pd.Series(BITS[:, 0])}, {}, "not their values"),
+        (pd.DataFrame(BITS), {"group_by": 0, "group_limits": {7: 1}}, {}, "group_by"),
         (NORMAL, {}, {"candidates": [True]}, "candidates has 1 entries"),
         (NORMAL, {}, {"preselected": [3, 5]}, "boolean mask.*np.isin"),
         (NORMAL, {}, {"preselected": np.ones(80, bool)}, "No row can be picked"),
@@ -190,3 +198,25 @@ def test_costs_without_a_budget_and_classes_that_look_continuous_get_a_warning()
         SubmodularSelector().fit(NORMAL, costs=np.ones(80))
     with pytest.warns(UserWarning, match="looks continuous"):
         SubmodularSelector(class_limits=1).fit(NORMAL, np.arange(80.0))
+
+
+def test_settings_that_cannot_be_meant_get_a_warning():
+    with pytest.warns(UserWarning, match="lam.*no effect on objective='mmd'"):
+        SubmodularSelector(objective="mmd", lam=3).fit(NORMAL)
+    with pytest.warns(UserWarning, match="80 numbers, which look continuous"):
+        SubmodularSelector(group_by=0, group_limits="stratified").fit(NORMAL)
+
+
+def test_a_series_in_another_order_gets_a_warning_and_one_with_other_labels_does_not():
+    table = pd.DataFrame(NORMAL)
+    with pytest.warns(UserWarning, match=r"another order.*relevance.loc\[X.index\]"):
+        SubmodularSelector().fit(table, relevance=table[0].abs().sort_values())
+    renamed = SubmodularSelector().fit(table.set_axis(range(5, 85)), relevance=table[0].abs())
+    plain = SubmodularSelector().fit(NORMAL, relevance=abs(NORMAL[:, 0]))
+    assert renamed.indices_.tolist() == plain.indices_.tolist()
+
+
+def test_a_reader_of_chunks_is_sent_to_partial_fit():
+    reader = pd.read_csv(io.StringIO("x\n1\n2\n"), chunksize=1)
+    with reader, pytest.raises(TypeError, match="partial_fit on each chunk"):
+        SubmodularSelector().fit(reader)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from sksubmod._utils.checks import warn
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._minimums._completion import (
     MOST_SECONDS,
     Gap,
@@ -38,6 +38,7 @@ def bend(needs: Requirements, kinds: Kinds) -> tuple[Requirements, Indices]:
     soft = np.append(needs.soft, np.zeros(n_budgets, dtype=bool))
     if soft.any() and (change := _least_change(program, kinds, soft.astype(float))):
         amounts, is_least = change
+        amounts = _spare_groups(program, kinds, soft, amounts) if is_least else amounts
         how_little = "they can" if is_least else "was found in time"
         counts = kinds.counts(amounts)
         warn(
@@ -96,6 +97,36 @@ def _least_change(program: Program, kinds: Kinds, prices: Floats) -> tuple[Indic
     amounts = np.zeros(len(kinds.sizes), np.intp)
     amounts[program.used] = answer.x[: len(program.used)].round()
     return amounts, answer.status == 0
+
+
+def _spare_groups(program: Program, kinds: Kinds, soft: Mask, amounts: Indices) -> Indices:
+    """Of the changes as small as `amounts`, one that leaves groups a row, and half their share."""
+    counts, groups = program.A @ amounts[program.used], np.flatnonzero(soft)
+    shares = program.lower[groups]
+    if (2 * counts[groups] >= shares).all():
+        return amounts
+    missed = np.maximum(program.lower - counts, counts - program.upper)[groups].clip(0).sum()
+    costs, A, highs = _elastic(program, soft.astype(float))
+    floors = np.append(np.ceil(shares / 2), np.minimum(shares, 1))
+    padding = sparse.csr_matrix((len(floors), 2 * len(soft)))
+    raised = sparse.hstack([program.A[np.tile(groups, 2)], padding])
+    wants = np.append(np.zeros(len(costs)), np.ones(len(floors)))
+    answer = milp(
+        wants,
+        constraints=LinearConstraint(
+            sparse.bmat([[A, None], [costs[None], None], [raised, sparse.identity(len(floors))]]),
+            np.concatenate([program.lower, [0], floors]),
+            np.concatenate([program.upper, [missed], np.full(len(floors), np.inf)]),
+        ),
+        integrality=np.arange(len(wants)) < len(program.used),
+        bounds=Bounds(0, np.append(highs, floors)),
+        options={"node_limit": 200, "time_limit": MOST_SECONDS / 2},
+    )
+    if answer.x is None:
+        return amounts
+    spared = np.zeros(len(kinds.sizes), np.intp)
+    spared[program.used] = answer.x[: len(program.used)].round()
+    return spared
 
 
 def _binding(program: Program, prices: Floats) -> Any:

@@ -70,10 +70,8 @@ def _misjudged(task: Task, rows: RowFacts, outcome: Outcome) -> bool:
     n_picks = len(outcome.solution.indices)
     if n_picks > 2 * rows.likely_size:
         return True
-    thinning = rows.size is None and task.settings.limits.min_distance is not None
-    return (
-        outcome.approximation == "neighbors" and 0 < 4 * n_picks < rows.likely_size and not thinning
-    )
+    too_few = 0 < 4 * n_picks < rows.likely_size and not task.thins(rows)
+    return outcome.approximation == "neighbors" and too_few
 
 
 def affordable(rows: RowFacts) -> RowFacts:
