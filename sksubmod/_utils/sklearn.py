@@ -7,6 +7,7 @@ from sklearn.utils._param_validation import (
     InvalidParameterError,
     RealNotInt,
     StrOptions,
+    validate_parameter_constraints,
 )
 from sklearn.utils.validation import _check_feature_names_in as check_feature_names_in
 from sklearn.utils.validation import _check_method_params as slice_per_row_params
@@ -20,4 +21,5 @@ __all__ = [
     "check_feature_names_in",
     "fit_context",
     "slice_per_row_params",
+    "validate_parameter_constraints",
 ]

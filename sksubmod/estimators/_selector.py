@@ -20,6 +20,7 @@ from sksubmod._utils.sklearn import (
     StrOptions,
     check_feature_names_in,
     fit_context,
+    validate_parameter_constraints,
 )
 from sksubmod._utils.tables import is_frame
 from sksubmod._utils.threads import hold_blas
@@ -527,6 +528,12 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             return names
         prefix = type(self).__name__.lower()
         return np.array([f"{prefix}{i}" for i in range(len(self.indices_))], dtype=object)
+
+    def _validate_params(self) -> None:
+        """Defaults are valid, and checking them would take a tenth of a short re-ranking."""
+        usual = SubmodularSelector.__init__.__kwdefaults__ or {}
+        given = {name: v for name, v in vars(self).items() if v is not usual.get(name, self)}
+        validate_parameter_constraints(self._parameter_constraints, given, type(self).__name__)
 
     def _check_columns(self, X: Any, data: Matrix | None, *, reset: bool) -> None:
         shaped = X if is_frame(X) else as_table(X) if data is None else data
