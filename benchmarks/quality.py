@@ -57,7 +57,7 @@ METHODS: dict[str, Callable[..., Array]] = {
     "apricot facility location": apricot_default,
     "facility location (default)": ours,
     "… with refine": partial(ours, refine=True),
-    "… with balanced classes (uses y)": partial(ours, class_limits="balanced"),
+    "… with equal classes (uses y)": partial(ours, class_limits="equal"),
     "graph cut, λ = 1": partial(ours, lam=1),
     "graph cut, λ balanced": partial(ours, lam="balanced"),
     "graph cut, λ balanced, refine": partial(ours, lam="balanced", refine=True),
