@@ -25,6 +25,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sksubmod import SubmodularSelector
 
 DATA = ["pca", "table", "pixels", "text"]
+MOST_SECONDS = 900
 load = cache(common.load)
 
 
@@ -104,7 +105,7 @@ def _earlier(checkout: Path, name: str) -> tuple[float, np.ndarray]:
 
 
 def _measured(function: Callable[[Any], Any], name: str, n: int, n_runs: int = 1) -> Measurement:
-    run = measure(function, (name, n), n_runs, most_seconds=900)
+    run = measure(function, (name, n), n_runs, MOST_SECONDS)
     if isinstance(run, str):
         raise SystemExit(f"{name}, {n:,} rows: {run}")
     return run
@@ -144,7 +145,7 @@ def faiss_and_apricot(X: np.ndarray, share: float) -> np.ndarray:
     return model.fit(graph).ranking
 
 
-def shares(names: list[str]) -> None:
+def shares(names: list[str], with_peer: bool) -> None:
     def rows() -> Iterator[list[str]]:
         for name, share in ((name, share) for name in names for share in (0.1, 0.5)):
             X, fit = load(name, 10**6), partial(ours, size=share)
@@ -155,10 +156,13 @@ def shares(names: list[str]) -> None:
                 f"{large.seconds:.1f} s, {large.megabytes:,.0f} MB",
                 f"{large.seconds / small.seconds:.1f}×",
             ]
-            if name != "pca":
-                yield [*row, "", ""]
+            peer: Measurement | str = ""
+            if with_peer and name == "pca":
+                their_fit = partial(faiss_and_apricot, share=share)
+                peer = measure(their_fit, (name, 10**6), 1, MOST_SECONDS)
+            if isinstance(peer, str):  # not run, or the cap that it hit
+                yield [*row, peer, ""]
                 continue
-            peer = _measured(partial(faiss_and_apricot, share=share), name, 10**6)
             random = np.random.default_rng(0).permutation(10**6)[: len(peer.output)]
             sets = large.output.indices_, peer.output, random
             mine, theirs, floor = (_value_of_many(X, picks) for picks in sets)
@@ -215,11 +219,12 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=["60000", "million", "shares", "refine", "batches"])
     parser.add_argument("--data", nargs="+", choices=DATA, help="default: all; at a million, two")
     parser.add_argument("--checkout", type=Path, help="an earlier commit to time beside `million`")
+    parser.add_argument("--no-peer", action="store_true", help="saves `shares` over 20 minutes")
     args = parser.parse_args()
     {
         "60000": lambda: sixty_thousand(args.data or DATA),
         "million": lambda: million(args.data or DATA[:2], args.checkout),
-        "shares": lambda: shares(args.data or DATA[:2]),
+        "shares": lambda: shares(args.data or DATA[:2], not args.no_peer),
         "refine": refine,
         "batches": batches,
     }[args.part]()
