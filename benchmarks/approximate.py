@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from operator import attrgetter
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -149,12 +150,15 @@ def shares(names: list[str], with_peer: bool) -> None:
     def rows() -> Iterator[list[str]]:
         for name, share in ((name, share) for name in names for share in (0.1, 0.5)):
             X, fit = load(name, 10**6), partial(ours, size=share)
-            small, large = _measured(fit, name, 10**5, 3), _measured(fit, name, 10**6)
+            # Times drift with the machine's load, so the small fits flank each large one.
+            sizes = [(10**5, 3), (10**6, 1)] * 3 + [(10**5, 3)]
+            runs = [_measured(fit, name, *size) for size in sizes]
+            large = sorted(runs[1::2], key=attrgetter("seconds"))[1]
             row = [
                 f"{name}, {share:.0%}",
                 f"{np.count_nonzero(large.output.gains_ > 0):,}",
                 f"{large.seconds:.1f} s, {large.megabytes:,.0f} MB",
-                f"{large.seconds / small.seconds:.1f}×",
+                f"{large.seconds / median(run.seconds for run in runs[::2]):.1f}×",
             ]
             peer: Measurement | str = ""
             if with_peer and name == "pca":

@@ -8,7 +8,7 @@ from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Floats, Indices
 
 GONE = -np.inf
-_LEAST_INDEXED = 2**14  # fewer numbers are quicker to scan
+_LEAST_INDEXED = 2**16  # fewer numbers are quicker to scan
 
 
 class Ranking:
@@ -44,8 +44,10 @@ class Ranking:
 
     def renew(self) -> None:
         """Draw up a new list if the old one has run out."""
+        if len(self._values) < _LEAST_INDEXED:
+            return
         self._n_waits += 1
-        if self._missed and self._n_waits > self._patience and len(self._values) >= _LEAST_INDEXED:
+        if self._missed and self._n_waits > self._patience:
             paid_off = self._n_served >= 8
             self._patience = 0 if paid_off else min(2 * self._patience + 1, 64)
             self._front = np.sort(greatest(self._values, 8 * isqrt(len(self._values))))

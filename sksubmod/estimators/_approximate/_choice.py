@@ -148,8 +148,10 @@ def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:
 
 def _pool(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
     """All rows that a search among `listed` needs."""
-    parts = [reference.rows, np.flatnonzero(rows.preselected), rows.completion, *listed]
-    return np.unique(np.concatenate(parts))
+    needed = rows.preselected.copy()
+    for part in (reference.rows, rows.completion, *listed):
+        needed[part] = True
+    return np.flatnonzero(needed)
 
 
 def _in_whole(solution: Solution, pool: Indices) -> Solution:

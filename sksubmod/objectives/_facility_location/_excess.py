@@ -7,7 +7,7 @@ row has a gain of exactly 0.
 import numpy as np
 
 from sksubmod._utils.memory import n_cache_holders
-from sksubmod._utils.threads import map_rows
+from sksubmod._utils.threads import map_rows, slices
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._formula import Entries
 from sksubmod.kernels._matrix import KernelMatrix
@@ -16,10 +16,11 @@ from sksubmod.objectives._facility_location._sketch import Sketch
 _HEADER_BYTES = 100  # of the two objects that hold a row
 _SPARSE_ENOUGH = 0.05  # fuller strips are quicker to sum whole than to sift
 _MOST_NARROWED_ROWS = 16
+_MOST_COPIED_ROWS = 64
 
 
 class Excess:
-    """From whole strips: the quickest way when the kernel is small enough to be kept."""
+    """From whole strips."""
 
     def __init__(self, matrix: KernelMatrix) -> None:
         self._matrix, self._error = matrix, matrix.formula.entry_error
@@ -44,6 +45,16 @@ class Excess:
 
     def settle(self, best: Floats) -> None:
         """Bring `best` up to date, if `absorb` has put that off."""
+
+
+class KeptExcess(Excess):
+    """For a kernel that is small enough to be kept. Each thread copies only a few of its strips."""
+
+    def _sums(self, rows: Indices, best: Floats) -> Floats:
+        whole = super()._sums
+        if len(rows) <= _MOST_COPIED_ROWS:
+            return whole(rows, best)
+        return np.concatenate([whole(rows[p], best) for p in slices(len(rows), _MOST_COPIED_ROWS)])
 
 
 class GraphExcess(Excess):

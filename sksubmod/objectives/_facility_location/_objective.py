@@ -11,6 +11,7 @@ from sksubmod.objectives._facility_location._excess import (
     Excess,
     ExcessTable,
     GraphExcess,
+    KeptExcess,
     LiveExcess,
 )
 from sksubmod.objectives._facility_location._sketch import Sketch
@@ -57,7 +58,7 @@ class _State(State):
         if matrix.formula.sparse:
             self._excess = GraphExcess(matrix)
         else:
-            self._excess = Excess(matrix) if matrix.keep(ground) else LiveExcess(matrix, sketch)
+            self._excess = KeptExcess(matrix) if matrix.keep(ground) else LiveExcess(matrix, sketch)
 
     def gains(self, candidates: Indices) -> Floats:
         if not self._picks:
