@@ -20,6 +20,9 @@ from tests.problems import inverse_distance
 
 WORKER_BYTES = 600e6
 
+# Some tests ask for a local scheduler while the module's client is open, which older Dask notes.
+pytestmark = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
+
 
 @pytest.fixture(scope="module")
 def client():

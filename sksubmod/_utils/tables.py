@@ -73,7 +73,9 @@ def read_column(name: Hashable, series: Any) -> Column:
     if wrapped.dtype not in (nw.Categorical, nw.Enum):
         return Column(name, *_read_values(name, wrapped.to_numpy()))
     cells = np.fromiter(wrapped.to_list(), object, len(wrapped))
-    order = _categories(wrapped) if nw.is_ordered_categorical(wrapped) else None
+    # Older polars calls every Categorical ordered, by where its values happen to come first.
+    by_chance = nw.dependencies.is_polars_series(series) and wrapped.dtype == nw.Categorical
+    order = _categories(wrapped) if nw.is_ordered_categorical(wrapped) and not by_chance else None
     kind, values = _read_values(name, cells)
     if kind == "time":  # such categories are matched as they are, not as seconds
         kind, values = "text", np.where(np.isnan(values), np.array(None), cells)

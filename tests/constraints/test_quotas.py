@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 from scipy.optimize import OptimizeResult
 from scipy.spatial.distance import cdist
 
@@ -408,3 +409,18 @@ def test_a_change_is_not_called_least_if_the_solver_ran_out_of_time(monkeypatch)
     )
     with pytest.raises(ValueError, match="The least change that was found in time: allow 1 for"):
         Quotas(["a", "a", "b"], (2, None))
+
+
+@pytest.mark.parametrize("nonsense", [{"x": None, "status": 4}, {"status": 0}])
+def test_a_presolve_that_answers_nonsense_is_not_believed(monkeypatch, nonsense):
+    real = optimize.milp
+
+    def milp(costs, *, options, **rest):
+        if options["presolve"]:
+            return OptimizeResult({"x": np.zeros(len(costs)), **nonsense})
+        return real(costs, options=options, **rest)
+
+    monkeypatch.setattr(optimize, "milp", milp)
+    tags = [{"a", "b"}, {"b", "c"}, {"a", "c"}]  # each tag exactly once would take 1.5 rows
+    with pytest.raises(ValueError, match=IMPOSSIBLE):
+        SubmodularSelector(3, group_limits=(1, 1)).fit(np.eye(3), group_labels=tags)

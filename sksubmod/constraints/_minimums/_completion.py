@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from sksubmod._utils.linalg import greatest, inverse
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
+from sksubmod.constraints._minimums._solver import milp
 
 MOST_SECONDS = 20  # for one integer program
 _MOST_LEAVING, _MOST_ENTERING = 32, 2048  # the kinds that one exchange looks at
@@ -170,7 +171,7 @@ def solve(
             constraints=LinearConstraint(program.A, program.lower, upper),
             integrality=np.ones(len(program.used)),
             bounds=Bounds(0, program.stock),
-            options=dict(options),
+            options=options,
         )
         if answer.x is None:
             if answer.status == 2:

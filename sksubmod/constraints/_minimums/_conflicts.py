@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog
 
 from sksubmod._utils.checks import warn
 from sksubmod._utils.types import Floats, Indices, Mask
@@ -17,6 +17,7 @@ from sksubmod.constraints._minimums._completion import (
     budget_scale,
 )
 from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
+from sksubmod.constraints._minimums._solver import milp
 
 _MOST_NAMED = 12
 

@@ -4,12 +4,13 @@ import time
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from sksubmod._utils.types import Indices
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._completion import MOST_SECONDS, Undecided
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
+from sksubmod.constraints._minimums._solver import milp
 from sksubmod.constraints._spacing import Spacing
 
 
