@@ -5,7 +5,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from scipy import sparse
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
@@ -94,6 +93,12 @@ def test_class_counts_are_those_of_the_picks(table):
 
 def model():
     return make_pipeline(make_column_transformer(("passthrough", ["x", "z"])), LogisticRegression())
+
+
+def make_sampling_pipeline(*steps):
+    reason = "imbalanced-learn does not import"  # it can lag behind the newest scikit-learn
+    module = pytest.importorskip("imblearn.pipeline", reason=reason, exc_type=ImportError)
+    return module.make_pipeline(*steps)
 
 
 @pytest.mark.parametrize(
