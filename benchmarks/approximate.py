@@ -10,14 +10,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from operator import attrgetter
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import common
 import numpy as np
-from isolated import Measurement, measure
+from isolated import Measurement, measure, middle
 from scipy import sparse
 from sklearn.cluster import KMeans, MiniBatchKMeans
 from sklearn.metrics import pairwise_distances_argmin, pairwise_distances_argmin_min
@@ -153,7 +152,7 @@ def shares(names: list[str], with_peer: bool) -> None:
             # Times drift with the machine's load, so the small fits flank each large one.
             sizes = [(10**5, 3), (10**6, 1)] * 3 + [(10**5, 3)]
             runs = [_measured(fit, name, *size) for size in sizes]
-            large = sorted(runs[1::2], key=attrgetter("seconds"))[1]
+            large = middle(runs[1::2])
             row = [
                 f"{name}, {share:.0%}",
                 f"{np.count_nonzero(large.output.gains_ > 0):,}",

@@ -6,6 +6,7 @@ import resource
 import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from operator import attrgetter
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -20,6 +21,10 @@ class Measurement(NamedTuple):
     seconds: float  # the median
     megabytes: float  # the peak, less what the process held with its data and imports
     output: Any
+
+
+def middle(turns: list[Measurement]) -> Measurement:
+    return sorted(turns, key=attrgetter("seconds"))[len(turns) // 2]
 
 
 def _status(field: str) -> float:

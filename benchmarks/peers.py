@@ -4,14 +4,13 @@ import argparse
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import common
 import contenders
 import numpy as np
 from contenders import Task
-from isolated import Measurement, measure
+from isolated import Measurement, measure, middle
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
@@ -77,10 +76,6 @@ def fastest_peer(task: Task, data: tuple) -> tuple[str, Measurement] | None:
         if isinstance(outcome, Measurement):
             tried[name], cap = outcome, min(cap, 0.5 + 1.1 * outcome.seconds)
     return min(tried.items(), key=lambda item: item[1].seconds, default=None)
-
-
-def middle(turns: list[Measurement]) -> Measurement:
-    return sorted(turns, key=attrgetter("seconds"))[len(turns) // 2]
 
 
 def compare(name: str, task: Task, n: int, n_turns: int) -> list[str]:

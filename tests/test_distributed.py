@@ -21,7 +21,7 @@ from tests.problems import inverse_distance
 WORKER_BYTES = 600e6
 
 # Some tests ask for a local scheduler while the module's client is open, which older Dask notes.
-pytestmark = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
+on_a_local_scheduler = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 
 
 @pytest.fixture(scope="module")
@@ -156,6 +156,7 @@ def merged():
 
 
 @pytest.mark.parametrize("fit", [select, SubmodularSelector.fit])
+@on_a_local_scheduler
 def test_the_rows_of_a_merge_must_be_persisted_and_then_keep_the_limits(merged, fit):
     def picked_sites(frame):
         selector = SubmodularSelector(8, group_limits=1)
@@ -167,6 +168,7 @@ def test_the_rows_of_a_merge_must_be_persisted_and_then_keep_the_limits(merged, 
     assert picked_sites(merged.persist()) == list(range(8))
 
 
+@on_a_local_scheduler
 def test_rows_that_change_at_each_compute_are_refused():
     X = da.zeros((40, 2), chunks=(20, 2)).map_blocks(
         lambda block: np.random.default_rng().random(block.shape)

@@ -65,7 +65,7 @@ class Bounds:
     def leader(self) -> Offer | None:
         """The allowed element of greatest gain, the lowest among ties; None if there is none."""
         self._ranking.renew()
-        leader = (self._next_tied() if len(self._tied) else None) or self._search()
+        leader = self._next_tied() or self._search()
         if leader.bound == GONE:
             return None
         row = self._ground.item(leader.position)

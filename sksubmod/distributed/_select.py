@@ -22,6 +22,7 @@ from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._approximate._choice import (
     MOST_SHORTLISTED_PICKS,
     graph_reference,
+    pool_for,
     random_candidates,
 )
 from sksubmod.estimators._features import Features, warn_of_units
@@ -128,10 +129,10 @@ def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[st
     if in_graph and len(reference.rows) > 2 * ROWS_PER_REGION:
         outcome, picked = by_regions(task, features, rows, reference, data, partitions)
     else:
-        wanted = [reference.rows, np.flatnonzero(rows.preselected), rows.completion]
+        listed = []
         if task.approximates and not rows.candidates[reference.rows].all():
-            wanted.append(random_candidates(rows, len(reference.rows)))  # the sample may have few
-        numbers = np.unique(np.concatenate(wanted))
+            listed.append(random_candidates(rows, len(reference.rows)))  # the sample may have few
+        numbers = pool_for(rows, reference, *listed)
         shared = sample if np.array_equal(numbers, sample.numbers) else partitions.gather(numbers)
         outcome, picked = by_nomination(task, features, rows, reference, shared, partitions)
     store(selector, fitted_attributes(task, features, rows, rows.constraint, outcome), picked.X)

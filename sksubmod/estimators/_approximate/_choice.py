@@ -146,7 +146,7 @@ def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:
     return draw_reference(len(weights), weights, size if 1.5 * size < len(weights) else None, seed)
 
 
-def _pool(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
+def pool_for(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
     """All rows that a search among `listed` needs."""
     needed = rows.preselected.copy()
     for part in (reference.rows, rows.completion, *listed):
@@ -172,13 +172,13 @@ def _on_graph(
 
     def search(listed: Indices, reference: Reference) -> Solution:
         nonlocal graph
-        pool = _pool(rows, reference, listed)
+        pool = pool_for(rows, reference, listed)
         part = rows if len(pool) == n else rows.take(pool)
         solution, graph = search_graph(task, near, pool, part, reference.within(pool), n_members)
         graph = graph if len(pool) == n else None
         return _in_whole(solution, pool)
 
-    solution = _widening(search, task, near.X, rows, reference, _pool(rows, reference, listed))
+    solution = _widening(search, task, near.X, rows, reference, pool_for(rows, reference, listed))
     return solution, graph
 
 
@@ -188,7 +188,7 @@ def _on_shortlist(
     """The exact search among `listed`."""
 
     def search(listed: Indices, reference: Reference) -> Solution:
-        pool = _pool(rows, reference, listed)
+        pool = pool_for(rows, reference, listed)
         part = rows.take(pool, np.isin(pool, listed))
         return _in_whole(task.solve(X[pool], part, reference.within(pool)).solution, pool)
 
