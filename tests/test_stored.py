@@ -1,8 +1,9 @@
-"""Estimators that the first release pickled go on working."""
+"""Estimators that earlier releases pickled go on working."""
 
 import inspect
 import json
 import pickle
+from collections import Counter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -21,21 +22,35 @@ from tests.stored import cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
-FOLDER = Path(__file__).parent / "stored" / "format_1"
-EXPECTED = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
+PICKLES = sorted((Path(__file__).parent / "stored").glob("format_*/*.pkl"))
+PATHS = {path.stem: path for path in PICKLES}
+EXPECTED = {name: json.loads(path.with_suffix(".json").read_text()) for name, path in PATHS.items()}
 # A new fit may take fewer calls than the stored one did.
 EFFORT = ("n_oracle_calls_", "n_independence_calls_", "runs_")
+# How tight a bound is depends on which of its equal solutions SciPy's solver returns.
+UNPROMISED = (*EFFORT, "upper_bound_")
+# These hold dates and money as text, which they read as plain labels. A new fit need not.
+TEXT_AS_LABELS = ("mixed_text", "stream_text")
 
-every_pickle = pytest.mark.parametrize("name", EXPECTED)
+
+def each(names):
+    lenient = pytest.mark.filterwarnings("ignore")
+    params = [
+        pytest.param(
+            name,
+            id=f"{PATHS[name].parent.name}-{name}",
+            marks=[lenient] if name in TEXT_AS_LABELS else [],
+        )
+        for name in names
+    ]
+    return pytest.mark.parametrize("name", params)
+
+
+every_pickle = each(EXPECTED)
 
 
 def load(name):
-    return pickle.loads((FOLDER / f"{name}.pkl").read_bytes())
-
-
-def fit(estimator, name):
-    X, y, keywords = cases.inputs(name)
-    return estimator.fit(X, y, **keywords)
+    return pickle.loads(PATHS[name].read_bytes())
 
 
 def assert_as_stored(found, name, part, but=()):
@@ -50,6 +65,24 @@ def assert_as_stored(found, name, part, but=()):
             assert all(old.items() <= run.items() for run, old in pairs)
         else:
             assert found[key] == expected, key
+
+
+def assert_as_good_and_within_limits(selector, name, part):
+    """Under a budget, a search may find a better set than the stored one."""
+    X, _, keywords = cases.inputs(name)
+    picks, stored = selector.indices_, EXPECTED[name][part]
+    assert selector.objective_value_ >= stored["objective_value_"] * (1 - 1e-9)
+    # Values compare only under the same kernel.
+    assert selector.gamma_ == pytest.approx(stored["gamma_"])
+    assert len(set(picks)) == len(picks) <= selector.n_select
+    assert keywords["costs"][picks].sum() <= selector.budget
+    assert max(Counter(keywords["group_labels"][picks]).values()) <= selector.group_limits
+    np.testing.assert_array_equal(selector.subset_, X[picks])
+
+
+def test_no_case_hides_another_of_the_same_name():
+    assert len(PATHS) == len(PICKLES)
+    assert {path.parent.name for path in PICKLES} == {"format_1", "format_2"}
 
 
 def test_all_four_estimators_are_stored():
@@ -100,7 +133,9 @@ def test_set_params_takes_every_parameter_and_steers_the_next_fit(name):
     assert cases.text(estimator) == EXPECTED[name]["repr"]
     prefix = "selector__" if hasattr(estimator, "selector") else ""
     estimator.set_params(**{f"{prefix}n_select": 1, f"{prefix}fill": True})
-    assert len(cases.selector_of(fit(estimator, name)).indices_) == 1
+    if name == "quota_range":  # its minimums need more than one row
+        estimator.set_params(group_limits=1)
+    assert len(cases.selector_of(cases.fit(estimator, name)).indices_) == 1
 
 
 @every_pickle
@@ -108,17 +143,43 @@ def test_methods_answer_as_before_without_a_new_fit(name):
     assert_as_stored(cases.outputs(load(name), name), name, "outputs")
 
 
-@every_pickle
+@each(name for name in EXPECTED if name not in (*TEXT_AS_LABELS, "mmd", "stream_budget"))
 @pytest.mark.parametrize("cloned", [False, True], ids=["itself", "clone"])
 def test_a_new_fit_picks_and_answers_as_before(name, cloned):
-    estimator = fit(clone(load(name)) if cloned else load(name), name)
-    # How tight a bound is depends on which of its equal solutions SciPy's solver returns.
+    estimator = cases.fit(clone(load(name)) if cloned else load(name), name)
     # Format 1 judged the reason for stopping from one run's rows.
-    but = (*EFFORT, "upper_bound_", "stop_reason_")
+    but = (*UNPROMISED, "stop_reason_") if PATHS[name].parent.name == "format_1" else UNPROMISED
     assert_as_stored(cases.attributes(estimator), name, "attributes", but)
     assert_as_stored(cases.outputs(estimator, name), name, "outputs")
     selector = cases.selector_of(estimator)
     assert not selector.certify or selector.upper_bound_ >= selector.objective_value_
+
+
+def test_a_new_fit_of_mmd_picks_as_many_rows_under_the_same_kernel():
+    selector, stored = cases.fit(load("mmd"), "mmd"), EXPECTED["mmd"]["attributes"]
+    assert len(set(selector.indices_)) == len(stored["indices_"])
+    assert selector.objective_ == stored["objective_"]
+    assert selector.gamma_ == pytest.approx(stored["gamma_"])
+
+
+def test_a_new_stream_under_a_budget_does_as_well_as_before():
+    selector = cases.fit_as_stored(clone(load("stream_budget")), "stream_budget")
+    assert_as_good_and_within_limits(selector, "stream_budget", "attributes")
+
+
+@each(filter(cases.is_stream, EXPECTED))
+@pytest.mark.parametrize("pickled_again", [False, True], ids=["straight", "pickled_again"])
+def test_a_stream_goes_on_as_before(name, pickled_again):
+    selector = load(name)
+    for batch in cases.LATE_BATCHES:
+        selector = pickle.loads(pickle.dumps(selector)) if pickled_again else selector
+        cases.feed(selector, name, [batch])
+    assert len(selector.get_support()) == cases.LATE_BATCHES[-1].stop
+    if selector.budget is None:
+        assert_as_stored(cases.attributes(selector), name, "later attributes", EFFORT)
+        assert_as_stored(cases.outputs(selector, name), name, "later outputs")
+    else:
+        assert_as_good_and_within_limits(selector, name, "later attributes")
 
 
 @every_pickle
@@ -129,7 +190,7 @@ def test_pickling_again_loses_nothing(name):
     assert_as_stored(cases.outputs(estimator, name), name, "outputs")
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if "bars" in EXPECTED[name]])
+@each(name for name in EXPECTED if "bars" in EXPECTED[name])
 def test_group_counts_are_drawn_as_before(name):
     display = GroupCountsDisplay.from_estimator(load(name))
     display.figure_.canvas.draw()

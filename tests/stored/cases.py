@@ -1,13 +1,15 @@
 """The data that the stored estimators were fitted on, and what is recorded of them.
 
-The pickles name `NearestRow`, `overlap` and `class_spread`, so these must stay here. They stand in
-for scikit-learn's own, whose pickles are not promised to open in another version.
+The pickles name `NearestRow`, `NearestMean`, `overlap` and `class_spread`, so these must stay here.
+They stand in for scikit-learn's own, whose pickles are not promised to open in another version.
+No two cases share a name, even in different formats.
 """
 
 import re
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -17,7 +19,10 @@ FITTED = """
     upper_bound_ n_oracle_calls_ n_independence_calls_ objective_ lam_ gamma_ n_reference_
     n_features_in_
 """
-METHODS = ("transform", "predict", "score", "get_support", "get_feature_names_out")
+METHODS = ("transform", "predict", "score", "get_weights", "get_support", "get_feature_names_out")
+# The rows of a stream that came before it was pickled, and those that come after.
+EARLY_BATCHES = (slice(0, 40), slice(40, 80), slice(80, 120))
+LATE_BATCHES = (slice(120, 160), slice(160, 200))
 
 
 class NearestRow(ClassifierMixin, BaseEstimator):
@@ -29,6 +34,17 @@ class NearestRow(ClassifierMixin, BaseEstimator):
         return self.labels_[cdist(X, self.rows_).argmin(axis=1)]
 
 
+class NearestMean(ClassifierMixin, BaseEstimator):
+    def fit(self, X, y, sample_weight=None):
+        self.classes_, self.weights_ = np.unique(y), sample_weight
+        shares = (y == self.classes_[:, None]) * (1 if sample_weight is None else sample_weight)
+        self.means_ = shares @ X / shares.sum(axis=1, keepdims=True)
+        return self
+
+    def predict(self, X):
+        return self.classes_[cdist(X, self.means_).argmin(axis=1)]
+
+
 def overlap(A, B):
     return np.minimum(A[:, None], B[None]).sum(axis=2)
 
@@ -37,8 +53,56 @@ def class_spread(X, y):
     return np.var([X[y == label].mean(axis=0) for label in np.unique(y)], axis=0)
 
 
+def table(name, n, *, new=False):
+    """The frame of a case. New rows also hold labels that the fitted ones lack."""
+    rng = np.random.RandomState(2 if new else 1)
+
+    def draw(seen, unseen=()):
+        labels = [*unseen, *seen] if new else seen
+        return [labels[i % len(labels)] for i in rng.permutation(n)]
+
+    columns = {
+        "height": rng.normal(170, 10, n),
+        "age": draw([23.0, 31.0, 38.0, 47.0, 64.0, np.nan], [90.0]),
+        "visits": draw([0, 1, 2, 5]),
+        "town": draw(["Oslo", "Lima", "Pune", None], ["Kobe"]),
+        "size": pd.Categorical(draw(["S", "M", "L", None], ["XL"]), ["S", "M", "L", "XL"], True),
+        "site": draw(["north", "north", "north", "south", "south", "west"]),
+        "day": draw(["2021-03-01", "2021-03-02", "2022-07-15", "2024-12-31"], ["2021-03-03"]),
+        "price": draw(["$5", "$990", "$1,000", "$25,000"], ["$1,001"]),
+        "colour": draw(["red", "Red", " red", "blue", "BLUE "], ["RED", "blue "]),
+    }
+    chosen = {
+        "mixed": ["height", "age", "visits", "town", "size"],
+        "mixed_text": ["height", "day", "price", "colour"],
+        "stratified": ["height", "site", "age", "town"],
+        "stream_text": ["height", "day", "site", "age"],
+    }[name]
+    return pd.DataFrame({column: columns[column] for column in chosen})
+
+
+def stream_inputs(name):
+    """X, y and the keywords of all the batches together."""
+    n = LATE_BATCHES[-1].stop
+    if name == "stream_text":
+        return table(name, n), None, {}
+    rng = np.random.RandomState(3)
+    X = rng.normal(size=(n, 3))
+    keywords = {
+        "group_labels": rng.choice(["north", "south", "west"], n),
+        "costs": rng.uniform(1, 3, n),
+        "relevance": rng.uniform(0, 5, n),
+        "sample_weight": rng.uniform(0.5, 2, n),
+    }
+    return X, None, keywords
+
+
 def inputs(name):
     """X, y and the keywords of `fit` for one stored estimator."""
+    if is_stream(name):
+        return stream_inputs(name)
+    if name in ("mixed", "mixed_text", "stratified"):
+        return table(name, 30), None, {}
     rng = np.random.RandomState(0)  # unlike a Generator's, its stream is the same in every NumPy
     rows = np.arange(30)
     y = rows % 3
@@ -59,14 +123,43 @@ def inputs(name):
         "sampler": (X, {}),
         "subset_estimator": (X, {"group_labels": sites}),
         "feature_selector": (np.column_stack([X, -X[:, 5]]), {}),
+        "quota_range": (np.column_stack([X, rows // 13]), {}),
+        "sample_weight": (X, {"sample_weight": rows % 5 * relevance}),
+        "weighted_estimator": (X, {"sample_weight": costs[:, 0]}),
+        "min_distance": (X, {}),
+        "min_distance_preselected": (X, {"preselected": rows < 3}),
+        "mmd": (X, {}),
+        "diversity": (X, {"relevance": relevance}),
     }[name]
     return data, y, keywords
+
+
+def is_stream(name):
+    return name.startswith("stream")
+
+
+def feed(estimator, name, batches):
+    X, _, keywords = inputs(name)
+    for rows in batches:
+        estimator.partial_fit(X[rows], **{key: value[rows] for key, value in keywords.items()})
+    return estimator
+
+
+def fit(estimator, name):
+    X, y, keywords = inputs(name)
+    return estimator.fit(X, y, **keywords)
+
+
+def fit_as_stored(estimator, name):
+    return feed(estimator, name, EARLY_BATCHES) if is_stream(name) else fit(estimator, name)
 
 
 def plain(value):
     """What JSON can hold of an array, a table or a dict."""
     if isinstance(value, dict):
         return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, pd.DataFrame):  # NaN would not equal itself
+        return value.astype(object).where(value.notna(), None).to_numpy().tolist()
     if hasattr(value, "shape"):
         return (value.toarray() if sparse.issparse(value) else np.asarray(value)).tolist()
     return value
@@ -85,6 +178,11 @@ def attributes(estimator):
     selector = selector_of(estimator)
     found = {name: plain(getattr(selector, name)) for name in FITTED.split()}
     found["runs_"] = [asdict(run) for run in selector.runs_]
+    for name in ("class_counts_", "approximation_", "feature_names_in_"):
+        if hasattr(selector, name):
+            found[name] = plain(getattr(selector, name))
+    if hasattr(getattr(estimator, "estimator_", None), "weights_"):
+        found["training weights"] = plain(estimator.estimator_.weights_)
     for name in ("sample_indices_", "classes_", "scores_", "n_features_in_"):
         if hasattr(estimator, name):
             found[f"outer {name}"] = plain(getattr(estimator, name))
@@ -93,9 +191,12 @@ def attributes(estimator):
 
 def outputs(estimator, name):
     X, y, _ = inputs(name)
-    # A cosine kernel fitted on signed data must stay shifted for rows that have no sign.
-    new = X if name == "rows" else abs(X[:4])
-    arguments = {"transform": [new], "predict": [X], "score": [X, y]}
+    if isinstance(X, pd.DataFrame):
+        X = new = table(name, 12, new=True)
+    else:
+        # A cosine kernel fitted on signed data must stay shifted for rows that have no sign.
+        new = X if name == "rows" else abs(X[:4])
+    arguments = {"transform": [new], "predict": [X], "score": [X, y], "get_weights": [X]}
     found = {}
     for method in METHODS:
         if hasattr(estimator, method):
@@ -111,5 +212,5 @@ def bars(display):
     return {
         "names": [label.get_text() for label in display.ax_.get_yticklabels()],
         "counts": [int(bar.get_width()) for bar in display.bars_],
-        "limits": list(display.limits),
+        "limits": [list(limit) if isinstance(limit, tuple) else limit for limit in display.limits],
     }
