@@ -21,7 +21,7 @@ docs: .venv/.with-docs
 	@echo "Open docs/_build/index.html"
 
 bench: .venv/.with-bench
-	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python -m benchmarks performance peers
 
 clean:
 	rm -rf .venv dist docs/_build

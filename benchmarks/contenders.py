@@ -1,9 +1,11 @@
-"""Each library from features to picks, with conventions matched. Each returns picks and gains."""
+"""Each library from features to picks, with conventions matched."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from sklearn.cluster import KMeans
+from sklearn.metrics import pairwise_distances_argmin
 from sklearn.metrics.pairwise import cosine_similarity, rbf_kernel
 
 from sksubmod import SubmodularSelector
@@ -85,6 +87,12 @@ def submodlib(task: Task, X: Any) -> Picks:
         *function.maximize(task.size, "LazyGreedy", show_progress=False), strict=True
     )
     return np.array(picks), np.array(gains)
+
+
+def kmeans_medoids(X: Any, size: int = 100, seed: int = 0, kind: type = KMeans) -> np.ndarray:
+    """The row nearest each centre."""
+    centres = kind(size, n_init=1, random_state=seed).fit(X).cluster_centers_
+    return pairwise_distances_argmin(centres, X)
 
 
 def value(task: Task, X: Any, picks: np.ndarray) -> float:

@@ -90,17 +90,17 @@ def test_the_movie_example_reads_a_grouplens_folder(run, tmp_path):
 
 def test_the_papers_experiment_runs_even_on_an_ascii_terminal(run, tmp_path):
     with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
-        run("benchmarks/paper.py", "--seeds", 2, "--epsilon", 5)
+        run("benchmarks/__main__.py", "paper", "experiment", "--seeds", 2, "--epsilon", 5)
     terminal.seek(0)
     assert re.search(r"SampleGreedy makes \d\d+\? fewer calls", terminal.read())
     assert (tmp_path / "paper.png").stat().st_size > 10_000
 
 
-def test_refine_reaches_99_percent_of_milp_on_movielens(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    optimality = runpy.run_path(str(ROOT / "benchmarks" / "optimality.py"))
-    movies, ratings = optimality["movielens"].load(None)
-    wanted = optimality["movielens"].of_genres(movies)
-    for *_, refined, bound in optimality["on_movies"](movies[wanted], ratings[wanted], [2, 3]):
+def test_refine_reaches_99_percent_of_milp_on_movielens():
+    from benchmarks.algorithms.optimality import movielens, on_movies
+
+    movies, ratings = movielens.load(None)
+    wanted = movielens.of_genres(movies)
+    for *_, refined, bound in on_movies(movies[wanted], ratings[wanted], [2, 3]):
         assert float(refined.rstrip("%")) >= 99
         assert float(bound.rstrip("%")) >= 100

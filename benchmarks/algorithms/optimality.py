@@ -3,14 +3,16 @@
 import argparse
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import movielens, print_table
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from sklearn.datasets import load_digits
 
+from benchmarks.shared.markdown import print_table
+from examples import movielens
 from sksubmod import ShortSubsetWarning, SubmodularSelector
 
 SIZE, SHORTLIST = 10, 15
@@ -74,11 +76,13 @@ def on_digits() -> Iterator[list[object]]:
         yield [params or "default", *shares]
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ShortSubsetWarning)  # tight limits allow under ten movies
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     movielens.add_data_option(parser)
-    movies, ratings = movielens.load(parser.parse_args().data)
+
+
+def main(data: Path | None) -> None:
+    warnings.simplefilter("ignore", ShortSubsetWarning)  # tight limits allow under ten movies
+    movies, ratings = movielens.load(data)
     wanted = movielens.of_genres(movies)
     print("MovieLens, as a share of the best set that milp finds:")
     header = ["limit", "greedy", "RepeatedGreedy", "refined", "upper_bound_"]

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-import common
+from benchmarks.shared.data import load
 
 MOST_BYTES = 12e9
 MOST_SECONDS = 60
@@ -33,7 +33,7 @@ def _status(field: str) -> float:
 
 
 def _child(pipe: Connection, function: Callable, data: tuple, n_runs: int) -> None:
-    X = common.load(*data)
+    X = load(*data)
     function(X[:1100])  # imports, compilation and thread pools
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _status("VmRSS")
@@ -52,7 +52,7 @@ def _child(pipe: Connection, function: Callable, data: tuple, n_runs: int) -> No
 def measure(
     function: Callable, data: tuple, n_runs: int, most_seconds: float = MOST_SECONDS
 ) -> Measurement | str:
-    """Run `function(common.load(*data))` so many times; or say which cap it hit."""
+    """Run `function(load(*data))` so many times; or say which cap it hit."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_child, args=(theirs, function, data, n_runs))
@@ -74,3 +74,13 @@ def measure(
         process.join()
     # Memory is that of the first run, which cannot reuse what an earlier one left to the allocator.
     return Measurement(median(run[0] for run in runs), runs[0][1], runs[0][2])
+
+
+def measure_or_exit(
+    function: Callable, data: tuple, n_runs: int, most_seconds: float = MOST_SECONDS
+) -> Measurement:
+    """The same, for a benchmark that cannot go on without the result."""
+    run = measure(function, data, n_runs, most_seconds)
+    if isinstance(run, str):
+        raise SystemExit(f"{function} on {data}: {run}")
+    return run

@@ -1,17 +1,14 @@
-"""Numbered fits that between them use every option of the first release.
-
-A case depends only on its number, and on nothing in sksubmod.
-"""
+"""Fits that between them use every option of the first release."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-Settings = dict[str, Any]
+from benchmarks.architecture._seeded_fits.case import Case, Settings, any_of, points, stored_as
 
 OBJECTIVES = [
     *["facility_location", "graph_cut"] * 3,
@@ -43,48 +40,20 @@ N_SMALL = 500
 N_CASES = N_SMALL + len(LARGE)
 
 
-class Case(NamedTuple):
-    X: Any
-    params: Settings  # of the selector
-    keywords: Settings  # of `fit`
-    working_memory: float
-    data: str  # X and the labels, in words
-
-    def __str__(self) -> str:
-        params = {key: getattr(value, "__name__", value) for key, value in self.params.items()}
-        memory = f"working_memory={self.working_memory:.3g}"
-        return f"{self.data}; {memory}; fit takes {list(self.keywords)}; {params}"
-
-
 def one_sided(A: Any, B: Any) -> np.ndarray:
     """A user's kernel, which is not symmetric."""
     A, B = (rows.toarray() if sparse.issparse(rows) else rows for rows in (A, B))
     return 1 / (1 + cdist(A, B / 2))
 
 
-def _any_of(rng: Generator, options: Sequence[Any]) -> Any:
-    return options[rng.integers(len(options))]
-
-
-def _points(rng: Generator, n: int, d: int, kind: str, signed: bool, layout: str) -> np.ndarray:
-    X = 1.5 * rng.normal(size=(8, d))[rng.integers(8, size=n)] + rng.normal(size=(n, d))
-    if layout == "sparse":
-        X *= rng.random((n, d)) < np.linspace(0.8, 0.01, d) ** 2
-    if kind == "ties":
-        X = np.round(X / 2)
-    if kind == "duplicates":
-        X = X[rng.integers(n // 3, size=n)]
-    return X if signed else np.abs(X)
-
-
 def _objective(rng: Generator, terms: Sequence[str], d: int, sized: bool) -> Settings:
     params, settings = {}, {}
     if "graph_cut" in terms:
-        params["lam"] = _any_of(rng, [None, 0, 0.4, 1, 3, "balanced" if sized else 8])
+        params["lam"] = any_of(rng, [None, 0, 0.4, 1, 3, "balanced" if sized else 8])
     if "saturated_coverage" in terms and (not sized or rng.random() < 0.5):
-        settings["alpha"] = _any_of(rng, [0.05, 0.3])
+        settings["alpha"] = any_of(rng, [0.05, 0.3])
     if "feature_based" in terms:
-        settings["concave"] = _any_of(rng, ["sqrt", "log"])
+        settings["concave"] = any_of(rng, ["sqrt", "log"])
     if {"feature_based", "set_cover"} & set(terms) and rng.random() < 0.4:
         settings["weights"] = rng.integers(1, 4, d).tolist()
     return params | ({"objective_params": settings} if settings else {})
@@ -93,11 +62,11 @@ def _objective(rng: Generator, terms: Sequence[str], d: int, sized: bool) -> Set
 def _algorithm(rng: Generator, name: str) -> Settings:
     params: Settings = {"algorithm": name, "random_state": int(rng.integers(100))}
     if name == "repeated_greedy":
-        params["n_rounds"] = _any_of(rng, ["auto", "auto", 1, 3])
+        params["n_rounds"] = any_of(rng, ["auto", "auto", 1, 3])
     if name == "sample_greedy":
-        params["n_restarts"] = _any_of(rng, [1, 4])
-        params["sample_prob"] = _any_of(rng, ["auto", "auto", 0.7])
-        params["n_jobs"] = _any_of(rng, [None, None, 2])
+        params["n_restarts"] = any_of(rng, [1, 4])
+        params["sample_prob"] = any_of(rng, ["auto", "auto", 0.7])
+        params["n_jobs"] = any_of(rng, [None, None, 2])
     chances = {"fill": 0.2, "refine": 0.12, "certify": 0.25}
     return params | {stage: True for stage, chance in chances.items() if rng.random() < chance}
 
@@ -112,7 +81,7 @@ def _groups(rng: Generator, n: int, form: str) -> tuple[Any, Any]:
         "balanced": ("balanced", labels),
         "proportional": ("proportional", labels),
         "tags": (2, [set(np.flatnonzero(row).tolist()) for row in table]),
-        "table": (3, _any_of(rng, [table, sparse.csr_matrix(table)])),
+        "table": (3, any_of(rng, [table, sparse.csr_matrix(table)])),
         "columns": ({0: 3, 1: {2: 1}}, np.column_stack([labels, np.arange(n) % 3])),
     }[form]
 
@@ -123,12 +92,12 @@ def _limits(rng: Generator, n: int, form: str, sized: bool) -> tuple[Settings, S
         params["group_limits"], keywords["group_labels"] = _groups(rng, n, form)
     if rng.random() < 0.2:
         forms = [3, {0: 1}, "balanced", "proportional"]
-        params["class_limits"] = _any_of(rng, forms if sized else forms[:2])
+        params["class_limits"] = any_of(rng, forms if sized else forms[:2])
         keywords["y"] = rng.permutation(n) % 3
     if not sized or rng.random() < 0.15:
-        params["budget"] = _any_of(rng, [6, 12, [8, 10]])
+        params["budget"] = any_of(rng, [6, 12, [8, 10]])
         shape = (n, *np.shape(params["budget"]))
-        keywords["costs"] = _any_of(rng, [rng.uniform(0.5, 3, shape), rng.integers(1, 4, shape)])
+        keywords["costs"] = any_of(rng, [rng.uniform(0.5, 3, shape), rng.integers(1, 4, shape)])
         keywords["costs"][-1] = 0
     if rng.random() < 0.2:
         keywords["candidates"] = rng.random(n) < 0.7
@@ -141,63 +110,59 @@ def _small(number: int, rng: Generator) -> Case:
     objective = OBJECTIVES[number % len(OBJECTIVES)]
     terms = [objective] if isinstance(objective, str) else list(objective)
     reads_features = bool({"feature_based", "set_cover"} & set(terms))
-    form = _any_of(rng, LIMITS)
+    form = any_of(rng, LIMITS)
     sized = form in ("balanced", "proportional") or rng.random() < 0.93
-    n, d = round(20 * 15 ** rng.random()), _any_of(rng, [3, 8, 30])
+    n, d = round(20 * 15 ** rng.random()), any_of(rng, [3, 8, 30])
 
     kernels = list(DEFINITE_KERNELS)
     if "log_det" not in terms:
         kernels += ["sigmoid", one_sided]
     if not reads_features:
         kernels += ["precomputed"] * 2
-    kernel = _any_of(rng, kernels)
+    kernel = any_of(rng, kernels)
     params = {
-        "n_select": _any_of(rng, [1, 4, 8, 12, 25, 0.1]) if sized else None,
+        "n_select": any_of(rng, [1, 4, 8, 12, 25, 0.1]) if sized else None,
         "objective": objective,
         "kernel": kernel,
         **_objective(rng, terms, d, sized),
         **_algorithm(rng, ALGORITHMS[number % len(ALGORITHMS)]),
     }
     if rng.random() < 0.2:
-        params["gamma"] = _any_of(rng, [0.05, 0.5])
+        params["gamma"] = any_of(rng, [0.05, 0.5])
     if "log_det" not in terms and rng.random() < 0.15:
-        params["n_neighbors"] = _any_of(rng, [2, 10])
+        params["n_neighbors"] = any_of(rng, [2, 10])
     if rng.random() < 0.2:
-        params["n_reference"] = _any_of(rng, [None, n // 2, n // 4])
+        params["n_reference"] = any_of(rng, [None, n // 2, n // 4])
     limits, keywords = _limits(rng, n, form, sized)
     if objective == "linear" or rng.random() < 0.2:
-        keywords["relevance"] = np.round(rng.normal(_any_of(rng, [0.5, 5]), size=n), 1)
+        keywords["relevance"] = np.round(rng.normal(any_of(rng, [0.5, 5]), size=n), 1)
 
-    kind = _any_of(rng, ["distinct", "distinct", "ties", "duplicates"])
-    layout = "dense" if kernel == "chi2" else _any_of(rng, ["dense", "dense", "sparse"])
-    dtype = _any_of(rng, ["float32", "float64"])
+    kind = any_of(rng, ["distinct", "distinct", "ties", "duplicates"])
+    layout = "dense" if kernel == "chi2" else any_of(rng, ["dense", "dense", "sparse"])
+    dtype = any_of(rng, ["float32", "float64"])
     if "refine" in params:  # its many small steps would otherwise take half of the whole time
         params["n_select"] = 8 if params["n_select"] in (12, 25, 0.1) else params["n_select"]
         layout = "dense" if kernel in ("laplacian", "poly", "sigmoid") else layout
     signed = not reads_features and kernel not in ("linear", "chi2", "poly", "sigmoid")
-    X = _points(rng, n, d, kind, signed and rng.random() < 0.6, layout)
+    X = points(rng, n, d, kind, signed and rng.random() < 0.6, layout)
     if kernel == "precomputed":
         X = np.exp(-cdist(X, X) / d)
         if "log_det" not in terms and rng.random() < 0.5:
             X *= rng.random((n, n)) < 0.3
     # Room for nothing, for parts of rows, for a coarse copy of the kernel, and for all of it.
-    memory = _any_of(rng, [0, (150 * n + n * n) / 2**20, 3 * n * n / 2**20, 1024])
+    memory = any_of(rng, [0, (150 * n + n * n) / 2**20, 3 * n * n / 2**20, 1024])
     data = f"{X.shape} {layout} {dtype}, {kind}, groups: {form}"
-    return Case(_stored_as(X, layout, dtype), params | limits, keywords, memory, data)
+    return Case(stored_as(X, layout, dtype), params | limits, keywords, memory, data)
 
 
 def _large(number: int, rng: Generator) -> Case:
     n, layout, dtype, memory, params = LARGE[number - N_SMALL]
     kind = "duplicates" if number % 3 == 0 else "distinct"
-    X = _points(rng, n, 32 if layout == "dense" else 100, kind, layout == "dense", layout)
+    X = points(rng, n, 32 if layout == "dense" else 100, kind, layout == "dense", layout)
     keywords = {"y": rng.integers(5, size=n)} if "class_limits" in params else {}
     params = {"n_select": 40, "random_state": 0, **params}
     data = f"{X.shape} {layout} {dtype}, {kind}"
-    return Case(_stored_as(X, layout, dtype), params, keywords, memory, data)
-
-
-def _stored_as(X: np.ndarray, layout: str, dtype: str) -> Any:
-    return sparse.csr_matrix(X, dtype=dtype) if layout == "sparse" else X.astype(dtype)
+    return Case(stored_as(X, layout, dtype), params, keywords, memory, data)
 
 
 def make_case(number: int) -> Case:

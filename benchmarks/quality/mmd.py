@@ -1,16 +1,18 @@
 """A table in miniature: objective="mmd" beside random rows, Twinning and kernel herding."""
 
+import argparse
 from functools import partial
 
-import common
 import numpy as np
-from quality_common import TABLES, Array, cells, mean_error, median_milliseconds, split
 from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import train_test_split
 from twinning import twin
 
+from benchmarks.quality._seeds import add_seeds_option
+from benchmarks.shared.markdown import cells, print_table
+from benchmarks.shared.tables import TABLES, Array, mean_error, split
 from sksubmod import SubmodularSelector
 
 N_PICKS = 150  # about: Twinning takes every r-th row, with r ≥ 4, and all methods get its number
@@ -48,7 +50,7 @@ def _discrepancy(K: Array, rows: Array) -> float:
     return float(np.sqrt(difference @ K @ difference))
 
 
-def _ours(X: Array, size: int, objective: str = "mmd", kernel: str = "rbf") -> SubmodularSelector:
+def ours(X: Array, size: int, objective: str = "mmd", kernel: str = "rbf") -> SubmodularSelector:
     return SubmodularSelector(size, objective=objective, kernel=kernel, fill=True).fit(X)
 
 
@@ -61,17 +63,17 @@ def measure(name: str, seed: int) -> tuple[dict[str, Array], dict[str, float]]:
     with_y = np.column_stack([A, (a - a.mean()) / a.std()])
     strata = a if classifies else a.argsort().argsort() * 10 // len(a)
     stratified = partial(train_test_split, np.arange(len(A)), train_size=size, stratify=strata)
-    selector = _ours(A, size)
+    selector = ours(A, size)
     draws = {
         "random": [rng.choice(len(A), size, replace=False) for _ in range(N_DRAWS)],
         "stratified by y": [stratified(random_state=N_DRAWS * seed + i)[0] for i in range(N_DRAWS)],
-        "facility location": [_ours(A, size, "facility_location").indices_],
+        "facility location": [ours(A, size, "facility_location").indices_],
         "Twinning": [twin(A, step, u1=start).astype(np.intp)],
         "mmd": [selector.indices_],
-        "mmd, laplacian": [_ours(A, size, kernel="laplacian").indices_],
+        "mmd, laplacian": [ours(A, size, kernel="laplacian").indices_],
         "Twinning, with y": [twin(with_y, step, u1=start).astype(np.intp)],
-        "mmd, with y": [_ours(with_y, size).indices_],
-        "mmd, laplacian, with y": [_ours(with_y, size, kernel="laplacian").indices_],
+        "mmd, with y": [ours(with_y, size).indices_],
+        "mmd, laplacian, with y": [ours(with_y, size, kernel="laplacian").indices_],
     }
     errors = {
         method: np.mean([_errors(classifies, data, rows) for rows in each], axis=0)
@@ -83,7 +85,11 @@ def measure(name: str, seed: int) -> tuple[dict[str, Array], dict[str, float]]:
     return errors, {method: _discrepancy(K, draws[method][0]) for method in compared}
 
 
-def quality(n_seeds: int) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add_seeds_option(parser)
+
+
+def main(n_seeds: int) -> None:
     results = [[measure(name, seed) for seed in range(n_seeds)] for name in TABLES]
     methods, compared = (list(each) for each in results[0][0])
     # tables × seeds × methods × measures, as ratios to the mean of random rows on that table
@@ -95,34 +101,14 @@ def quality(n_seeds: int) -> None:
         lines = [[name, *cells(row)] for name, row in zip(TABLES, each.mean(axis=1), strict=True)]
         lines.append(["mean", *cells(each.mean(axis=(0, 1)), 3)])
         spread = each.mean(axis=0).std(axis=0, ddof=min(1, n_seeds - 1)) / np.sqrt(n_seeds)
-        common.print_table([title, *methods], [*lines, ["standard error", *cells(spread, 3)]])
+        print_table([title, *methods], [*lines, ["standard error", *cells(spread, 3)]])
 
     print("Maximum mean discrepancy × 1,000, under the selector's own kernel")
     values = 1000 * np.array([[list(each.values()) for _, each in table] for table in results])
-    common.print_table(
+    print_table(
         ["", *compared, "splits where mmd ≤ herding"],
         (
             [name, *cells(each.mean(axis=0), 1), f"{sum(each[:, 3] <= each[:, 2])} of {n_seeds}"]
             for name, each in zip(TABLES, values, strict=True)
         ),
     )
-
-
-def timing() -> None:
-    print("Milliseconds, on tables")
-    lines = []
-    for name in ("diamonds", "spam7"):
-        X = split(name, 0)[0]
-        step = round(len(X) / N_PICKS)
-        calls = [partial(_ours, X, -(-len(X) // step)), partial(twin, X, step, u1=0)]
-        lines.append([name, "{:,} × {}".format(*X.shape), *cells(median_milliseconds(calls, 2), 1)])
-    common.print_table(["", "shape", "mmd", "Twinning"], lines)
-
-    print("Milliseconds for 100 picks with 2,000 reference rows, on Fashion-MNIST in 8 dimensions")
-    selector, lines = SubmodularSelector(100, objective="mmd", n_reference=2000), []
-    for n in (10_000, 20_000, 40_000):
-        X = common.load("pca_float64", n)[:, :8].copy()
-        calls = [partial(selector.fit, X), partial(twin, X, n // 100, u1=0)]
-        times = median_milliseconds(calls, 2)
-        lines.append([f"{n:,}", *cells([*times, 1000 * times[0] / n], 1)])
-    common.print_table(["rows", "mmd", "Twinning", "mmd per 1,000 rows"], lines)

@@ -1,13 +1,15 @@
 """What weighting the default's picks by the rows that they stand for does to means and models."""
 
+import argparse
 from collections.abc import Iterator
 
-import common
 import numpy as np
-from quality_common import TABLES, Array, cells, mean_error, split
 from sklearn.linear_model import LogisticRegression
 from twinning import twin
 
+from benchmarks.quality._seeds import add_seeds_option
+from benchmarks.shared.markdown import cells, print_table
+from benchmarks.shared.tables import TABLES, Array, mean_error, split
 from sksubmod import SubmodularSelector, SubsetEstimator
 
 N_PICKS = 150
@@ -48,9 +50,13 @@ def _probabilities(A: Array, B: Array, a: Array, seed: int) -> dict[str, Array]:
     return answers
 
 
-def quality(n_seeds: int) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add_seeds_option(parser)
+
+
+def main(n_seeds: int) -> None:
     print(f"{N_PICKS} picks, {n_seeds} splits. Error of the column means, in standard deviations")
-    common.print_table(["", "random", "Twinning", "default", "default, weighted"], _means(n_seeds))
+    print_table(["", "random", "Twinning", "default", "default, weighted"], _means(n_seeds))
 
     print("Logistic regression: the rare class's mean probability in percent (and the Brier score)")
     lines = []
@@ -63,4 +69,4 @@ def quality(n_seeds: int) -> None:
             scores.append([(100 * p.mean(), np.mean((p - b) ** 2)) for p in answers.values()])
         pairs = (f"{rate:.1f} ({brier:.3f})" for rate, brier in np.mean(scores, axis=0))
         lines.append([name, f"{np.mean(rates):.1f}", *pairs])
-    common.print_table(["", "true rate", *answers], lines)
+    print_table(["", "true rate", *answers], lines)

@@ -6,16 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-import common
-import contenders
 import numpy as np
-from contenders import Task
-from isolated import Measurement, measure, middle
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from sksubmod.kernels._formula import TILE
+from benchmarks import contenders
+from benchmarks.contenders import Task
+from benchmarks.shared.data import load
+from benchmarks.shared.isolated import Measurement, measure, middle
+from benchmarks.shared.markdown import print_table
 
+TILE = 768  # the side of the blocks in which sksubmod computes a kernel
 BLAS = ThreadpoolController().select(user_api="blas")
 CUT, COSINE_CUT = Task("graph_cut"), Task("graph_cut", "cosine")
 FACILITY = Task("facility_location")
@@ -81,7 +82,7 @@ def fastest_peer(task: Task, data: tuple) -> tuple[str, Measurement] | None:
 def compare(name: str, task: Task, n: int, n_turns: int) -> list[str]:
     """With `n_turns`, we and the peer alternate, because times drift with the machine's load."""
     data = (name, n)
-    X = common.load(*data)
+    X = load(*data)
     small = X.shape[0] < 5000
     peer = fastest_peer(task, data)
     n_runs = 21 if small or task == COSINE_CUT else 3
@@ -116,14 +117,22 @@ def compare(name: str, task: Task, n: int, n_turns: int) -> list[str]:
     ]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: all)")
+def _suite(name: str) -> str:
+    """In place of `choices`, which refuses an empty list before Python 3.12."""
+    if name not in SUITES:
+        raise argparse.ArgumentTypeError(f"no suite is called {name}")
+    return name
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "suites", nargs="*", type=_suite, help=f"any of {', '.join(SUITES)} (default: all)"
+    )
     parser.add_argument("--rows", type=int, default=20_000)
-    args = parser.parse_args()
-    if unknown := set(args.suites) - set(SUITES):
-        parser.error(f"no suite is called {unknown.pop()}")
+
+
+def main(suites: list[str], rows: int) -> None:
     header = ["case", "sksubmod", "over floor", "fastest peer", "faster", "smaller", "value ratio"]
-    for suite in args.suites or SUITES:
+    for suite in suites or SUITES:
         n_turns = TURNS[suite]
-        common.print_table(header, (compare(*case, args.rows, n_turns) for case in SUITES[suite]))
+        print_table(header, (compare(*case, rows, n_turns) for case in SUITES[suite]))

@@ -1,10 +1,7 @@
-"""The data sets and the table printer that the benchmarks share."""
+"""The data sets that the benchmarks load by name."""
 
 import gzip
 import os
-import sys
-import tempfile
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +9,10 @@ from scipy import sparse
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import normalize
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
-import movielens
-
-__all__ = ["fashion", "load", "movielens", "print_table"]
+from benchmarks.shared.cache import cached_array
+from benchmarks.shared.embeddings import debian_packages
 
 _FASHION = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
 
@@ -37,23 +33,27 @@ def fashion(part: str = "train") -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fashion_pca() -> np.ndarray:
-    cached = Path(tempfile.gettempdir()) / "sksubmod-fashion-pca64.npy"
-    if not cached.exists():
-        np.save(cached, PCA(64, random_state=0).fit_transform(fashion()[0]))
-    return np.load(cached)
+    return cached_array(
+        "fashion-pca64", lambda: PCA(64, random_state=0).fit_transform(fashion()[0])
+    )
 
 
-def _many(n: int) -> np.ndarray:
-    """Beyond 60,000, rows are drawn again with noise of a fifth of each column's spread."""
-    base = _fashion_pca()
+def _many(base: np.ndarray, n: int) -> np.ndarray:
+    """Beyond `base`, rows are drawn again with noise of a fifth of each column's spread."""
     if n <= len(base):
         return base[:n].copy()
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((n, 64), dtype=np.float32)
+    X = rng.standard_normal((n, base.shape[1]), dtype=np.float32)
     X *= base.std(axis=0) / 5
     for start in range(0, n, len(base)):
         X[start : start + len(base)] += base[: n - start]
     return X
+
+
+def _embeddings(n: int) -> np.ndarray:
+    """Debian's package descriptions, in rows of length 1."""
+    base = debian_packages().embeddings
+    return normalize(_many(base, n), copy=False) if n > len(base) else base[:n].copy()
 
 
 def _text(n: int) -> sparse.csr_matrix:
@@ -83,19 +83,10 @@ def load(name: str, n: int = 20_000) -> np.ndarray | sparse.csr_matrix:
     """One of the data sets below, in float32 unless its name says otherwise."""
     return {
         "digits": lambda: load_digits().data.astype(np.float32),
-        "pca": lambda: _many(n),
-        "pca_float64": lambda: _many(n).astype(np.float64),
+        "embeddings": lambda: _embeddings(n),
+        "pca": lambda: _many(_fashion_pca(), n),
+        "pca_float64": lambda: _many(_fashion_pca(), n).astype(np.float64),
         "pixels": lambda: fashion()[0][:n].copy(),
         "table": lambda: _table(n),
         "text": lambda: _text(n),
     }[name]()
-
-
-def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
-    """Print Markdown, a row at a time as each is measured."""
-    print()
-    for row in (header, ["---"] * len(header)):
-        print("| " + " | ".join(map(str, row)) + " |")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()

@@ -8,9 +8,10 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import movielens, print_table
 from scipy import sparse
 
+from benchmarks.shared.markdown import print_table
+from examples import movielens
 from sksubmod.algorithms import Result, fantom, greedy, repeated_greedy, sample_greedy
 from sksubmod.constraints import GroupLimits, Intersection, SizeLimit
 from sksubmod.kernels import make_kernel
@@ -119,22 +120,23 @@ def report(results: Results, movies: pd.DataFrame) -> None:
             print(f"  {movie.title}: {', '.join(g for g in movie.genres if g in movielens.GENRES)}")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     movielens.add_data_option(parser)
     parser.add_argument("--lam", type=float, default=1.0)
     parser.add_argument("--epsilon", type=float, default=0.5, help="FANTOM's ε")
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--figure", type=Path, default=Path("paper.png"))
+
+
+def main(data: Path | None, lam: float, epsilon: float, seeds: int, figure: Path) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal can show λ, or every title
-    args = parser.parse_args()
 
-    movies, ratings = movielens.load(args.data)
+    movies, ratings = movielens.load(data)
     wanted = movielens.of_genres(movies)
-    print(f"{wanted.sum():,} of {len(movies):,} movies; λ = {args.lam:g}, ε = {args.epsilon:g}\n")
+    print(f"{wanted.sum():,} of {len(movies):,} movies; λ = {lam:g}, ε = {epsilon:g}\n")
     K = completed_similarities(ratings, wanted)
-    results = run(K, movies.genres[wanted], args.lam, args.epsilon, args.seeds)
+    results = run(K, movies.genres[wanted], lam, epsilon, seeds)
     report(results, movies[wanted])
-    draw(results, args.figure)
-    print(f"\nSaved {args.figure}")
+    draw(results, figure)
+    print(f"\nSaved {figure}")

@@ -1,0 +1,1 @@
+"""The measurements behind the docs, in one folder for each page. See `python -m benchmarks`."""

@@ -1,0 +1,1 @@
+"""What the algorithms reach, for docs/algorithms.md."""

@@ -1,0 +1,1 @@
+"""This tree beside a checkout of an earlier commit, for docs/architecture.md."""

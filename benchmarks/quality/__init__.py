@@ -1,0 +1,1 @@
+"""How good the picks are, for docs/quality.md."""
