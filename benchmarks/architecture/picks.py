@@ -6,7 +6,6 @@ Each tree runs in processes of its own. The exit status is 1 if this tree falls 
 import argparse
 import multiprocessing
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -15,36 +14,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 
+from benchmarks.architecture._outcomes import Outcome, fit_case
 from benchmarks.architecture._seeded_fits import N_CASES, make_case
 from benchmarks.shared.markdown import print_table
-from benchmarks.shared.trees import THIS_TREE, checkout_folder, importing_from, selector_of
+from benchmarks.shared.trees import THIS_TREE, checkout_folder, importing_from
 
-Outcome = dict[str, Any]
 ROUNDING = {"float32": 1e-5, "float64": 1e-9}
-HARMLESS = ("fewer oracle calls", "fewer independence calls", "higher refined value")
-
-
-def fit_case(tree: Path, number: int) -> Outcome:
-    case = make_case(number)
-    selector = selector_of(tree, **case.params)
-    try:
-        with warnings.catch_warnings(), config_context(working_memory=case.working_memory):
-            warnings.simplefilter("ignore")
-            selector.fit(case.X, **case.keywords)
-    except Exception as error:  # one failing case must not hide the others
-        return {"error": f"{type(error).__name__}: {error}"}
-    return {
-        "picks": selector.indices_.tolist(),
-        "gains": selector.gains_.tolist(),
-        "value": selector.objective_value_,
-        "ratio": selector.approximation_ratio_,
-        "upper bound": selector.upper_bound_,
-        "stop reason": selector.stop_reason_,
-        "oracle calls": selector.n_oracle_calls_,
-        "independence calls": selector.n_independence_calls_,
-    }
+HARMLESS = (
+    "fewer oracle calls",
+    "fewer independence calls",
+    "higher refined value",
+    "refined picks",
+)
 
 
 def fit_cases(tree: Path, numbers: Sequence[int]) -> list[Outcome]:
@@ -59,9 +41,14 @@ def fit_cases(tree: Path, numbers: Sequence[int]) -> list[Outcome]:
 
 def close(old: Any, new: Any, rounding: float) -> bool:
     """Rounding is relative to the largest entry, since a small gain is a difference of sums."""
-    if old is None or new is None:
-        return old is new
-    return np.allclose(new, old, rtol=0, atol=rounding * np.abs(old).max(initial=1))
+    if not all(
+        isinstance(each, float | int | list | np.number | np.ndarray) for each in (old, new)
+    ):
+        return type(old) is type(new) and old == new
+    if np.shape(old) != np.shape(new):
+        return False
+    largest = np.abs(old).max(initial=1, where=np.isfinite(old))
+    return np.allclose(new, old, rtol=0, atol=rounding * largest)
 
 
 def differences(
@@ -79,14 +66,14 @@ def differences(
         yield f"{direction} refined value" if refined else "value", "value"
     # All else follows from the picks, and refined picks promise nothing but their value.
     if old["picks"] != new["picks"]:
-        if not refined:
-            yield "picks", "picks"
+        yield "refined picks" if refined else "picks", "picks"
         return
-    for key in ("gains", "upper bound"):
+    for key in ("gains", "upper bound", "transform", "predict", "score"):
         if not close(old[key], new[key], rounding):
             yield key, key
-    if old["stop reason"] != new["stop reason"]:
-        yield "stop reason", "stop reason"
+    for key in ("stop reason", "shortcut", "counts", "warnings"):
+        if old[key] != new[key]:
+            yield key, key
     for key in ("oracle calls", "independence calls"):
         if old[key] != new[key] and not refined:
             yield f"{'more' if new[key] > old[key] else 'fewer'} {key}", key
@@ -121,7 +108,8 @@ def main(checkout: Path, numbers: Sequence[int], ignored: Sequence[str]) -> None
     n_alike = 0
     for number, old, new in zip(numbers, olds, news, strict=True):
         case = make_case(number)
-        found = dict(differences(old, new, ROUNDING[case.X.dtype.name], "refine" in case.params))
+        rounding = ROUNDING[str(getattr(case.X, "dtype", "float64"))]
+        found = dict(differences(old, new, rounding, "refine" in case.params))
         counts.update(list(found))
         n_alike += not found
         shown = {kind: key for kind, key in found.items() if kind not in ignored}

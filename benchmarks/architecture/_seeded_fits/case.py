@@ -16,11 +16,14 @@ class Case(NamedTuple):
     keywords: Settings  # of `fit`
     working_memory: float
     data: str  # X and the labels, in words
+    route: str = "fit"  # or "partial_fit" or "dask"
+    n_parts: int = 1  # batches or partitions
 
     def __str__(self) -> str:
         params = {key: getattr(value, "__name__", value) for key, value in self.params.items()}
         memory = f"working_memory={self.working_memory:.3g}"
-        return f"{self.data}; {memory}; fit takes {list(self.keywords)}; {params}"
+        route = self.route + f" in {self.n_parts} parts" * (self.n_parts > 1)
+        return f"{self.data}; {memory}; {route} takes {list(self.keywords)}; {params}"
 
 
 def any_of(rng: Generator, options: Sequence[Any]) -> Any:
