@@ -20,7 +20,8 @@ def rbf(X, gamma=None):
 def cosine(X):
     lengths = np.linalg.norm(X, axis=1, keepdims=True)
     units = X / np.where(lengths > 0, lengths, 1)
-    return units @ units.T if X.min() >= 0 else (1 + units @ units.T) / 2
+    cosines = units @ units.T + (lengths == 0) * (lengths == 0).T
+    return cosines if X.min() >= 0 else (1 + cosines) / 2
 
 
 def nearest_only(K, n_neighbors):

@@ -30,6 +30,7 @@ EFFORT = ("n_oracle_calls_", "n_independence_calls_", "runs_")
 # How tight a bound is depends on which of its equal solutions SciPy's solver returns.
 UNPROMISED = (*EFFORT, "upper_bound_")
 # These hold dates and money as text, which they read as plain labels. A new fit need not.
+BUDGETED = ("float32_budget", "stream_budget")
 TEXT_AS_LABELS = ("mixed_text", "stream_text")
 
 
@@ -143,7 +144,7 @@ def test_methods_answer_as_before_without_a_new_fit(name):
     assert_as_stored(cases.outputs(load(name), name), name, "outputs")
 
 
-@each(name for name in EXPECTED if name not in (*TEXT_AS_LABELS, "mmd", "stream_budget"))
+@each(name for name in EXPECTED if name not in (*TEXT_AS_LABELS, "mmd", *BUDGETED))
 @pytest.mark.parametrize("cloned", [False, True], ids=["itself", "clone"])
 def test_a_new_fit_picks_and_answers_as_before(name, cloned):
     estimator = cases.fit(clone(load(name)) if cloned else load(name), name)
@@ -160,6 +161,16 @@ def test_a_new_fit_of_mmd_picks_as_many_rows_under_the_same_kernel():
     assert len(set(selector.indices_)) == len(stored["indices_"])
     assert selector.objective_ == stored["objective_"]
     assert selector.gamma_ == pytest.approx(stored["gamma_"])
+
+
+def test_a_new_fit_under_a_budget_does_as_well_as_before():
+    selector, stored = (
+        cases.fit(load("float32_budget"), "float32_budget"),
+        EXPECTED["float32_budget"],
+    )
+    assert selector.objective_value_ >= stored["attributes"]["objective_value_"]
+    costs = cases.inputs("float32_budget")[2]["costs"]
+    assert (costs[selector.indices_].sum(axis=0) <= selector.budget).all()
 
 
 def test_a_new_stream_under_a_budget_does_as_well_as_before():

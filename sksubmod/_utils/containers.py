@@ -30,7 +30,10 @@ def take_rows(data: Any, rows: Indices) -> Any:
         # Rows out of their place have no diagonal or block structure left.
         return picked if data.format in ("dia", "bsr") else picked.asformat(data.format)
     if hasattr(data, "iloc"):
-        return data.take(rows)
+        picked = data.take(rows)
+        if picked.index.nlevels > 1:  # its levels would keep the keys of all the other rows
+            picked.index = picked.index.remove_unused_levels()
+        return picked
     if type(data).__module__.startswith("pyarrow"):
         return data.take(rows)
     if type(data).__module__.startswith("polars"):

@@ -88,10 +88,6 @@ class Bounds:
         """Whether any element may still have a gain."""
         return bool(len(self._ranking.above(0.0)))
 
-    @property
-    def _screens(self) -> bool:
-        return self._selection.state.has_bounds and self._prices is None
-
     def _price(self, row: int) -> float:
         return 1.0 if self._prices is None else self._prices.item(row)
 
@@ -110,7 +106,7 @@ class Bounds:
     def _search(self) -> _Leader:
         """Refresh bounds until none can beat the best fresh one."""
         bounds, size = self._bounds, self._exact_size
-        if self._screens and size > 1:
+        if self._selection.state.has_bounds and size > 1:
             size *= _BOUNDS_PER_GAIN
         leader = self._refresh(self._screen(self._first_batch(size), GONE))
         if leader.bound == GONE:
@@ -138,12 +134,13 @@ class Bounds:
 
     def _screen(self, batch: Indices, bar: float) -> Indices:
         """If the objective has quick bounds, lower the batch's by them and return its best few."""
-        if not self._screens:
+        if not self._selection.state.has_bounds:
             return batch
         new = batch[self._screened_at[batch] < self._step]
         if len(new):
             self._screened_at[new] = self._step
             quick = self._selection.bounds(self._ground[new])
+            quick = quick if self._prices is None else quick / self._prices[self._ground[new]]
             self._bounds[new] = np.minimum(self._bounds[new], quick)
         count = 4 + (len(batch) - len(new)) // 2  # more if they have proved too loose
         return self._greatest(batch[self._bounds[batch] > bar], count)

@@ -7,6 +7,7 @@ the d budgets, added up, and let an algorithm take only elements with Δf(u | S)
 - If none does, the budgets played no part, and the threshold cost at most ρ·d of the optimum.
 
 Bisection finds thresholds of both kinds within a factor 1 + ε, and one of the two is good.
+That proves the ratio. On most data, plain greedy by gain per cost does better, so it runs too.
 """
 
 from collections.abc import Callable
@@ -17,9 +18,10 @@ import numpy as np
 from sksubmod._utils.types import Indices
 from sksubmod.algorithms._extend import extend
 from sksubmod.algorithms._finish import meet_minimums
+from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._solution import Solution, best_of, summarise
+from sksubmod.algorithms._solution import Solution, best_of, first_best, summarise
 from sksubmod.algorithms._thresholds import OVER_BUDGET, Thresholded, best_single
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._base import BaseConstraint
@@ -47,12 +49,41 @@ def affordable(ground: Indices, knapsack: Knapsack | None) -> Indices:
 
 def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> Solution:
     """Run `algorithm`, which knows nothing of budgets, on a problem that may have some."""
+    return at_least_thrifty(problem, _by_thresholds(algorithm, problem))
+
+
+def at_least_thrifty(problem: Problem, solution: Solution) -> Solution:
+    """`solution`, or the set of greedy by gain per cost if that is better."""
+    shares = problem.constraint.cost_shares()
+    if not shares.any() or problem.objective.traits.ranks:
+        return solution
+    prices, oracle = shares.sum(axis=1), Oracle(problem)
+    prices = np.maximum(prices, 1e-12 * prices[prices > 0].min())  # free rows come first
+    selection = Greedy(Selection(oracle, problem.ground), problem.ground, prices=prices).run(
+        "Picks"
+    )
+    thrifty = oracle.solution("per_cost", selection)
+    both = [meet_minimums(problem, each) for each in (solution, thrifty)]
+    return best_of(both, both[0].ratio)
+
+
+def _best(problem: Problem, solutions: list[Solution], ratio: float | None) -> Solution:
+    """The best set. A ranking must start as plain greedy's does, which is the first set."""
+    best = first_best(solutions)
+    if problem.objective.traits.ranks:
+        lead = solutions[0].indices[:1]
+        loyal = first_best([each for each in solutions if np.array_equal(each.indices[:1], lead)])
+        best, ratio = loyal, ratio if loyal is best else None
+    return summarise(best, solutions, ratio)
+
+
+def _by_thresholds(algorithm: Callable[[Problem], Solution], problem: Problem) -> Solution:
     quotas, *others = problem.constraint.parts()
     if isinstance(quotas, Completable) and len(quotas.needs.budgets):
         apart = Knapsack(quotas.needs.costs, quotas.needs.budgets)
         loose = problem._replace(constraint=Intersection(quotas.without_budgets(), apart, *others))
-        both = algorithm(problem), _repair(problem, meet_budgets(algorithm, loose))
-        return best_of([meet_minimums(problem, solution) for solution in both], None)
+        both = algorithm(problem), _repair(problem, _by_thresholds(algorithm, loose))
+        return _best(problem, [meet_minimums(problem, solution) for solution in both], None)
     system, knapsack = split_budgets(problem.constraint)
     if knapsack is None:
         return algorithm(problem)
@@ -80,7 +111,7 @@ def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> 
             results.append(run(rho))
             low, high = (rho, high) if OVER_BUDGET in results[-1].findings else (low, rho)
     # A threshold can leave budget unspent, and spending it does no harm.
-    return extend(problem, best_of(results, ratio), "top_up")
+    return extend(problem, _best(problem, results, ratio), "top_up")
 
 
 def _repair(problem: Problem, thrifty: Solution) -> Solution:

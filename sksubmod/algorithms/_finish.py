@@ -29,7 +29,7 @@ def meet_minimums(problem: Problem, solution: Solution) -> Solution:
     solution = extend(problem, solution, "minimums", fill=True, needed=True)
     if not falls_short(problem, solution.indices):
         return solution
-    # Quotas alone always leave a way to meet them, but a least distance may not.
+    # Quotas alone always leave a way to meet them, but under a least distance picks must give way.
     quotas, spacing = problem.constraint.parts()
     assert isinstance(quotas, Completable)
     assert isinstance(spacing, Spacing)

@@ -12,6 +12,7 @@ from sksubmod.algorithms import (
     _sample_greedy,
     _simultaneous_greedys,
 )
+from sksubmod.algorithms._budgets import at_least_thrifty
 from sksubmod.algorithms._extend import extend
 from sksubmod.algorithms._finish import meet_minimums
 from sksubmod.algorithms._problem import Problem
@@ -60,5 +61,5 @@ ALGORITHMS: dict[str, Callable[[Problem, Search], Solution]] = {
     ),
     "simultaneous_greedys": lambda problem, _: _simultaneous_greedys.solve(problem),
     "greedy": lambda problem, _: _greedy.solve(problem),
-    "fantom": lambda problem, _: _fantom.solve(problem),
+    "fantom": lambda problem, _: at_least_thrifty(problem, _fantom.solve(problem)),
 }

@@ -116,3 +116,27 @@ class BaseConstraint(Constraint):
     def parts(self) -> list["BaseConstraint"]:
         """The constraints of which this is the intersection."""
         return [self]
+
+    # The rest serves the selector's own limits, which go by each row's groups and costs.
+
+    overlap = 1  # the most limited groups that one element is in
+
+    def marks(self) -> np.ndarray | None:
+        """A number that elements share just if they are in the same limited groups, if any is."""
+        return None
+
+    def cost_shares(self) -> Floats:
+        """Each element's share of each budget."""
+        return np.empty((self.n, 0))
+
+    def completion(self) -> Indices:
+        """Some elements that meet all the minimums."""
+        return np.empty(0, np.intp)
+
+    def take(self, rows: Indices, candidates: Mask) -> "BaseConstraint":
+        """The same limits on some elements, whose `candidates` hold a completion."""
+        raise NotImplementedError
+
+    def after(self, picks: Indices) -> "BaseConstraint":
+        """What an independent set leaves of the limits, for the other elements."""
+        raise NotImplementedError

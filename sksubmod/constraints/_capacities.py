@@ -7,6 +7,12 @@ from sksubmod._utils.types import Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
 
+def pattern_marks(membership: Matrix) -> np.ndarray:
+    """A number for each row, which rows share just if they have the same groups."""
+    marks = np.random.default_rng(0).integers(2**63, size=membership.shape[1], dtype=np.uint64)
+    return membership @ marks  # sums wrap around; a clash has a chance of 2⁻⁶³
+
+
 class Capacities(BaseConstraint):
     """At most `limits[g]` elements from each group g, a column of the CSR matrix `membership`.
 
@@ -18,20 +24,28 @@ class Capacities(BaseConstraint):
 
     def __init__(self, membership: Matrix, limits: Indices) -> None:
         self.n = membership.shape[0]
-        self.k = int(np.diff(membership.indptr).max(initial=1))
+        self.k = self.overlap = int(np.diff(membership.indptr).max(initial=1))
         self._membership = membership
         self._members = membership.T.tocsr()
         self._limits = limits
 
-    def resume(self, picks: Indices) -> LimitState:
+    def _room(self, picks: Indices) -> Indices:
         room = self._limits.copy()
         if len(picks):
             room -= np.bincount(self._membership[picks].indices, minlength=len(room))
-        return _State(self._membership, self._members, room)
+        return room
 
-    def take(self, rows: Indices) -> "Capacities":
-        """The same limits on some of the elements."""
+    def resume(self, picks: Indices) -> LimitState:
+        return _State(self._membership, self._members, self._room(picks))
+
+    def marks(self) -> np.ndarray:
+        return pattern_marks(self._membership)
+
+    def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
         return Capacities(self._membership[rows], self._limits)
+
+    def after(self, picks: Indices) -> BaseConstraint:
+        return Capacities(self._membership, self._room(picks))
 
     @property
     def max_size(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._utils.checks import check_count, check_length
-from sksubmod._utils.types import Indices, Mask, Matrix
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._labels import read_labels
 from sksubmod.constraints._limits import UNLIMITED, LimitReader, Size, names_columns
@@ -22,6 +22,7 @@ class Groups(NamedTuple):
     least: Indices
     soft: Mask  # the range is that of an exact rule
     families: Indices  # the number of the group's column
+    shares: Floats  # as in `Requirements`
 
     @classmethod
     def read(
@@ -55,6 +56,7 @@ class Groups(NamedTuple):
             np.concatenate([ranges.least + 0 * ranges.most for ranges in columns]),
             np.array([ranges.exact for ranges in columns])[families],
             families,
+            np.vstack([np.broadcast_to(each.shares, (len(each.most), 2)) for each in columns]),
         )
 
     @property

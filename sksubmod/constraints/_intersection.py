@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._utils.types import Indices, Mask
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._adopted import adopt
 from sksubmod.constraints._base import BaseConstraint, Constraint, Inequalities, LimitState
 from sksubmod.constraints._quotas import joined
@@ -46,6 +46,7 @@ class Intersection(BaseConstraint):
         self.extendible = all(part.extendible for part in self._members)
         self.proven = all(part.proven for part in self._members)
         self.has_minimums = any(part.has_minimums for part in self._members)
+        self.overlap = max(part.overlap for part in self._members)
         self.code = max(part.code for part in self._members)
 
     def is_independent(self, indices: ArrayLike) -> bool:
@@ -72,6 +73,21 @@ class Intersection(BaseConstraint):
 
     def parts(self) -> list[BaseConstraint]:
         return self._members
+
+    def marks(self) -> np.ndarray | None:
+        return next((m for part in self._members if (m := part.marks()) is not None), None)
+
+    def cost_shares(self) -> Floats:
+        return np.hstack([part.cost_shares() for part in self._members])
+
+    def completion(self) -> Indices:
+        return self._members[0].completion()
+
+    def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
+        return Intersection(*(part.take(rows, candidates) for part in self._members))
+
+    def after(self, picks: Indices) -> BaseConstraint:
+        return Intersection(*(part.after(picks) for part in self._members))
 
 
 class _State(LimitState):

@@ -53,13 +53,20 @@ class Knapsack(BaseConstraint):
             spread = np.ceil(self.table.max(axis=0, initial=0) / least).sum()
         self.k = max(1, int(min(spread, self.n)))
 
-    def resume(self, picks: Indices) -> LimitState:
-        spent = [fsum(column) for column in self.table[picks].T.tolist()]
-        return _State(self.table, self._allowances - spent)
+    def _left(self, picks: Indices) -> Floats:
+        return self._allowances - [fsum(column) for column in self.table[picks].T.tolist()]
 
-    def take(self, rows: Indices) -> "Knapsack":
-        # The same budgets on some of the elements.
+    def resume(self, picks: Indices) -> LimitState:
+        return _State(self.table, self._left(picks))
+
+    def cost_shares(self) -> Floats:
+        return self.table * inverse(self.budgets)
+
+    def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
         return Knapsack(self.table[rows], self.budgets)
+
+    def after(self, picks: Indices) -> BaseConstraint:
+        return Knapsack(self.table, self._left(picks).clip(0) / (1 + _ROUNDING))
 
     def shares(self) -> Floats:
         # Each element's costs as shares of their budgets, added up.

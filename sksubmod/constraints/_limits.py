@@ -38,6 +38,7 @@ class Ranges(NamedTuple):
     most: Indices  # UNLIMITED where there is none
     least: Indices | int = 0
     exact: bool = False
+    shares: Floats | float = np.nan  # the least and the most as shares of n_select, if they are
 
 
 class LimitReader:
@@ -191,7 +192,7 @@ def _share_out(rule: str, grouping: Grouping, size: Size, name: str) -> Ranges:
     shares = (seats * totals / weights.sum()).round(9)
     if rule == "balanced":
         n_groups = max(1, int(np.count_nonzero(totals)))
-        return Ranges(grouping, np.full(len(totals), -(-seats // n_groups)))
+        shares = np.full(len(totals), seats / n_groups)
     if rule == "equal":
         stock = (
             np.ones(n) if size.candidates is None else size.candidates * 1.0
@@ -199,11 +200,9 @@ def _share_out(rule: str, grouping: Grouping, size: Size, name: str) -> Ranges:
         shares = np.minimum(stock, _level(stock[: len(labels)], seats))
         shares[len(labels) :] = max(0, seats - stock[: len(labels)].sum())
     most = np.ceil(shares).astype(int)
-    return (
-        Ranges(grouping, most)
-        if rule in _CAPS
-        else Ranges(grouping, most, shares.astype(int), True)
-    )
+    if rule in _CAPS:
+        return Ranges(grouping, most, shares=np.column_stack([0 * shares, shares / max(seats, 1)]))
+    return Ranges(grouping, most, shares.astype(int), True)
 
 
 def _level(stock: Floats, seats: int) -> float:

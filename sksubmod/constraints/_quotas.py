@@ -71,6 +71,7 @@ def requirements(n: int, size: Size, families: dict[str, Groups]) -> Requirement
             [(noun, *groups.names[group]) for group in limited.tolist()],
             groups.families[limited],
             groups.soft[limited],
+            groups.shares[limited],
         )
     return needs
 

@@ -29,6 +29,12 @@ class SizeLimit(BaseConstraint):
     def resume(self, picks: Indices) -> LimitState:
         return _State(self._size - len(picks))
 
+    def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
+        return SizeLimit(len(rows), self._size)
+
+    def after(self, picks: Indices) -> BaseConstraint:
+        return SizeLimit(self.n, self._size - len(picks))
+
     @property
     def size_limit(self) -> int:
         return self._size

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksubmod._utils.types import Indices, Mask
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, LimitState
 from sksubmod.kernels._nearest import Measure, Nearest
 
@@ -17,17 +17,21 @@ class Spacing(BaseConstraint):
     proven = False
 
     def __init__(self, n: int, measure: Measure, distance: float, fixed: Indices) -> None:
-        self.n, self._measure, self._distance, self._fixed = n, measure, distance, fixed
+        self.n, self._measure, self.distance, self._fixed = n, measure, distance, fixed
 
     def resume(self, picks: Indices) -> LimitState:
-        nearest = Nearest(self._measure, self.n, np.arange(self.n), self._distance)
+        nearest = Nearest(self._measure, self.n, np.arange(self.n), self.distance)
         for row in np.concatenate([self._fixed, picks]).tolist():
             nearest.add(row)
-        return _State(nearest, self._distance)
+        return _State(nearest, self.distance)
+
+    def distances(self, rows: Indices, target: int) -> Floats:
+        """How far each of `rows` is from `target`."""
+        return self._measure(rows, np.array([target]))
 
     def too_close(self, rows: Indices, target: int) -> Mask:
         """Which of `rows` cannot go with `target`."""
-        return (self._measure(rows, np.array([target])) < self._distance) & (rows != target)
+        return (self.distances(rows, target) < self.distance) & (rows != target)
 
 
 class _State(LimitState):

@@ -14,14 +14,15 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
+from sksubmod._utils.types import Floats, Matrix
 from sksubmod.algorithms import Run
 from sksubmod.distributed._partitions import Partitions, Sample
 from sksubmod.estimators._approximate import pick
-from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS
+from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS, gains_over
 from sksubmod.estimators._approximate._shortlist import Centres, special_rows
 from sksubmod.estimators._features import Features
 from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._task import Outcome, Task
+from sksubmod.estimators._task import Outcome, Task, spacing_of
 from sksubmod.kernels._map import Projection
 from sksubmod.kernels._matrix import Reference
 
@@ -76,19 +77,36 @@ def by_nomination(
     pool = Sample.merge([shared, *nominees])
     within = reference.within(pool.numbers)
     weights = within.spread_over(len(pool.numbers))
-    outcome = pick(task, features.matrix(pool.X), rows.take(pool.numbers), within, weights=weights)
+    X, part = features.matrix(pool.X), rows.take(pool.numbers)
+    part = part.spaced(spacing_of(task.settings, X, part.preselected))
+    outcome = pick(task, X, part, within, weights=weights)
     last = outcome.solution
     indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
     solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
-    return Outcome(solution, len(reference.rows), outcome.approximation or "shortlist"), pool.take(
-        last.indices
-    )
+    if task.covers and len(indices):  # so far, the gains are those for the sample
+        own = [np.ones(b - a) if rows.weights is None else rows.weights[a:b] for a, b in spans]
+        members = task, features, X[part.preselected], X[last.indices]
+        unit, bonus = task.objective.cover_terms(rows)
+        gains = unit * np.sum(partitions.map("Gains", _gains, own, members), 0) + bonus[indices]
+        solution = replace(solution, gains=gains, value=float(gains.sum()))
+    method = outcome.approximation or "shortlist"
+    return Outcome(solution, len(reference.rows), method), pool.take(last.indices)
+
+
+def _gains(
+    block: Sample, weights: Floats, members: tuple[Task, Features, Matrix, Matrix]
+) -> Floats:
+    task, features, fixed, picks = members
+    return gains_over(task, features.matrix(block.X), weights, fixed, picks)
 
 
 def _search(block: Sample, job: tuple[Task, RowFacts], common: _Common) -> tuple[Sample, list[Run]]:
     part, (task, rows) = Sample.merge([block, common.shared]), job
     with config_context(working_memory=common.working_memory):
         X = common.features.matrix(part.X)
+        if rows.constraint.has_minimums:  # only the last round has the rows to meet both
+            limits = replace(task.settings.limits, min_distance=None)
+            task = replace(task, settings=replace(task.settings, limits=limits))
         solution = task.solve(X, rows, common.reference.within(part.numbers)).solution
     return part.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
 

@@ -8,19 +8,23 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
 
-from sksubmod._utils.linalg import stack_rows
+from sksubmod._utils.linalg import inverse, stack_rows
 from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms import Run
 from sksubmod.algorithms._problem import Problem
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
-from sksubmod.constraints._base import BaseConstraint
+from sksubmod.constraints._capacities import Capacities
+from sksubmod.constraints._limits import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
-from sksubmod.estimators._approximate._choice import affordable, near_rows
+from sksubmod.estimators._approximate._choice import affordable, gains_over, near_rows
 from sksubmod.estimators._approximate._graph import search_graph
 from sksubmod.estimators._approximate._shortlist import special_rows
 from sksubmod.estimators._features import Features
+from sksubmod.estimators._reference import draw_reference
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._task import Outcome, Task
 from sksubmod.kernels._map import Projection, by_cell, k_means, nearest_centres
@@ -29,6 +33,7 @@ from sksubmod.objectives import Linear
 from sksubmod.objectives._state import State
 
 ROWS_PER_REGION = 150_000
+_JUDGING_ROWS = 50_000
 _SURPLUS = 2  # a region picks this many times its share
 
 
@@ -39,17 +44,10 @@ class _Facts(NamedTuple):
     weights: Floats
     relevance: Floats
     costs: Floats  # as shares of the budgets
+    seats: Floats  # its chance of being picked, by the limits alone
+    marks: Any  # as in `BaseConstraint`
     candidates: Mask
     preselected: Mask
-
-
-class _Job(NamedTuple):
-    """The task, and what the whole may take, to be shared out among `n_candidates`."""
-
-    task: Task
-    n_candidates: int
-    likely_size: int
-    max_size: int
 
 
 class _Offer(NamedTuple):
@@ -82,7 +80,9 @@ def by_regions(
         used |= rows.candidates
     relevance = np.broadcast_to(0.0, task.n) if rows.relevance is None else rows.relevance
     used[special_rows(rows, rows.likely_size)] = True
-    columns = weights, relevance, rows.costs, rows.candidates, rows.preselected
+    marks = np.zeros(task.n, np.uint64) if (m := rows.constraint.marks()) is None else m
+    costs, seats = rows.constraint.cost_shares(), _seats(rows, used & rows.candidates)
+    columns = weights, relevance, costs, seats, marks, rows.candidates, rows.preselected
     pieces = [
         (positions, tuple(column[start + positions] for column in columns))
         for start, positions in zip(
@@ -91,9 +91,7 @@ def by_regions(
     ]
     projection = Projection(task.similarity.metric, sample)
     centres = _even_centres(projection(sample), -(-int(used.sum()) // ROWS_PER_REGION))
-    n_candidates = int((used & rows.candidates).sum())
-    greedy = task.with_search(algorithm="greedy", fill=False)
-    job = constant(_Job(greedy, n_candidates, rows.likely_size, rows.constraint.max_size))
+    job = constant((task.with_search(algorithm="greedy", fill=False), float(seats.sum())))
 
     def search(splits: list[Any]) -> list[Any]:
         return [
@@ -101,17 +99,44 @@ def by_regions(
         ]
 
     offers = partitions.map("Regions", _split, pieces, (features, projection, centres), search)
-    scores = _scores(offers, task.objective.cover_terms(rows)[1])
+    unit, bonus = task.objective.cover_terms(rows)
+    scores = _scores(offers, bonus)
     problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
     last = task.with_search(algorithm="greedy").settings.search
     solution = last.complete(problem, last.run(problem))
-    gains = solution.gains.copy()
+    picks, fixed = solution.indices, np.flatnonzero(rows.preselected)
+
+    # The regions' gains are scaled to the value that a fresh sample shows.
+    judges = draw_reference(task.n, rows.weights, _JUDGING_ROWS, seed=1)
+    fetched = partitions.gather(np.unique(np.concatenate([picks, fixed, judges.rows])))
+    X, places = features.matrix(fetched.X), fetched.numbers.searchsorted
+    counts = judges.spread_over(task.n)[judges.rows]
+    value = gains_over(task, X[places(judges.rows)], counts, X[places(fixed)], X[places(picks)])
+    gains = (solution.gains - bonus[picks]).clip(0)
     gains[:1] += sum(offer.granted for offer in offers)
+    gains = gains * unit * value.sum() / (gains.sum() or 1) + bonus[picks]
     runs = (*(run for offer in offers for run in offer.runs), *solution.runs)
     solution = replace(solution, gains=gains, value=float(gains.sum()), runs=runs, ratio=None)
-    picked = partitions.gather(np.sort(solution.indices))
-    order = np.searchsorted(picked.numbers, solution.indices)
-    return Outcome(solution, len(reference.rows), "neighbors"), picked.take(order)
+    return Outcome(solution, len(reference.rows), "neighbors"), fetched.take(places(picks))
+
+
+def _seats(rows: RowFacts, candidates: Mask) -> Floats:
+    """Spread the picks over the `candidates` as evenly as the groups' limits allow."""
+    low, high = np.zeros(len(candidates)), 1.0 * candidates
+    for family in filter(None, (rows.groups, rows.classes)):
+        per_row, entries = (
+            inverse((1.0 * candidates) @ family.membership),
+            family.membership.tocoo(),
+        )
+        caps = np.where(family.limits == UNLIMITED, 1, family.limits * per_row)
+        np.maximum.at(low, entries.row, (family.least * per_row)[entries.col])
+        np.minimum.at(high, entries.row, caps[entries.col])
+
+    def surplus(level: float) -> float:
+        return float(np.clip(level, low, high).sum() - rows.constraint.max_size)
+
+    level = 1.0 if surplus(1) <= 0 else 0.0 if surplus(0) >= 0 else brentq(surplus, 0, 1)
+    return np.clip(level, low, high)
 
 
 def _scores(offers: list[_Offer], bonus: Floats) -> Floats:
@@ -161,27 +186,30 @@ def _split(
     return [(X[own], _Facts(*(fact[own] for fact in facts))) for own in regions]
 
 
-def _search(parts: list[tuple[Matrix, _Facts]], job: _Job) -> _Offer:
+def _search(parts: list[tuple[Matrix, _Facts]], job: tuple[Task, float]) -> _Offer:
     """Pick more than a region's share of the rows, within just its share of each budget."""
-    numbers, weights, relevance, costs, candidates, preselected = (
+    numbers, weights, relevance, costs, seats, marks, candidates, preselected = (
         np.concatenate(column) for column in zip(*(facts for _, facts in parts), strict=True)
     )
-    if not (candidates.any() and weights.any()):
+    if not (seats.any() and weights.any()):
         return _Offer(numbers[:0], np.empty(0), numbers[:0], 0.0, [])
-    task, n, share = job.task, len(numbers), candidates.sum() / job.n_candidates
-    size = _SURPLUS * max(1, round(share * job.max_size))
-    limit: BaseConstraint = SizeLimit(n, size)
+    (task, all_seats), n = job, len(numbers)
+    share, size = seats.sum() / all_seats, _SURPLUS * max(1, round(seats.sum()))
+    patterns = np.unique(marks, return_inverse=True)[1]
+    members = sparse.csr_matrix((np.ones(n, dtype=bool), patterns, np.arange(n + 1)))
+    caps = np.ceil(_SURPLUS * np.bincount(patterns, seats)).astype(np.intp)
+    limit = Intersection(SizeLimit(n, size), Capacities(members, caps))
     if costs.any():  # with a surplus it would favour dear rows that the whole cannot afford
         limit = Intersection(limit, Knapsack(costs, [share] * costs.shape[1]))
     scores = relevance if relevance.any() or "linear" in task.objective.terms else None
     rows = RowFacts(size, limit, None, None, scores, None, candidates, preselected)
     X, counted = stack_rows([X for X, _ in parts]), np.flatnonzero(weights)
     reference = Reference.of(counted, float(weights.sum()), weights[counted], sampled=True)
-    n_members = max(1, round(share * job.likely_size)) + int(preselected.sum())
+    n_members = min(rows.likely_size, size // _SURPLUS) + int(preselected.sum())
     with hold_blas(), np.errstate(under="ignore"):
-        solution, graph = search_graph(
-            task, near_rows(task, X), np.arange(n), rows, reference, n_members
-        )
+        near, everyone = near_rows(task, X), np.arange(n)
+        held = near.cover(everyone, np.flatnonzero(preselected))
+        solution, graph = search_graph(task, near, everyone, rows, reference, held, n_members)
     barren = numbers[limit.resume(solution.indices).screen(np.arange(n))]
     floor = 0.0 if preselected.any() else float(weights @ graph.floors)
     granted = task.objective.terms["facility_location"] * floor

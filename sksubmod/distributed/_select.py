@@ -21,6 +21,7 @@ from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._approximate._choice import (
     MOST_SHORTLISTED_PICKS,
+    ROWS_PER_PICK_IN_GRAPH,
     graph_reference,
     pool_for,
     random_candidates,
@@ -123,10 +124,15 @@ def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[st
     n_members = rows.likely_size + int(rows.preselected.sum())
     in_graph = task.covers and n_members > MOST_SHORTLISTED_PICKS
     if in_graph:
-        reference = graph_reference(task, np.ones(n) if weights is None else weights, n_members)
+        # However many rows are preselected, it is the picks that call for regions.
+        most = max(rows.likely_size, 2 * ROWS_PER_REGION // ROWS_PER_PICK_IN_GRAPH)
+        counts = np.ones(n) if weights is None else weights
+        reference = graph_reference(task, counts, min(n_members, most))
     elif task.covers and selector.n_reference == "auto":
         reference = survey
-    if in_graph and len(reference.rows) > 2 * ROWS_PER_REGION:
+    if in_graph and min(len(reference.rows), ROWS_PER_PICK_IN_GRAPH * rows.likely_size) > (
+        2 * ROWS_PER_REGION
+    ):
         outcome, picked = by_regions(task, features, rows, reference, data, partitions)
     else:
         listed = []

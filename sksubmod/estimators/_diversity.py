@@ -4,10 +4,13 @@ The scale is read off the best-scored rows alone. So it does not change when a l
 poor candidates is passed, nor with the units of the scores.
 """
 
+from itertools import islice
+
 import numpy as np
 
 from sksubmod._utils.linalg import greatest, spread_rows
 from sksubmod._utils.types import Floats, Indices
+from sksubmod.constraints._base import BaseConstraint
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.kernels._nearest import Measure
 from sksubmod.objectives import Linear, WeightedSum
@@ -52,12 +55,19 @@ def most_credit(measure: Measure, n: int, best: Indices, usual: float) -> float:
 
 
 def blend(
-    objective: BaseObjective, scores: Floats, diversity: float, rows: RowFacts
+    objective: BaseObjective,
+    scores: Floats,
+    diversity: float,
+    rows: RowFacts,
+    constraint: BaseConstraint,
 ) -> WeightedSum:
     """(1 − d) × the scaled scores + d × the objective, in units of its greatest gain."""
     ground = np.flatnonzero(rows.candidates)
     greatest_gain = abs(objective.start(ground).gains(ground)).max() or 1.0
     bonus = (1 - diversity) * scores
-    if diversity < 1:  # the best hit comes first, whatever the objective makes of it
-        bonus[best_scored(rows)[0]] += 2 * diversity
+    if diversity < 1:  # the best hit that fits comes first, whatever the objective makes of it
+        limits = constraint.start()
+        hits = ground[limits.screen(ground)]
+        hits = hits[np.argsort(-scores[hits], kind="stable")].tolist()
+        bonus[list(islice(filter(limits.admits, hits), 1))] += 2 * diversity
     return WeightedSum([objective, Linear(bonus)], [diversity / greatest_gain, 1.0])

@@ -8,23 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sksubmod._utils.checks import warn
 from sksubmod.algorithms._finish import result_of
-from sksubmod.algorithms._result import Result
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._group_limits import counts_by_label
 from sksubmod.estimators._features import Features
 from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._settings import LimitSettings
+from sksubmod.estimators._short_subsets import warn_if_short
 from sksubmod.estimators._task import Outcome, Task
-from sksubmod.exceptions import ShortSubsetWarning
 from sksubmod.kernels._encoding import Code
 from sksubmod.kernels._similarity import Similarity
-
-_RAN_OUT = (
-    "the picks ran out of reference rows, of which there are {:,}. Raise n_reference to many times "
-    "n_select, or set it to None"
-)
 
 
 class Record(NamedTuple):
@@ -77,8 +69,7 @@ def fitted_attributes(
 ) -> dict[str, Any]:
     """All but `subset_` and the input's names. Warns if the subset is short."""
     result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
-    if not _warn_if_short(task, result, rows, outcome) and _ran_out(result, outcome):
-        warn(f"The later picks are poor: {_RAN_OUT.format(outcome.n_reference)}.")
+    warn_if_short(task, rows, constraint, result, outcome)
     families = {"group": rows.groups, "class": rows.classes}
     usage = {kind: family.usage(result.indices) for kind, family in families.items() if family}
     codes = None if features.codes is None else [dict(vars(code)) for code in features.codes]
@@ -93,7 +84,7 @@ def fitted_attributes(
         "stop_reason_": result.stop_reason,
         "group_counts_": counts_by_label(usage.get("group", [])),
         "class_counts_": counts_by_label(usage.get("class", [])),
-        "k_": rows.k,
+        "k_": rows.constraint.overlap,
         "approximation_": outcome.approximation,
         "approximation_ratio_": result.approximation_ratio,
         "upper_bound_": outcome.upper_bound,
@@ -111,50 +102,6 @@ def fitted_attributes(
 def store(selector: Any, attributes: dict[str, Any], subset: Any) -> None:
     """Make `selector` a fitted one."""
     vars(selector).update(attributes, subset_=subset)
-
-
-def _warn_if_short(task: Task, result: Result, rows: RowFacts, outcome: Outcome) -> bool:
-    n_picks, n_candidates = len(result.indices), np.count_nonzero(rows.candidates)
-    present = rows.candidates | (True if rows.weights is None else rows.weights > 0)
-    any_size = rows.size is None or isinstance(task.settings.limits.n_select, tuple)
-    if n_picks >= min(1 if any_size else rows.size or 1, int((present & ~rows.preselected).sum())):
-        return False
-    if n_picks == n_candidates:
-        why = "there are no more candidates. Mark more rows as candidates, or lower n_select"
-    elif result.stop_reason == "limits":
-        why = f"every other row would break a limit. {_loosen(task.settings.limits)}"
-    elif _ran_out(result, outcome):
-        why = _RAN_OUT.format(outcome.n_reference)
-    elif result.stop_reason == "no_gain":
-        why = (
-            "no other row that fits has a gain, as with copies of picks or a high lam. Set "
-            "fill=True to pick on, or lower any lam"
-        )
-    else:
-        why = "the search ended before it had tried every row that fits. Set fill=True to pick on"
-    count = f"Only {n_picks:,} of n_select={rows.size:,} were picked" if n_picks else ""
-    warn(
-        f"{count or 'Of the rows, none was picked'} (stop_reason_={result.stop_reason!r}): {why}.",
-        ShortSubsetWarning,
-    )
-    return True
-
-
-def _ran_out(result: Result, outcome: Outcome) -> bool:
-    sampled = outcome.approximation in ("reference_sample", "shortlist")
-    return sampled and len(result.indices) >= 0.8 * outcome.n_reference
-
-
-def _loosen(limits: LimitSettings) -> str:
-    raised = [
-        n for n in ("group_limits", "class_limits", "budget") if getattr(limits, n) is not None
-    ]
-    remedies = [f"raise {' or '.join(raised)}"] if raised else []
-    remedies += ["lower min_distance"] if limits.min_distance else []
-    advice = ", or ".join([*remedies, "lower n_select"]).capitalize()
-    if limits.group_limits is not None or limits.class_limits is not None:
-        advice += ". The rules 'stratified' and 'equal' give exactly n_select rows"
-    return advice
 
 
 def forget_fit(estimator: BaseEstimator) -> None:

@@ -11,6 +11,7 @@ from sksubmod._utils.checks import check_real, warn
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.types import Floats, Matrix
+from sksubmod.constraints._base import BaseConstraint
 from sksubmod.estimators._diversity import best_scored, blend, most_credit, score_range
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.estimators._settings import ObjectiveSettings
@@ -42,6 +43,7 @@ class Inputs:
 
     X: Matrix
     rows: RowFacts
+    constraint: BaseConstraint
     spec: "ObjectiveSpec"
     similarity: Similarity
     build_kernel: Callable[[], KernelMatrix]
@@ -278,7 +280,10 @@ class ObjectiveSpec:
         alone = weights == [1.0] or "max_min" in self.terms
         objective = adopt(objectives[0]) if alone else WeightedSum(objectives, weights)
         if relevance is not None and not counted and self.diversity is not None:
-            objective = blend(objective, self.scaled(relevance), self.diversity, inputs.rows)
+            scores = self.scaled(relevance)
+            objective = blend(objective, scores, self.diversity, inputs.rows, inputs.constraint)
+        if self.diversity is not None and self.diversity < 1:
+            objective.traits = objective.traits._replace(ranks=True)
         preselected = np.flatnonzero(inputs.rows.preselected)
         return Conditioned(objective, preselected) if len(preselected) else objective
 

@@ -22,7 +22,11 @@ def automatic_size(n_picks: int, *, shortlist: bool = False) -> int:
 
 
 def draw_reference(n: int, weights: Floats | None, size: int | None, seed: Any) -> Reference:
-    """All rows that have a weight, or a sample of `size` of them."""
+    """All rows that have a weight, or a sample of `size` of them.
+
+    It has the rows of greatest *priority*, weight / uniform number (Duffield, Lund and Thorup,
+    2007). Heavy rows are sure to be in it, and a light one stands for the light ones left out.
+    """
     rows = np.arange(n) if weights is None else np.flatnonzero(weights)
     weights = None if weights is None else weights[rows]
     total = float(n if weights is None else weights.sum())
@@ -33,16 +37,8 @@ def draw_reference(n: int, weights: Floats | None, size: int | None, seed: Any) 
         sample = np.sort(generator.choice(len(rows), size, replace=False))
         return Reference.of(rows[sample], total, None, sampled=True)
     priorities = weights / (1 - generator.random_sample(len(rows)))
-    drawn = priority_sample(priorities, weights, size, total)
-    return drawn._replace(rows=rows[drawn.rows])
-
-
-def priority_sample(priorities: Floats, weights: Floats, size: int, total: float) -> Reference:
-    """The rows of greatest weight / uniform number (Duffield, Lund and Thorup, 2007).
-
-    Heavy rows are sure to be in it, and a light one stands for the light ones left out.
-    """
     top = greatest(priorities, size + 1)
     last = top[priorities[top].argmin()]
     sample = np.sort(top[top != last])
-    return Reference.of(sample, total, np.maximum(weights[sample], priorities[last]), sampled=True)
+    shares = np.maximum(weights[sample], priorities[last])
+    return Reference.of(rows[sample], total, shares, sampled=True)

@@ -1,5 +1,6 @@
 """Read the per-row keywords of `fit`, with the limits that go with them."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -9,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._utils.checks import check_length, check_mask, check_numbers, check_weights, warn
-from sksubmod._utils.linalg import inverse
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._base import BaseConstraint
@@ -19,8 +19,9 @@ from sksubmod.constraints._labels import LabelColumns
 from sksubmod.constraints._limits import UNLIMITED, Size, read_range
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
-from sksubmod.constraints._minimums._requirements import pattern_marks
+from sksubmod.constraints._minimums._spaced import spaced_quotas
 from sksubmod.constraints._quotas import joined, requirements
+from sksubmod.constraints._spacing import Spacing
 from sksubmod.estimators._keywords import GROUPS_ARE_THE_SPLITTERS
 from sksubmod.estimators._settings import LimitSettings
 
@@ -67,8 +68,12 @@ class RowFacts:
         preselected: Any = None,
         sample_weight: Any = None,
         partial: bool = False,
+        spacing: Callable[[Mask], Spacing | None] = lambda _: None,
     ) -> "RowFacts":
-        """Check the keywords against the limits. With `partial`, more rows are still to come."""
+        """Check the keywords against the limits. With `partial`, more rows are still to come.
+
+        `spacing(preselected)` gives any least distance, which minimums must leave room for.
+        """
         weights = None if sample_weight is None else check_weights(sample_weight, n)
         owned = np.zeros(n, dtype=bool)
         if preselected is not None:
@@ -88,7 +93,7 @@ class RowFacts:
                 "No row can be picked: each one is preselected or not among the candidates. Mark "
                 "at least one row as a candidate that is not preselected."
             )
-        constraint = _constraint(size, groups, classes, knapsack, np.flatnonzero(free))
+        constraint = _constraint(size, groups, classes, knapsack, lambda: spacing(owned))
         rows = cls(size.most, constraint, groups, classes, scores, weights, free, owned)
         if not partial:
             rows._require_a_choice()
@@ -100,41 +105,17 @@ class RowFacts:
         return float(len(self.candidates) if self.weights is None else self.weights.sum())
 
     @property
-    def k(self) -> int:
-        """The most limited groups that one row is in."""
-        counted = (Capacities, Completable)
-        return max(part.k if isinstance(part, counted) else 1 for part in self.constraint.parts())
-
-    @property
-    def marks(self) -> np.ndarray | None:
-        """A number that rows share just if they are in the same limited groups; None if none is."""
-        for part in self.constraint.parts():
-            if isinstance(part, Completable):
-                return pattern_marks(part.needs.membership)
-            if isinstance(part, Capacities):
-                return pattern_marks(part.inequalities().A.T.astype(bool))
-        return None
-
-    @property
-    def costs(self) -> Floats:
-        """Each row's share of each budget."""
-        for part in self.constraint.parts():
-            if isinstance(part, Completable):
-                return part.needs.costs * inverse(part.needs.budgets)
-            if isinstance(part, Knapsack):
-                return part.table * inverse(part.budgets)
-        return np.empty((len(self.candidates), 0))
-
-    @property
-    def completion(self) -> Indices:
-        """Some rows that meet all the minimums."""
-        first = self.constraint.parts()[0]
-        return first.completion() if isinstance(first, Completable) else np.empty(0, np.intp)
+    def capped(self) -> Mask:
+        """The rows that a budget or a group's upper limit applies to."""
+        capped: Any = self.constraint.cost_shares().any(axis=1)
+        for family in filter(None, (self.groups, self.classes)):
+            capped |= family.membership @ (family.limits != UNLIMITED)
+        return capped
 
     @property
     def likely_size(self) -> int:
         """About how many picks there will be."""
-        usual = self.costs.mean(axis=0).max(initial=0)
+        usual = self.constraint.cost_shares().mean(axis=0).max(initial=0)
         most = min(self.constraint.max_size, int(np.count_nonzero(self.candidates)))
         return max(1, int(min(most, 4 / usual) if usual else most))
 
@@ -155,19 +136,29 @@ class RowFacts:
         Those must hold a way to meet any minimums.
         """
         candidates = self.candidates[rows] if among is None else self.candidates[rows] & among
-        parts: list[BaseConstraint] = []
-        for part in self.constraint.parts():
-            if isinstance(part, Completable):
-                parts.append(Completable(part.needs.take(rows), np.flatnonzero(candidates)))
-            elif isinstance(part, Capacities | Knapsack):
-                parts.append(part.take(rows))
-            else:
-                parts.append(SizeLimit(len(rows), part.size_limit))
         relevance, weights = (
             None if v is None else v[rows] for v in (self.relevance, self.weights)
         )
         masks = candidates, self.preselected[rows]
-        return RowFacts(self.size, Intersection(*parts), None, None, relevance, weights, *masks)
+        constraint = self.constraint.take(rows, candidates)
+        return RowFacts(self.size, constraint, None, None, relevance, weights, *masks)
+
+    def after(self, picks: Indices) -> "RowFacts":
+        """The problem that is left once `picks` are made, in which they are preselected."""
+        held = self.preselected.copy()
+        held[picks] = True
+        size = None if self.size is None else self.size - len(picks)
+        constraint, candidates = self.constraint.after(picks), self.candidates & ~held
+        return RowFacts(
+            size, constraint, None, None, self.relevance, self.weights, candidates, held
+        )
+
+    def spaced(self, spacing: Spacing | None) -> "RowFacts":
+        """The same, with any minimums fitted to a least distance that was not at hand before."""
+        quotas = self.constraint.parts()[0]
+        if spacing is None or not isinstance(quotas, Completable):
+            return self
+        return replace(self, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
 
     def _require_a_choice(self) -> None:
         ground = np.flatnonzero(self.candidates)
@@ -183,7 +174,7 @@ def _constraint(
     groups: Groups | None,
     classes: Groups | None,
     knapsack: Knapsack | None,
-    ground: Indices,
+    spacing: Callable[[], Spacing | None],
 ) -> BaseConstraint:
     assert size.candidates is not None
     n = len(size.candidates)
@@ -192,7 +183,8 @@ def _constraint(
         needs = requirements(n, size, families)
         if knapsack:
             needs = needs.with_budgets(knapsack.table, knapsack.budgets)
-        return Completable(needs, ground)
+        ground, apart = np.flatnonzero(size.candidates), spacing()
+        return spaced_quotas(needs, ground, apart) if apart else Completable(needs, ground)
     parts: list[BaseConstraint] = [SizeLimit(n, n + 1 if size.most is None else size.most)]
     if families:
         parts.append(Capacities(*limited(*families.values())))

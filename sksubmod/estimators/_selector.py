@@ -1,6 +1,7 @@
 """The main estimator."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -41,9 +42,10 @@ from sksubmod.estimators._new_rows import nearest_picks, require_output_memory, 
 from sksubmod.estimators._objective_spec import OBJECTIVES, reads_features, takes_weights
 from sksubmod.estimators._row_facts import RowFacts, resolve_size
 from sksubmod.estimators._settings import Settings
+from sksubmod.estimators._short_subsets import why_none
 from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._stream import add_batch, pick_from, streamable
-from sksubmod.estimators._task import Task
+from sksubmod.estimators._task import Task, spacing_of
 from sksubmod.kernels._distances import nearest_rows
 from sksubmod.kernels._precomputed import check_similarities
 from sksubmod.kernels._similarity import KERNELS, Similarity
@@ -330,9 +332,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self._check_columns(X, data if features.is_plain else None, reset=True)
         settings = Settings.of(self)
         keywords["group_labels"] = features.labels(X, group_labels)
-        rows = RowFacts.read(settings.limits, data.shape[0], y, sample_weight=weights, **keywords)
         with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
             similarity = Similarity.of(data, self.kernel, self.gamma, weights)
+            keywords.update(sample_weight=weights, spacing=partial(spacing_of, settings, data))
+            rows = RowFacts.read(settings.limits, data.shape[0], y, **keywords)
             task = Task.of(settings, rows, similarity, features.names(X, data.shape[1]))
             warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
             outcome = pick(task, data, rows, task.reference(rows), certify=self.certify)
@@ -360,8 +363,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         `n_reference` rows, the picks, and any preselected rows. `indices_` count from the first
         row ever seen. A batch that is refused changes nothing.
 
-        `n_select` must be a whole number. Minimums, the rules that go by shares, `certify`,
-        `n_neighbors` and a precomputed kernel need all the rows at once, and are refused.
+        `n_select` must be a whole number or ``(None, most)``. Minimums, the rules that go by
+        shares, `certify`, `n_neighbors` and a precomputed kernel need all the rows at once, and
+        are refused.
 
         Parameters
         ----------
@@ -485,7 +489,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         """
         data = self._read(X)
         if not len(self.indices_):
-            raise ValueError("No row was picked, so none is nearest. Fit with fill=True.")
+            raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
         if Record.of(self).kernel == "precomputed":
             return np.asarray(self._picked_columns(data).argmax(axis=1)).ravel()
         return nearest_picks(fitted_similarity(self), data, self._picks(data))

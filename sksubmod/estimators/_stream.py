@@ -22,7 +22,7 @@ from sksubmod.estimators._approximate import pick
 from sksubmod.estimators._approximate._shortlist import special_rows
 from sksubmod.estimators._features import Features, warn_of_units
 from sksubmod.estimators._fitted import fitted_attributes
-from sksubmod.estimators._reference import automatic_size, priority_sample
+from sksubmod.estimators._reference import automatic_size
 from sksubmod.estimators._row_facts import RowFacts, as_classes
 from sksubmod.estimators._settings import Settings
 from sksubmod.estimators._stream_labels import as_labels, join_labels, read_batch, take_labels
@@ -35,7 +35,7 @@ _LABELS = ("y", "group_labels")
 _ARRAYS = ("relevance", "costs", "candidates", "preselected", "weights", "priorities", "numbers")
 
 # The pool is plain data, for pickles: X, each name of `_LABELS` and `_ARRAYS` (None if not given),
-# and "n_seen", "total_weight", "weighted", "budgets" and "seed".
+# and "n_seen", "total_weight", "weighted", "budgets", "seed" and "floor".
 Pool = dict[str, Any]
 
 
@@ -59,8 +59,8 @@ class streamable:
 def _refuse_settings(selector: Any) -> None:
     refused = {
         f"n_select={selector.n_select!r}": (
-            not isinstance(selector.n_select, Integral),
-            "Give a number of rows",
+            _most_picks(selector.n_select) is None,
+            "Give a number of rows, or (None, most)",
         ),
         "kernel='precomputed'": (selector.kernel == "precomputed", "Pass features"),
         "n_neighbors": (selector.n_neighbors is not None, "Leave it None"),
@@ -78,6 +78,13 @@ def _refuse_settings(selector: Any) -> None:
                 f"partial_fit cannot go with {setting}, which needs all the rows at once. "
                 f"{remedy}, or call fit."
             )
+
+
+def _most_picks(n_select: Any) -> int | None:
+    """The upper limit on the size, unless `n_select` is a share or has a minimum."""
+    if isinstance(n_select, tuple) and len(n_select) == 2 and not n_select[0]:
+        n_select = n_select[1]
+    return int(n_select) if isinstance(n_select, Integral) else None
 
 
 def _needing_all_rows(limits: Any) -> list[Any]:
@@ -117,7 +124,11 @@ def add_batch(selector: Any, pool: Pool | None, X: Any, keywords: dict[str, Any]
     batch["priorities"] = batch["weights"] / (1 - np.random.default_rng([seed, n_seen]).random(n))
     batch.update(X=X, numbers=n_seen + np.arange(n), n_seen=n_seen + n, seed=seed, budgets=budgets)
     batch.update(total_weight=float(batch["weights"].sum()), weighted=weights is not None)
-    return _joined(pool, batch) if pool else batch
+    if not pool:
+        return {**batch, "floor": 0.0}
+    if (floor := pool.get("floor")) is None:  # format 2 kept the first row under the floor
+        floor = _next_priority(pool["priorities"], _sample_size(selector))
+    return {**_joined(pool, batch), "floor": floor}
 
 
 def _weights(values: Any, n: int) -> Floats:
@@ -152,24 +163,19 @@ def pick_from(selector: Any, pool: Pool, *, first: bool) -> tuple[dict[str, Any]
     """The fitted attributes, the picked rows, and the pool cut down to size."""
     X, n, settings = pool["X"], len(pool["numbers"]), Settings.of(selector)
     limits = replace(settings.limits, budget=pool["budgets"])
+    given: dict[str, Any] = {name: pool[name] and as_labels(pool[name]) for name in _LABELS}
+    given |= {name: pool[name] for name in ("relevance", "costs", "candidates", "preselected")}
     rows = RowFacts.read(
         limits,
         n,
-        **{name: pool[name] and as_labels(pool[name]) for name in _LABELS},
-        **{name: pool[name] for name in ("relevance", "costs", "candidates", "preselected")},
+        **given,
         sample_weight=pool["weights"] if pool["weighted"] else None,
         partial=True,
     )
-    size = selector.n_reference
-    if size == "auto":
-        size = max(automatic_size(selector.n_select), _LEAST_ROWS_PER_PICK * selector.n_select)
-    counted = np.flatnonzero(pool["weights"])
-    if len(counted) > size:
-        reference = priority_sample(pool["priorities"], pool["weights"], size, pool["total_weight"])
-        if selector.approximate == "auto":
-            settings = replace(settings, kernel=replace(settings.kernel, approximate=True))
-    else:
-        reference = Reference.of(counted, pool["total_weight"], pool["weights"][counted], False)
+    size, n_picks = _sample_size(selector), rows.size or 1
+    reference, floor = _sample(pool, size)
+    if reference.sampled and selector.approximate == "auto":
+        settings = replace(settings, kernel=replace(settings.kernel, approximate=True))
 
     weights = reference.spread_over(n)
     features, data = Features.fit(X, selector.kernel, selector.group_by, weights, quiet=not first)
@@ -190,15 +196,41 @@ def pick_from(selector: Any, pool: Pool, *, first: bool) -> tuple[dict[str, Any]
     picks = fitted["indices_"]
     fitted["indices_"] = pool["numbers"][picks]
 
-    wanted = [greatest(pool["priorities"], size + 1), picks, np.flatnonzero(rows.preselected)]
-    wanted.append(special_rows(rows, selector.n_select))
+    wanted = [reference.rows, picks, np.flatnonzero(rows.preselected)]
+    wanted += [] if reference.sampled or n > size else [np.arange(n)]
+    wanted.append(special_rows(rows, n_picks))
     if not rows.candidates[reference.rows].all():  # then the sample may hold few candidates
         outsiders = np.flatnonzero(rows.candidates & (weights == 0))
         wanted.append(outsiders[greatest(_lots(pool["numbers"][outsiders]), size // 4)])
     kept = np.unique(np.concatenate(wanted))
     cut = {name: pool[name] and take_labels(pool[name], kept) for name in _LABELS}
     cut.update({name: None if pool[name] is None else pool[name][kept] for name in _ARRAYS})
-    return fitted, take_rows(X, picks), {**pool, **cut, "X": take_rows(X, kept)}
+    return fitted, take_rows(X, picks), {**pool, **cut, "X": take_rows(X, kept), "floor": floor}
+
+
+def _sample_size(selector: Any) -> int:
+    n_picks = _most_picks(selector.n_select) or 1
+    automatic = max(automatic_size(n_picks), _LEAST_ROWS_PER_PICK * n_picks)
+    return automatic if selector.n_reference == "auto" else int(selector.n_reference)
+
+
+def _sample(pool: Pool, size: int) -> tuple[Reference, float]:
+    """The rows whose priority is over a floor, which rises so that they are at most `size`.
+
+    Preselected rows are all kept anyway, so they take no place in it, and stand for themselves.
+    """
+    owned, weights = pool["preselected"], pool["weights"]
+    priorities = np.where(owned, 0, pool["priorities"])
+    floor = max(pool["floor"], _next_priority(priorities, size))
+    shares = np.where(priorities > floor, np.maximum(weights, floor), 0)
+    if floor:
+        shares *= (pool["total_weight"] - weights[owned].sum()) / shares.sum()
+    counted = np.flatnonzero(shares := np.where(owned, weights, shares))
+    return Reference.of(counted, pool["total_weight"], shares[counted], floor > 0), floor
+
+
+def _next_priority(priorities: Floats, size: int) -> float:
+    return float(priorities[greatest(priorities, size + 1)].min()) * (len(priorities) > size)
 
 
 def _lots(numbers: np.ndarray) -> Floats:

@@ -21,6 +21,7 @@ from sksubmod.estimators._class_scores import widen_decisions, widen_probabiliti
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
 from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector
+from sksubmod.estimators._short_subsets import why_none
 from sksubmod.estimators._signatures import takes_weights, takes_weights_if
 from sksubmod.estimators._training_weights import training_weights, weights_keyword
 from sksubmod.estimators._wrapper import SelectorWrapper
@@ -133,7 +134,7 @@ class SubsetEstimator(SelectorWrapper):
         selector = clone(self.selector).fit(X, y, **for_selector)
         picks = selector.indices_
         if not len(picks):
-            raise ValueError("The selector picked no row to train on. Lower lam, or set fill=True.")
+            raise ValueError(f"The selector picked no row to train on. {why_none(selector)}")
         classifies = is_classifier(self.estimator)
         if classifies:
             check_classes(self.estimator, y, selector, counted)

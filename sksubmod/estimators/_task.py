@@ -9,7 +9,7 @@ import numpy as np
 
 from sksubmod._utils.checks import warn
 from sksubmod._utils.linalg import dense, without
-from sksubmod._utils.types import Indices, Matrix
+from sksubmod._utils.types import Indices, Mask, Matrix
 from sksubmod.algorithms._certificate import upper_bound
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._solution import Solution, summarise
@@ -72,6 +72,12 @@ class Task:
             raise ValueError(
                 "min_distance needs features to measure by, and kernel='precomputed' has none. "
                 "Pass the features, with another kernel."
+            )
+        if settings.limits.min_distance and callable(similarity.kernel):
+            warn(
+                "min_distance is the Euclidean distance between the rows of X, while 'max_min' and "
+                "the other objectives follow your callable kernel. Scale X so that this is the "
+                "distance you mean, or use a kernel by name, such as 'cosine'."
             )
         mmd = "mmd" in spec.terms
         fill = search.fill or mmd or spec.diversity is not None or (spaced and rows.size is None)
@@ -175,20 +181,16 @@ class Task:
 
         if "mmd" in self.objective.terms and not self.settings.limits.min_distance:
             rows = rows.exactly_full()
-        inputs = Inputs(X, rows, self.objective, self.similarity, build_kernel)
+        constraint = self.constraint(X, rows)
+        inputs = Inputs(X, rows, constraint, self.objective, self.similarity, build_kernel)
         objective, ground = self.objective.build(inputs), np.flatnonzero(rows.candidates)
-        problem = Problem(objective, self.constraint(X, rows), ground, partial(self._cells, X))
+        problem = Problem(objective, constraint, ground, partial(self._cells, X))
         return problem, inputs.built_kernel
 
     def constraint(self, X: Matrix, rows: RowFacts) -> BaseConstraint:
         """All the limits on the rows of X."""
-        if not (distance := self.settings.limits.min_distance):
-            return rows.constraint
-        # Thinning takes a step for each row, and SciPy's cost per call would be most of a step.
-        small = self.thins(rows) and X.shape[1] <= 1024 and X.shape[0] * X.shape[1] <= 2**24
-        measure = MetricMeasure(self.similarity.metric, dense(X) if small else X)
-        fixed = np.flatnonzero(rows.preselected)
-        return Intersection(rows.constraint, Spacing(X.shape[0], measure, float(distance), fixed))
+        spacing = spacing_of(self.settings, X, rows.preselected)
+        return Intersection(rows.constraint, spacing) if spacing else rows.constraint
 
     def _cells(self, X: Matrix, picks: Indices) -> Indices:
         if self.similarity.kernel == "precomputed":
@@ -210,6 +212,18 @@ class Task:
         left = np.intersect1d(without(solution.spent, picks), kernel.reference.rows)
         left = left[problem.constraint.resume(picks).screen(left)]
         return bool(len(left) and nearest_rows("euclidean", X[left], X[picks])[1].any())
+
+
+def spacing_of(settings: Settings, X: Matrix, preselected: Mask) -> Spacing | None:
+    """The least distance between the rows of X, if there is one to measure."""
+    distance, kernel = settings.limits.min_distance, settings.kernel.kernel
+    if not distance or kernel == "precomputed":
+        return None
+    # Thinning takes a step for each row, and SciPy's cost per call would be most of a step.
+    small = X.shape[1] <= 1024 and X.shape[0] * X.shape[1] <= 2**24
+    X = dense(X) if small and settings.limits.n_select is None else X
+    measure = MetricMeasure(Similarity(kernel).metric, X)
+    return Spacing(X.shape[0], measure, float(distance), np.flatnonzero(preselected))
 
 
 def _certify(problem: Problem, solution: Solution) -> float | None:

@@ -30,6 +30,16 @@ def weights_keyword(estimator: Any) -> str:
             return prefix + ("sample_weight" if inner is None else weights_keyword(inner))
         elif has_fit_parameter(each, "sample_weight"):
             return prefix + "sample_weight"
+        elif isinstance(members := getattr(each, "estimators", None), list):  # voting, stacking
+            final = getattr(each, "final_estimator", None)
+            for name, member in [*members, ("final_estimator", final)]:
+                if member not in ("drop", None) and weights_keyword(member) != "sample_weight":
+                    raise ValueError(
+                        f"weighted=True trains with weights, but {type(each).__name__} cannot hand "
+                        f"them to the Pipeline {name!r}. Put the ensemble at the end of one "
+                        "Pipeline, or set weighted=False."
+                    )
+            return prefix + "sample_weight"
     raise ValueError(
         f"weighted=True trains with weights, but {type(each).__name__}.fit takes no sample_weight. "
         "Use another model, or set weighted=False."

@@ -53,10 +53,14 @@ class Space:
             products = tanimoto(products, squared_norms(points), squared_norms(targets))
         elif self.metric == "euclidean":
             products -= squared_norms(targets) / 2
+        elif (empty := squared_norms(targets) == 0).any():  # rows of zeros are copies
+            products[np.ix_(squared_norms(points) == 0, empty)] = 1
         positions = products.argmax(axis=1)
         best = products[np.arange(len(positions)), positions]
         if self.metric != "euclidean":
             return positions, np.maximum(1 - best, 0)
+        if squares is None and sparse.issparse(points) and _is_fuller(targets, points):
+            squares = squared_norms(points)  # differences from a mean would fill every row
         if squares is None:
             return positions, np.sqrt(squared_norms(points - targets[positions]))
         results = squares - 2 * best
@@ -69,7 +73,13 @@ class Space:
         products, squares = dense(points @ points.T), squared_norms(points)
         if self.metric == "euclidean":
             return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
-        return 1 - (products if self.metric == "cosine" else tanimoto(products, squares, squares))
+        if self.metric == "jaccard":
+            return 1 - tanimoto(products, squares, squares)
+        return np.where(np.outer(squares == 0, squares == 0), 0, 1 - products)
+
+
+def _is_fuller(targets: Matrix, points: Matrix) -> bool:
+    return bool(np.diff(targets.indptr).max() > 16 + 4 * points.nnz / points.shape[0])
 
 
 def space_around(metric: Metric, X: Matrix) -> Space:

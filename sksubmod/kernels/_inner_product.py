@@ -66,15 +66,19 @@ def linear(X: Matrix) -> Formula:
 
 
 def cosine(X: Matrix, shifted: bool) -> Formula:
-    """The cosine, or (1 + cosine) / 2 if `shifted`, which one constant column brings about."""
+    """The cosine, or (1 + cosine) / 2 if `shifted`, which one constant column brings about.
+
+    Rows of zeros get a direction of their own, so that they are copies of each other.
+    """
     X, squares = with_squares(X)
-    share = 0.5 if shifted else 1.0
+    share, empty = 0.5 if shifted else 1.0, squares == 0
     factors = (np.sqrt(share) * inverse(np.sqrt(squares))).astype(X.dtype)
-    constant = np.full((X.shape[0], int(shifted)), np.sqrt(0.5), X.dtype)
+    marks = np.column_stack([np.ones(len(empty)), empty])[:, [shifted, bool(empty.any())]]
+    marks = (np.sqrt(share) * marks).astype(X.dtype)
     if sparse.issparse(X):
-        points = sparse.hstack([scale_rows(X, factors), sparse.csr_matrix(constant)], format="csr")
+        points = sparse.hstack([scale_rows(X, factors), sparse.csr_matrix(marks)], format="csr")
     else:
-        points = np.empty((len(X), X.shape[1] + shifted), X.dtype)
+        points = np.empty((len(X), X.shape[1] + marks.shape[1]), X.dtype)
         np.multiply(X, factors[:, None], out=points[:, : X.shape[1]])
-        points[:, X.shape[1] :] = constant
-    return InnerProduct(points, share * (squares > 0) + (1 - share))
+        points[:, X.shape[1] :] = marks
+    return InnerProduct(points, np.ones(len(empty)))

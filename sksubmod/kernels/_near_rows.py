@@ -1,10 +1,12 @@
 """Each row's most similar rows, looked for only in its own cell of the map."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from sksubmod._utils.linalg import greatest, squared_norms
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Formula
@@ -15,6 +17,7 @@ _CELL_ROWS = 400
 _CELLS_PER_TARGET = 4  # a target is offered to this many of its nearest cells
 _MOST_DIRECT_TARGETS = 1024
 _MOST_QUERIES, _MOST_TARGETS = 512, 4096  # in one block
+_MOST_FAR_PAIRS = 2**28  # so few are all compared
 
 
 class NearRows:
@@ -31,10 +34,13 @@ class NearRows:
         centre = np.asarray(rows[:: 1 + rows.shape[0] // 16].mean(axis=0, dtype=np.float64)).ravel()
         return replace(self.similarity, centre=centre).formula(rows)
 
-    def search(self, queries: Indices, targets: Indices, count: int) -> tuple[Indices, Floats]:
+    def search(
+        self, queries: Indices, targets: Indices, count: int, *, far: bool = False
+    ) -> tuple[Indices, Floats]:
         """For each query, the positions in `targets` of `count` similar ones, the best first.
 
-        The similarities are in float64, so that those of very near rows differ from 1.
+        The similarities are in float64, so that those of very near rows differ from 1. Set `far`
+        if queries may lie where no target does, which takes a wider search.
         """
         count = min(count, len(targets))
         found: Any = np.empty((len(queries), count), np.int32)
@@ -51,15 +57,24 @@ class NearRows:
                 columns, values[asking[part]] = formula.top(places[part], operand, count)
                 found[asking[part]] = offered[columns]
 
-        run_tasks(work, self._blocks(queries, targets, count), "Neighbours")
+        run_tasks(work, self._blocks(queries, targets, count, far), "Neighbours")
         return found, values
 
+    def cover(self, queries: Indices, targets: Indices) -> Floats:
+        """Each query's similarity to the most similar of any `targets`, wherever those lie."""
+        if not (len(queries) and len(targets)):
+            return np.zeros(len(queries))
+        return self.search(queries, targets, 1, far=True)[1][:, 0]
+
     def _blocks(
-        self, queries: Indices, targets: Indices, count: int
+        self, queries: Indices, targets: Indices, count: int, far: bool
     ) -> list[tuple[Indices, Indices]]:
-        if len(targets) <= max(_MOST_DIRECT_TARGETS, 16 * count):
+        few_pairs = len(queries) * len(targets) <= _MOST_FAR_PAIRS or len(targets) <= _MOST_TARGETS
+        if len(targets) <= max(_MOST_DIRECT_TARGETS, 16 * count) or (far and few_pairs):
             everyone = np.arange(len(targets))
             return [(np.arange(p.start, p.stop), everyone) for p in slices(len(queries), 4096)]
+        if far:
+            return _around_queries(self._points(queries), self._points(targets))
         # Cells hold enough targets to choose from, and enough queries to be worth a block.
         size = max(4 * count, min(_CELL_ROWS, max(64, _CELL_ROWS * len(targets) // len(queries))))
         asking, offered = self._points(queries), self._points(targets)
@@ -87,6 +102,20 @@ class NearRows:
 
     def _points(self, rows: Indices) -> Floats:
         return self.points if len(rows) == len(self.points) else self.points[rows]
+
+
+def _around_queries(asking: Floats, offered: Floats) -> list[tuple[Indices, Indices]]:
+    """Cells of queries, each with the targets that are nearest to its centre."""
+    n_cells = 1 + len(asking) // _CELL_ROWS
+    sample = np.random.default_rng(0).permutation(len(asking))[: 32 * n_cells]
+    centres, halves = k_means(asking[sample], n_cells, 4), squared_norms(offered) / 2
+    cells = by_cell(nearest_centres(asking, centres)[0][:, 0], n_cells)
+
+    def offers(part: slice) -> list[Indices]:
+        return [greatest(row - halves, _MOST_TARGETS) for row in centres[part] @ offered.T]
+
+    nearest = chain.from_iterable(run_tasks(offers, slices(n_cells, 16)))
+    return [(rows, some) for rows, some in zip(cells, nearest, strict=True) if len(rows)]
 
 
 def _windows(

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._precomputed import SparseMatrix
 from sksubmod.kernels._top import top_entries
@@ -47,17 +47,13 @@ def nearest_neighbors(formula: Formula, n_neighbors: int) -> Formula:
         values[part, 0] = diagonal
 
     run_tasks(search, slices(n, min(max(2**20 // n, 32), 256)), "Neighbours")
-    return graph_of(neighbours, values, formula.entry_error)
-
-
-def graph_of(neighbours: Indices, values: Floats, entry_error: float) -> Formula:
-    """The formula in which only the rows `neighbours[j]` stand for row j, by `values[j]`."""
-    n, width = neighbours.shape
-    entries = (
-        np.maximum(values, 0, out=values).ravel(),
-        neighbours.ravel(),
-        np.arange(n + 1) * width,
-    )
-    graph = SparseMatrix(sparse.csc_matrix(entries, (n, n)).tocsr())
-    graph.entry_error = entry_error
+    graph = SparseMatrix(graph_of(neighbours, values))
+    graph.entry_error = formula.entry_error
     return graph
+
+
+def graph_of(neighbours: Indices, values: Floats) -> Matrix:
+    """The matrix in which only the rows `neighbours[j]` stand for row j, by `values[j]`."""
+    n, width = neighbours.shape
+    entries = np.maximum(values, 0, out=values).ravel(), neighbours.ravel()
+    return sparse.csc_matrix((*entries, np.arange(n + 1) * width), (n, n)).tocsr()

@@ -56,6 +56,7 @@ class Traits(NamedTuple):
     n_start_calls: int = 1  # the values that `start` works out
     unproven: str = ""  # why nothing can be proven about the optimum, if so
     code: Code = Code.BUILT_IN
+    ranks: bool = False  # the picks are a ranking, whose first must be the best that fits
 
 
 class BaseObjective(Objective):
@@ -79,8 +80,8 @@ class Composite(BaseObjective):
         self.monotone = all(part.monotone for part in parts)
         self.linear = all(part.linear for part in parts)
         self.non_negative = all(part.non_negative for part in parts)
-        sizes, calls, reasons, codes = zip(*(part.traits for part in parts), strict=True)
-        self.traits = Traits(min(sizes), max(calls), max(reasons), max(codes))
+        sizes, *others = zip(*(part.traits for part in parts), strict=True)
+        self.traits = Traits(min(sizes), *map(max, others))
         self._parts = parts
 
     def prepare(self, ground: Indices) -> None:

@@ -21,7 +21,7 @@ from sksubmod.constraints import (
     Quotas,
     SizeLimit,
 )
-from sksubmod.constraints._minimums import _completion, _conflicts, _spaced
+from sksubmod.constraints._minimums import _completion, _elastic, _spaced
 from sksubmod.objectives import Linear
 from tests import naive
 from tests.problems import OBJECTIVES, make_case
@@ -30,7 +30,7 @@ N = 9
 SETS = np.array(list(product([0, 1], repeat=N)))
 ALGORITHMS = ["repeated_greedy", "sample_greedy", "simultaneous_greedys", "greedy", "fantom"]
 FORMS = ["labels", "tags", "columns", "classes"]
-IMPOSSIBLE = "No set of rows meets all the quotas|not by rows that are min_distance apart"
+IMPOSSIBLE = "No set of rows meets all the quotas"
 
 
 @dataclass
@@ -380,7 +380,7 @@ def exact_cover():
 
 
 def test_a_hard_instance_ends_with_its_message(monkeypatch):
-    for module in (_completion, _conflicts):
+    for module in (_completion, _elastic):
         monkeypatch.setattr(module, "MOST_SECONDS", 0)
     with pytest.raises(ValueError, match=r"Within 0 seconds, no set .* Widen some ranges"):
         Quotas(exact_cover(), (1, 1))
@@ -388,8 +388,8 @@ def test_a_hard_instance_ends_with_its_message(monkeypatch):
 
 def test_a_hard_spacing_ends_with_its_message(monkeypatch):
     monkeypatch.setattr(_spaced, "MOST_SECONDS", 0)
-    selector = SubmodularSelector((2, 2), min_distance=1.5)
-    with pytest.raises(ValueError, match="none was proven impossible"):
+    selector = SubmodularSelector((3, 3), min_distance=1.5)
+    with pytest.raises(ValueError, match=r"min_distance apart.* in time: allow 2 for n_select"):
         selector.fit([[0.0], [1], [2]])
 
 
@@ -403,9 +403,9 @@ def test_a_solver_that_gives_up_on_a_later_stage_ends_with_its_message(monkeypat
 
 
 def test_a_change_is_not_called_least_if_the_solver_ran_out_of_time(monkeypatch):
-    milp = _conflicts.milp
+    milp = _elastic.milp
     monkeypatch.setattr(
-        _conflicts, "milp", lambda *a, **k: OptimizeResult(x=milp(*a, **k).x, status=1)
+        _elastic, "milp", lambda *a, **k: OptimizeResult(x=milp(*a, **k).x, status=1)
     )
     with pytest.raises(ValueError, match="The least change that was found in time: allow 1 for"):
         Quotas(["a", "a", "b"], (2, None))

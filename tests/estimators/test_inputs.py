@@ -129,14 +129,6 @@ def test_no_duplicate_is_picked_while_a_distinct_row_has_a_gain(kernel, dtype, n
     assert selector.stop_reason_ == "no_gain"
 
 
-def test_zero_rows_have_cosine_0_with_everything():
-    X = np.array([[0.0, 0], [1, 0], [0, 0], [0, 2]])
-    selector = SubmodularSelector(kernel="cosine").fit(X)
-    assert selector.indices_.tolist() == [1, 3]
-    assert selector.transform(X).tolist() == [[0, 0], [1, 0], [0, 0], [0, 1]]
-    assert selector.score(X) == -0.5
-
-
 def test_more_columns_than_rows():
     X = np.random.default_rng(0).normal(size=(6, 70_000))
     selector = SubmodularSelector(3).fit(X)

@@ -4,6 +4,7 @@ from scipy import sparse
 
 from sksubmod import SubmodularSelector
 from tests.jobs import KERNELS, Mix, distances, points, similarity
+from tests.memory import peak_megabytes
 
 
 def farthest_points(D, start, size, allows=lambda picks: True):
@@ -78,3 +79,8 @@ def test_there_is_no_certificate_no_refining_and_no_sum():
         max_min(3, refine=True).fit(X)
     with pytest.raises(ValueError, match="Use it alone"):
         SubmodularSelector(objective={"max_min": 1, "log_det": 1}).fit(X)
+
+
+def test_sparse_rows_stay_sparse():
+    X = sparse.csr_matrix((np.ones(10_000), np.arange(10_000) % 3000, np.arange(10_001)))
+    assert peak_megabytes(lambda: SubmodularSelector(5, objective="max_min").fit(X)) < 10

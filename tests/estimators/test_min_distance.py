@@ -4,10 +4,12 @@ from scipy.spatial.distance import pdist
 from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSampler, SubmodularSelector
-from tests.jobs import KERNELS, Mix, distances, least_gap, points
+from tests.jobs import KERNELS, Mix, distances, least_gap, points, similarity
 from tests.memory import peak_megabytes
 
 WITH_FEATURES = [kernel for kernel in KERNELS if kernel != "precomputed"]
+pytestmark = pytest.mark.filterwarnings("ignore:min_distance is the Euclidean")
+
 OBJECTIVES = ["facility_location", "max_min", "graph_cut", "log_det", "mmd"]
 
 
@@ -67,3 +69,26 @@ def test_it_serves_the_sampler_and_a_search():
     assert pdist(SubmodularSampler(selector).fit_resample(X, np.arange(60) % 2)[0]).min() >= 2
     search = GridSearchCV(selector, {"min_distance": [3, 1]}, cv=2, error_score="raise").fit(X)
     assert search.best_params_ == {"min_distance": 1}
+
+
+def test_a_callable_kernel_warns_that_the_distance_is_not_its_own():
+    with pytest.warns(UserWarning, match="Euclidean.*'max_min'.*callable"):
+        SubmodularSelector(3, kernel=similarity, min_distance=0.1).fit(points(20))
+
+
+def test_a_tight_packing_is_found_without_the_solver(monkeypatch):
+    monkeypatch.setattr("sksubmod.constraints._minimums._spaced._least_change", None)
+    X = np.random.default_rng(0).lognormal(size=(6000, 2))
+    gains = SubmodularSelector(80, objective="max_min").fit(X).gains_
+    size = np.count_nonzero(gains >= 1.5) - 5
+    picks = SubmodularSelector((size, size), min_distance=1.5, approximate=True).fit(X).indices_
+    assert len(picks) == size
+    assert pdist(X[picks]).min() >= 1.5
+
+
+def test_stratified_bends_for_the_distance():
+    selector = SubmodularSelector(4, group_limits="stratified", min_distance=1)
+    X = np.array([0, 0.1, 0.2, 0.3, 5, 7, 9, 11])[:, None]
+    with pytest.warns(UserWarning, match="'a' may get 1 of its 4 rows.*lower min_distance"):
+        selector.fit(X, group_labels=list("aaaabbbb"))
+    assert selector.group_counts_ == {"a": 1, "b": 3}

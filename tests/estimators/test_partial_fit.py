@@ -185,3 +185,11 @@ def test_partial_fit_after_fit_warns_that_it_starts_anew(X):
     with pytest.warns(UserWarning, match="starts anew"):
         selector.partial_fit(X[:20])
     assert selector.get_support().shape == (20,)
+
+
+@pytest.mark.filterwarnings("error::sksubmod.ShortSubsetWarning")
+def test_a_range_with_no_minimum_accepts_fewer_rows():
+    selector = SubmodularSelector((None, 20))
+    for _ in range(2):
+        selector.partial_fit(np.tile(np.eye(3), (10, 1)))
+    assert len(selector.indices_) == 3

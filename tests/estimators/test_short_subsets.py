@@ -88,3 +88,37 @@ def test_there_is_no_warning_if_no_row_is_left_or_no_size_was_asked():
     assert len(SubmodularSelector(20).fit(X[:8]).indices_) == 8
     assert len(SubmodularSelector(60).fit(X, preselected=Y == 1).indices_) == 55
     assert len(SubmodularSelector(None, class_limits=2).fit(X, Y).indices_) == 4
+
+
+def test_with_no_size_a_limit_that_is_not_reached_warns_and_the_remedies_work():
+    X, labels = np.tile([1.0, 2, 3], 3)[:, None], np.repeat(list("abc"), 3)
+    selector = SubmodularSelector(None, group_limits=2)
+    with pytest.warns(ShortSubsetWarning, match=r"Only 3 rows.*fill=True.*\(None, None\)"):
+        selector.fit(X, group_labels=labels)
+    warnings.simplefilter("error")
+    assert len(selector.set_params(n_select=(None, None)).fit(X, group_labels=labels).indices_) == 3
+    selector.set_params(n_select=None, fill=True).fit(X, group_labels=labels)
+    assert selector.group_counts_ == dict.fromkeys("abc", 2)
+    SubmodularSelector(None).fit(X)
+
+
+def test_few_positive_weights_warn_and_the_remedy_works():
+    X, weights = np.arange(100.0)[:, None], np.arange(100) < 4
+    selector = SubmodularSelector(10, fill=True)
+    with pytest.warns(
+        ShortSubsetWarning, match=r"Only 4 of.*sample_weight is 0.*candidates=np.ones"
+    ):
+        selector.fit(X, sample_weight=weights)
+    assert len(selector.fit(X, sample_weight=weights, candidates=np.ones(100, bool)).indices_) == 10
+
+
+def test_when_all_new_rows_are_duplicates_the_messages_name_only_the_distance():
+    X, owned = np.array([[0.0], [5], [0], [5]]), np.arange(4) < 2
+    selector, advice = (
+        SubmodularSelector(None, min_distance=1),
+        r"preselected row. Lower min_distance to keep some.$",
+    )
+    with pytest.warns(ShortSubsetWarning, match=advice):
+        selector.fit(X, preselected=owned)
+    with pytest.raises(ValueError, match=advice):
+        selector.predict(X)

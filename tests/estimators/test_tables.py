@@ -1,6 +1,7 @@
 """Raw tables: `kernel="mixed"`, `kernel="jaccard"`, and columns of vectors."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -220,3 +221,19 @@ def test_jaccard_is_the_share_of_tags_in_common(container):
     assert picks == naive.greedy(naive.facility_location(K), naive.within(4), range(30))
     np.testing.assert_allclose(selector.transform(container(flags)), K[:, picks], atol=1e-6)
     assert selector.score(container(flags)) == pytest.approx(K[picks].max(axis=0).mean() - 1)
+
+
+@pytest.mark.parametrize("kind", ["multiindex", "index", "pandas", "polars", "arrow"])
+def test_a_pickle_holds_only_the_addresses_of_the_picks(kind):
+    addresses = [f"person.number.{i:04}@example.org" for i in range(1000)]
+    table = pd.DataFrame({"x": np.arange(1000.0), "mail": addresses, "n": 1})
+    X = {
+        "multiindex": lambda: table.set_index(["mail", "n"]),
+        "index": lambda: table.set_index("mail"),
+        "pandas": lambda: table,
+        "polars": lambda: pl.DataFrame(table.to_dict("list")),
+        "arrow": lambda: pa.table(table.to_dict("list")),
+    }[kind]()
+    warnings.filterwarnings("ignore", "kernel='mixed' leaves out")
+    stored = pickle.dumps(SubmodularSelector(3, kernel="mixed").fit(X))
+    assert sum(address.encode() in stored for address in addresses) == 3

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.dummy import DummyClassifier
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.ensemble import StackingRegressor, VotingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
@@ -232,3 +233,16 @@ def test_a_search_hands_weights_to_the_selector_and_to_a_weighted_model(routing)
     np.testing.assert_array_equal(alone.best_estimator_.indices_, expected.indices_)
     given = trained.best_estimator_.estimator_.weights_
     np.testing.assert_allclose(given, expected.get_weights(X, weights))
+
+
+@pytest.mark.parametrize("ensemble", [VotingRegressor, StackingRegressor])
+def test_weights_reach_the_members_of_an_ensemble(ensemble):
+    X = np.random.default_rng(0).lognormal(size=(200, 2))
+    model = SubsetEstimator(
+        SubmodularSelector(10), ensemble([("a", DummyRegressor())]), weighted=True
+    )
+    selector = model.fit(X, X[:, 0]).selector_
+    mean = np.average(selector.subset_[:, 0], weights=selector.get_weights(X))
+    assert model.estimator_.estimators_[0].constant_.item() == pytest.approx(mean)
+    with pytest.raises(ValueError, match=r"KNeighborsRegressor\.fit takes no sample_weight"):
+        model.set_params(estimator__a=KNeighborsRegressor()).fit(X, X[:, 0])

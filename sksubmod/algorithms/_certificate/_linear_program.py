@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from sksubmod._utils.linalg import greatest, inverse
+from sksubmod._utils.solver import linprog
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._certificate._relaxations import Cut
 from sksubmod.constraints._base import BaseConstraint

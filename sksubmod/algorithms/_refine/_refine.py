@@ -1,5 +1,7 @@
 """Choose the local searches for a problem, and report what they found."""
 
+import numpy as np
+
 from sksubmod.algorithms._extend import grow
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
@@ -7,8 +9,7 @@ from sksubmod.algorithms._refine._cover_swaps import swap_covers
 from sksubmod.algorithms._refine._cut_swaps import swap_cuts
 from sksubmod.algorithms._refine._refills import search_by_refills
 from sksubmod.algorithms._solution import Solution, summarise
-from sksubmod.constraints import Knapsack, SizeLimit
-from sksubmod.constraints._minimums._completable import Completable
+from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import FacilityLocation, GraphCut
 from sksubmod.objectives._core import core_of
 
@@ -33,7 +34,10 @@ def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
     if len(picks) < problem.constraint.size_limit:
         grow(problem, final, fill=fill)
     refined = oracle.solution("refine", final)
-    chosen = refined if refined.value > solution.value + solution.noise else solution
+    better = refined.value > solution.value + solution.noise
+    if problem.objective.traits.ranks:
+        better &= np.array_equal(refined.indices[:1], solution.indices[:1])
+    chosen = refined if better else solution
     return summarise(chosen, [solution, refined], solution.ratio)
 
 
@@ -44,8 +48,5 @@ def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:
     if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if by_size else _MOST_ROWS_BY_LIMITS):
         return True
     short = n_picks < min(problem.constraint.size_limit, problem.constraint.max_size)
-    budgeted = any(
-        isinstance(part, Knapsack) or (isinstance(part, Completable) and len(part.needs.budgets))
-        for part in parts
-    )
+    budgeted = bool(problem.constraint.cost_shares().shape[1])
     return (short and not by_size) or budgeted or not (fill or problem.objective.monotone)

@@ -9,16 +9,19 @@ row that it contains fits at once, and for any other the completion is mended.
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
-from math import fsum
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.types import Indices, Mask
+from sksubmod._utils.linalg import inverse, without
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
+from sksubmod.constraints._capacities import pattern_marks
 from sksubmod.constraints._minimums._completion import Gap, Undecided, exchange, solve
 from sksubmod.constraints._minimums._conflicts import bend
+from sksubmod.constraints._minimums._elastic import least_change
 from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
 
 # A run's calls of the solver are bounded by counts, never by the clock, so that results repeat.
@@ -29,18 +32,25 @@ _MOST_NODES = 200
 
 
 class Completable(BaseConstraint):
-    """The subsets of `ground` that some set meeting `needs` contains. Raises if there is none."""
+    """The subsets of `ground` that some set meeting `needs` contains. Raises if there is none.
+
+    `witness` is such a set, if one is known that also meets another constraint.
+    """
 
     has_minimums = True
 
-    def __init__(self, needs: Requirements, ground: Indices) -> None:
-        self.n, self.ground = needs.membership.shape[0], ground
+    def __init__(
+        self, needs: Requirements, ground: Indices, witness: Indices | None = None
+    ) -> None:
+        self.n, self.ground, self._witness = needs.membership.shape[0], ground, witness
         self._kinds = kinds = Kinds(needs, ground)
-        self._reserve = _complete(needs, kinds, _gap(needs, kinds, ground[:0]))
-        if self._reserve is None:
-            needs, self._reserve = bend(needs, kinds)
-        self.needs = needs
-        self.k = max(1, kinds.groups.shape[1] - 1)
+        reserve = complete(needs, kinds, ground[:0])
+        if reserve is None:
+            if witness is None:
+                needs, witness = bend(needs, kinds, partial(least_change, kinds))
+            reserve = np.bincount(kinds.of_row[witness], minlength=len(kinds.sizes))
+        self.needs, self._reserve = needs, reserve
+        self.k = self.overlap = max(1, kinds.groups.shape[1] - 1)
         self.proven = self.extendible = kinds.groups.shape[1] <= 2 and not len(needs.budgets)
         self._partitions = _partitions(needs, kinds)
 
@@ -49,10 +59,22 @@ class Completable(BaseConstraint):
         reserve = None if len(picks) else self._reserve
         return _State(self.needs, self._kinds, self._partitions, gap, reserve, self.proven)
 
+    def marks(self) -> np.ndarray:
+        return pattern_marks(self.needs.membership)
+
+    def cost_shares(self) -> Floats:
+        return self.needs.costs * inverse(self.needs.budgets)
+
     def completion(self) -> Indices:
-        # Some rows that meet all the quotas.
-        assert self._reserve is not None
-        return self._kinds.rows(self._reserve)
+        return self._kinds.rows(self._reserve) if self._witness is None else self._witness
+
+    def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
+        witness = None if self._witness is None else np.searchsorted(rows, self._witness)
+        ground = np.flatnonzero(candidates & (self._kinds.of_row[rows] >= 0))
+        return Completable(self.needs.take(rows), ground, witness)
+
+    def after(self, picks: Indices) -> BaseConstraint:
+        return Completable(self.needs.after(picks), without(self.ground, picks))
 
     def without_budgets(self) -> "Completable":
         free = replace(self.needs, costs=self.needs.costs[:, :0], budgets=np.empty(0))
@@ -77,9 +99,14 @@ class Completable(BaseConstraint):
 
 def _gap(needs: Requirements, kinds: Kinds, picks: Indices) -> Gap:
     counts = needs.counts(picks) if len(picks) else 0
-    money = needs.allowances - [fsum(column) for column in needs.costs[picks].T.tolist()]
+    money = needs.allowances - needs.spent(picks)
     stock = kinds.sizes - np.bincount(kinds.of_row[picks], minlength=len(kinds.sizes))
     return Gap(needs.least - counts, needs.most - counts, np.maximum(money, 0), stock)
+
+
+def complete(needs: Requirements, kinds: Kinds, picks: Indices) -> Indices | None:
+    """So many more rows of each kind complete `picks`; None if none do."""
+    return _complete(needs, kinds, _gap(needs, kinds, picks))
 
 
 def _complete(needs: Requirements, kinds: Kinds, gap: Gap) -> Indices | None:

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from sksubmod._utils.linalg import greatest, inverse
+from sksubmod._utils.solver import milp
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
-from sksubmod.constraints._minimums._solver import milp
 
 MOST_SECONDS = 20  # for one integer program
 _MOST_LEAVING, _MOST_ENTERING = 32, 2048  # the kinds that one exchange looks at
@@ -126,14 +126,17 @@ class Program(NamedTuple):
     lower: Floats
     upper: Floats
     stock: Indices
+    scale: Floats  # of each budget's row
 
     @classmethod
     def of(
-        cls, needs: Requirements, kinds: Kinds, gap: Gap, *, any_size: bool = False
+        cls, needs: Requirements, kinds: Kinds, gap: Gap, *, any_size: bool, any_cost: bool
     ) -> "Program":
-        """State the gap, without kinds that are sure to be too dear."""
+        """State the gap, without the kinds that are of no use unless limits or budgets give way."""
         useful = gap.stock > 0
-        if len(gap.money) == 1:
+        if not any_cost:
+            useful &= (kinds.costs <= gap.money).all(axis=1)
+        if len(gap.money) == 1 and not kinds.single:
             cheaper = gap.stock.cumsum() - gap.stock
             cheaper -= cheaper[kinds.starts[:-1]][kinds.pattern]
             wanted = np.append(gap.least.clip(0), 0)[kinds.groups].max(axis=1)
@@ -141,24 +144,22 @@ class Program(NamedTuple):
         if not any_size:
             useful &= (np.append(gap.most, 1)[kinds.groups].min(axis=1) > 0)[kinds.pattern]
         used = np.flatnonzero(useful)
-        scale = budget_scale(needs)
+        # So scaled, the solver's absolute tolerance is tiny beside each budget.
+        dearest = kinds.costs[used].max(axis=0, initial=0)
+        scale = 1e4 * inverse(np.maximum(needs.budgets, 1e-3 * dearest))
         costs = sparse.csr_matrix(kinds.costs[used].T * scale[:, None])
         A = sparse.vstack([kinds.membership[kinds.pattern[used]].T, costs], "csr", np.float64)
         lower = np.append(gap.least, np.full(len(scale), -np.inf))
         most = np.where(gap.most > gap.stock.sum(), np.inf, gap.most)
-        return cls(used, A, lower, np.append(most, gap.money * scale), gap.stock[used])
-
-
-def budget_scale(needs: Requirements) -> Floats:
-    """Factors under which the solver's absolute tolerance is tiny beside each budget."""
-    return 1e4 * inverse(np.maximum(needs.budgets, 1e-3 * needs.costs.max(axis=0, initial=0)))
+        return cls(used, A, lower, np.append(most, gap.money * scale), gap.stock[used], scale)
 
 
 def solve(
     needs: Requirements, kinds: Kinds, gap: Gap, most_nodes: int | None = None
 ) -> Indices | None:
     """A completion, or None if there is none. Raises `Undecided` if the solver gives up."""
-    program, amounts = Program.of(needs, kinds, gap), np.zeros(len(kinds.sizes), np.intp)
+    program = Program.of(needs, kinds, gap, any_size=False, any_cost=False)
+    amounts = np.zeros(len(kinds.sizes), np.intp)
     if not len(program.used):
         return amounts if (gap.least <= 0).all() and (gap.most >= 0).all() else None
     options: dict[str, Any] = {"time_limit": MOST_SECONDS, "mip_rel_gap": 0.5}

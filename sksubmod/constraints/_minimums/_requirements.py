@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import fsum
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from sksubmod._utils.linalg import inverse, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
+from sksubmod.constraints._capacities import pattern_marks
 
 NO_MOST = 2**40
 
@@ -26,6 +28,7 @@ class Requirements:
     names: Sequence[Any]  # each group's (argument, column, label), for messages
     families: Indices  # groups from one column share a number
     soft: Mask  # the range comes from a named rule, and may bend
+    shares: Floats  # groups × 2: the least and the most as shares of the size, or NaN if fixed
     costs: Floats  # n × budgets
     budgets: Floats
 
@@ -41,6 +44,7 @@ class Requirements:
             names,
             np.zeros(1, int),
             np.zeros(1, bool),
+            np.full((1, 2), np.nan),
             np.empty((n, 0)),
             np.empty(0),
         )
@@ -53,8 +57,10 @@ class Requirements:
         names: Sequence[Any],
         families: Indices,
         soft: Mask,
+        shares: Floats | None = None,
     ) -> "Requirements":
         """These requirements, and ranges on further groups."""
+        shares = np.full((len(least), 2), np.nan) if shares is None else shares
         return replace(
             self,
             membership=sparse.hstack([self.membership, membership], format="csr"),
@@ -63,6 +69,7 @@ class Requirements:
             names=[*self.names, *names],
             families=np.append(self.families, families + self.families.max() + 1),
             soft=np.append(self.soft, soft),
+            shares=np.vstack([self.shares, shares]),
         )
 
     def with_budgets(self, costs: Floats, budgets: Floats) -> "Requirements":
@@ -77,6 +84,26 @@ class Requirements:
         lows[0], highs[0] = max(lows[0], least), min(highs[0], most)
         return replace(self, least=lows, most=highs)
 
+    def resized(self, size: int) -> "Requirements":
+        """These requirements for exactly `size` rows, which moves the limits that are shares."""
+        lows, highs = (size * self.shares).round(9).T
+        least = np.where(np.isnan(lows), self.least, np.floor(lows)).astype(np.intp)
+        most = np.where(np.isnan(highs), self.most, np.ceil(highs)).astype(np.intp)
+        least[0] = most[0] = size
+        return replace(self, least=least, most=most)
+
+    def widened(self, rows: Indices) -> "Requirements":
+        """The nearest requirements that `rows` meet."""
+        counts, budgets = self.counts(rows), np.maximum(self.budgets, self.spent(rows))
+        least, most = np.minimum(self.least, counts), np.maximum(self.most, counts)
+        return replace(self, least=least, most=most, budgets=budgets)
+
+    def after(self, picks: Indices) -> "Requirements":
+        """What is left to do once `picks` are in."""
+        counts, left = self.counts(picks), (self.allowances - self.spent(picks)).clip(0)
+        most = np.where(self.most < NO_MOST, self.most - counts, NO_MOST)
+        return replace(self, least=(self.least - counts).clip(0), most=most, budgets=left)
+
     def take(self, rows: Indices) -> "Requirements":
         """The same on some of the rows."""
         return replace(self, membership=self.membership[rows], costs=self.costs[rows])
@@ -90,26 +117,31 @@ class Requirements:
         """How many of `rows` each group has."""
         return np.bincount(self.membership[rows].indices, minlength=len(self.least))
 
+    def spent(self, rows: Indices) -> Floats:
+        """What `rows` take of each budget."""
+        return np.array([fsum(column) for column in self.costs[rows].T.tolist()])
 
-def pattern_marks(membership: Matrix) -> np.ndarray:
-    """A number for each row, which rows share just if they have the same groups."""
-    marks = np.random.default_rng(0).integers(2**63, size=membership.shape[1], dtype=np.uint64)
-    return membership @ marks  # sums wrap around; a clash has a chance of 2⁻⁶³
+    def misses(self, rows: Indices) -> Floats:
+        """By how much `rows` miss each range, and then each budget."""
+        counts = self.counts(rows)
+        ranges = np.maximum(self.least - counts, counts - self.most)
+        return np.append(ranges, self.spent(rows) - self.allowances).clip(0)
 
 
 class Kinds:
     """Rows of one *pattern* have the same groups, and rows of one *kind* also the same costs.
 
-    Kinds are ordered by pattern, and within it from cheap to dear.
+    Kinds are ordered by pattern, and within it from cheap to dear. With `single`, each row is one.
     """
 
-    def __init__(self, needs: Requirements, ground: Indices) -> None:
+    def __init__(self, needs: Requirements, ground: Indices, *, single: bool = False) -> None:
+        self.single = single
         marks, costs = pattern_marks(needs.membership)[ground], needs.costs[ground]
         shares = costs @ inverse(needs.budgets)
         order = np.lexsort((*costs.T, shares, marks))
         new_pattern = np.ones(len(order), dtype=bool)
         new_pattern[1:] = marks[order[1:]] != marks[order[:-1]]
-        new_kind = new_pattern.copy()
+        new_kind = new_pattern | single
         new_kind[1:] |= (costs[order[1:]] != costs[order[:-1]]).any(axis=1)
 
         self.of_row = np.full(needs.membership.shape[0], -1)  # -1 outside the ground set

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sksubmod._utils.linalg import spread_rows, without
+from sksubmod._utils.linalg import spread_rows, stack_rows, without
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.estimators._approximate._gains import cover_gains
@@ -14,14 +14,14 @@ from sksubmod.estimators._approximate._polish import polish
 from sksubmod.estimators._approximate._shortlist import Centres, special_rows
 from sksubmod.estimators._reference import draw_reference
 from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._task import Outcome, Task, refuse_proof
+from sksubmod.estimators._task import Outcome, Task, refuse_proof, spacing_of
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._near_rows import NearRows, neighbours_with_self
 from sksubmod.kernels._nearest import MetricMeasure
-from sksubmod.kernels._neighbors import require_graph_memory
+from sksubmod.kernels._neighbors import graph_of, require_graph_memory
 
 MOST_SHORTLISTED_PICKS = 512
-_ROWS_PER_PICK_IN_GRAPH = 48
+ROWS_PER_PICK_IN_GRAPH = 48
 _LEAST_ROWS_PER_PICK_TO_POLISH = 16
 _MOST_WIDENINGS = 7
 
@@ -55,10 +55,11 @@ def pick(
     if weights is None:
         weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
     near = near_rows(task, X)
-    outcome = _cover(task, near, rows, reference, weights, rows.likely_size)
+    cover = _Cover(task, near, rows, reference, weights)
+    outcome = cover.pick(rows.likely_size)
     if not _misjudged(task, rows, outcome):
         return outcome
-    again = _cover(task, near, rows, reference, weights, len(outcome.solution.indices))
+    again = cover.pick(len(outcome.solution.indices))
     best = max(outcome, again, key=lambda each: each.solution.value)
     return best._replace(
         solution=summarise(best.solution, [outcome.solution, again.solution], None)
@@ -76,7 +77,7 @@ def _misjudged(task: Task, rows: RowFacts, outcome: Outcome) -> bool:
 
 def affordable(rows: RowFacts) -> RowFacts:
     """The same, less the candidates that a budget bars, as one of 0 does whatever their share."""
-    if not rows.costs.shape[1]:
+    if not rows.constraint.cost_shares().shape[1]:
         return rows
     ground, candidates = np.flatnonzero(rows.candidates), rows.candidates.copy()
     candidates[ground] = rows.constraint.start().screen(ground)
@@ -96,11 +97,20 @@ def near_rows(task: Task, X: Matrix) -> NearRows:
     return NearRows(similarity, X, np.dtype(dtype))
 
 
+def gains_over(task: Task, X: Matrix, weights: Floats, fixed: Matrix, picks: Matrix) -> Floats:
+    """What each of `picks` gains in facility location for the rows X, which lie elsewhere."""
+    near = near_rows(task, stack_rows([X, fixed, picks]))
+    own, held, chosen = np.split(
+        np.arange(near.X.shape[0]), np.cumsum([len(weights), fixed.shape[0]])
+    )
+    return cover_gains(near, None, near.cover(own, held), chosen, weights, far=True)
+
+
 def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) -> Outcome:
     n_neighbors = int(task.settings.kernel.n_neighbors or 0)
     require_graph_memory(X.shape[0], n_neighbors)
     found, values = neighbours_with_self(near_rows(task, X), np.arange(X.shape[0]), n_neighbors + 1)
-    graph = approximate_graph(found, values.astype(X.dtype, copy=False))
+    graph = approximate_graph(graph_of(found, values.astype(X.dtype, copy=False)))
     task = replace(
         task,
         settings=replace(task.settings, kernel=replace(task.settings.kernel, n_neighbors=None)),
@@ -111,45 +121,78 @@ def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) 
     return Outcome(replace(solution, ratio=None), len(reference.rows), "neighbors")
 
 
-def _cover(
-    task: Task, near: NearRows, rows: RowFacts, reference: Reference, weights: Floats, n_picks: int
-) -> Outcome:
-    """Facility location, for about so many picks."""
-    n, fixed = len(weights), np.flatnonzero(rows.preselected)
-    n_members, graph = n_picks + len(fixed), None
-    if n_members <= MOST_SHORTLISTED_PICKS:
-        centres = Centres.of(
-            near.projection, near.points[reference.rows], reference.weights, n_members
-        )
+class _Cover:
+    """Facility location. `weights` says how many rows of the data each row stands for."""
+
+    def __init__(
+        self, task: Task, near: NearRows, rows: RowFacts, reference: Reference, weights: Floats
+    ) -> None:
+        self._task, self._near, self._rows = task, near, rows
+        self._reference, self._weights = reference, weights
+        self._held = near.cover(np.arange(len(weights)), np.flatnonzero(rows.preselected))
+
+    def pick(self, n_picks: int) -> Outcome:
+        """Search for about so many picks, move them to better rows, and measure their gains."""
+        task, near, rows, weights = self._task, self._near, self._rows, self._weights
+        (solution, n_reference, method, _), graph, uneven = self.search(n_picks)
+        picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
+        if not len(picks):
+            return Outcome(solution, n_reference, method)
+        roomy = len(weights) >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_picks
+        if (task.settings.search.refine or roomy or uneven) and not task.thins(rows):
+            spacing = spacing_of(task.settings, near.X, rows.preselected)
+            picks = polish(near, rows, picks, self._held, weights, bonus / unit, spacing, uneven)
+            graph = None
+        while more := self._top_up(picks):
+            solution = summarise(more, [solution, more], None)
+            if not len(more.indices):
+                break
+            picks, graph = np.append(picks, more.indices), None
+        gains = unit * cover_gains(near, graph, self._held, picks, weights, uneven) + bonus[picks]
+        solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
+        return Outcome(solution, n_reference, method)
+
+    def search(self, n_picks: int) -> tuple[Outcome, Graph | None, bool]:
+        """The picks; the graph, if it has all the rows; and whether the picks lie unevenly."""
+        task, near, rows, weights = self._task, self._near, self._rows, self._weights
+        n_members, reference = n_picks + int(rows.preselected.sum()), self._reference
+        if n_members > MOST_SHORTLISTED_PICKS:
+            reference = graph_reference(task, weights, n_members)
+            solution, graph = _on_graph(task, near, rows, reference, self._held, n_picks)
+            whole = graph if len(graph.found) == len(weights) else None
+            return Outcome(solution, len(reference.rows), "neighbors"), whole, graph.uneven
+        points = near.points[reference.rows]
+        centres = Centres.of(near.projection, points, reference.weights, n_members)
         listed = centres.shortlist(near.X, near.points, rows, n_picks)
         # Or else the luck of being in the sample, and so counting for several rows, would win.
         fair = _including(reference, listed, weights) if reference.sampled else reference
-        solution, method = _on_shortlist(task, near.X, rows, fair, listed), "shortlist"
-    else:
-        reference = graph_reference(task, weights, n_members)
-        solution, graph = _on_graph(task, near, rows, reference, n_picks)
-        method = "neighbors"
+        solution = _on_shortlist(task, near.X, rows, fair, listed)
+        return Outcome(solution, len(reference.rows), "shortlist"), None, False
 
-    picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
-    worthwhile = task.settings.search.refine or n >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_members
-    if len(picks) and worthwhile and not task.settings.limits.min_distance:
-        picks, graph = polish(near, rows, picks, weights, bonus / unit), None
-    if len(picks):
-        gains = unit * cover_gains(near, graph, fixed, picks, weights) + bonus[picks]
-        solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
-    return Outcome(solution, len(reference.rows), method)
+    def _top_up(self, picks: Indices) -> Solution | None:
+        """Spend the money that is left, as after a move to cheaper rows. None if nothing fits."""
+        task, rows = self._task, self._rows
+        if len(picks) >= rows.constraint.size_limit or not rows.constraint.cost_shares().any():
+            return None
+        others = without(np.flatnonzero(rows.candidates), picks)
+        others = others[task.constraint(self._near.X, rows).resume(picks).screen(others)]
+        if not len(others):
+            return None
+        rest = replace(rows.after(picks), candidates=np.isin(np.arange(len(self._weights)), others))
+        cover = _Cover(task, self._near, rest, self._reference, self._weights)
+        return cover.search(rest.likely_size)[0].solution
 
 
 def graph_reference(task: Task, weights: Floats, n_members: int) -> Reference:
     """The rows of the graph: all, or a sample in which each pick stands for a few dozen."""
-    size, seed = _ROWS_PER_PICK_IN_GRAPH * n_members, task.settings.kernel.random_state
+    size, seed = ROWS_PER_PICK_IN_GRAPH * n_members, task.settings.kernel.random_state
     return draw_reference(len(weights), weights, size if 1.5 * size < len(weights) else None, seed)
 
 
 def pool_for(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
     """All rows that a search among `listed` needs."""
     needed = rows.preselected.copy()
-    for part in (reference.rows, rows.completion, *listed):
+    for part in (reference.rows, rows.constraint.completion(), *listed):
         needed[part] = True
     return np.flatnonzero(needed)
 
@@ -159,27 +202,26 @@ def _in_whole(solution: Solution, pool: Indices) -> Solution:
 
 
 def _on_graph(
-    task: Task, near: NearRows, rows: RowFacts, reference: Reference, n_picks: int
-) -> tuple[Solution, Graph | None]:
-    """The search in a graph, and that graph if it has all the rows."""
+    task: Task, near: NearRows, rows: RowFacts, reference: Reference, held: Floats, n_picks: int
+) -> tuple[Solution, Graph]:
+    """The search in a graph of the reference rows and some others."""
     n, n_members = len(rows.candidates), n_picks + int(rows.preselected.sum())
     listed = np.arange(n)
+    graphs: list[Graph] = []
     if reference.sampled:
         listed = special_rows(rows, n_picks)
         if rows.candidates[reference.rows].mean() <= 0.5:
             listed = np.union1d(listed, random_candidates(rows, len(reference.rows)))
-    graph: Graph | None = None
 
     def search(listed: Indices, reference: Reference) -> Solution:
-        nonlocal graph
         pool = pool_for(rows, reference, listed)
-        part = rows if len(pool) == n else rows.take(pool)
-        solution, graph = search_graph(task, near, pool, part, reference.within(pool), n_members)
-        graph = graph if len(pool) == n else None
+        part, within = rows if len(pool) == n else rows.take(pool), reference.within(pool)
+        solution, graph = search_graph(task, near, pool, part, within, held[pool], n_members)
+        graphs[:] = [graph]
         return _in_whole(solution, pool)
 
     solution = _widening(search, task, near.X, rows, reference, pool_for(rows, reference, listed))
-    return solution, graph
+    return solution, graphs[0]
 
 
 def _on_shortlist(
@@ -192,7 +234,9 @@ def _on_shortlist(
         part = rows.take(pool, np.isin(pool, listed))
         return _in_whole(task.solve(X[pool], part, reference.within(pool)).solution, pool)
 
-    return _widening(search, task, X, rows, reference, np.union1d(listed, rows.completion))
+    return _widening(
+        search, task, X, rows, reference, np.union1d(listed, rows.constraint.completion())
+    )
 
 
 def _widening(
@@ -227,7 +271,7 @@ def _widening(
         if task.covers:
             reference = _including(reference, more, weights)
         solutions.append(search(listed, reference))
-        if len(solutions[-1].indices) <= len(picks):
+        if len(solutions[-1].indices) <= len(picks) and not task.settings.search.fill:
             break
     return summarise(solutions[-1], solutions, None)
 

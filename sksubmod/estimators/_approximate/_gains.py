@@ -14,26 +14,21 @@ _NEAREST_MEMBERS = 4
 
 
 def cover_gains(
-    near: NearRows, graph: Graph | None, fixed: Indices, picks: Indices, weights: Floats
+    near: NearRows, graph: Graph | None, held: Floats, picks: Indices, weights: Floats, far: bool
 ) -> Floats:
-    """The gains on top of the `fixed` rows. Of many picks, a row counts only the nearest."""
-    members, everyone = np.append(fixed, picks), np.arange(len(weights))
-    if graph is None and len(members) <= _MOST_EXACT_MEMBERS:
-        return _exact(near, members, weights)[len(fixed) :]
-    if graph is None:
-        ordered = np.sort(picks)
-        found, values = near.search(everyone, ordered, _NEAREST_MEMBERS)
-        found = ordered[found]
-    else:
-        found, values = graph.found, graph.values
-    if len(fixed):  # a row's nearest fixed row may be no neighbour, and yet cover it well
-        nearest, similarities = near.search(everyone, fixed, 1)
-        found = np.hstack([found, fixed[nearest].astype(found.dtype)])
-        values = np.hstack([values, similarities])
-    return _in_graph(members, found, values, weights, len(weights))[len(fixed) :]
+    """The gains over the similarities `held`. Of many picks, a row counts only the nearest."""
+    if not weights.any():
+        return np.zeros(len(picks))
+    if graph is not None:
+        return _in_graph(picks, graph.found, graph.values, held, weights)
+    if len(picks) <= _MOST_EXACT_MEMBERS:
+        return _exact(near, picks, held, weights)
+    ordered, counted = np.sort(picks), np.flatnonzero(weights)
+    found, values = near.search(counted, ordered, _NEAREST_MEMBERS, far=far)
+    return _in_graph(picks, ordered[found], values, held[counted], weights[counted])
 
 
-def _exact(near: NearRows, members: Indices, weights: Floats) -> Floats:
+def _exact(near: NearRows, members: Indices, held: Floats, weights: Floats) -> Floats:
     counted = np.flatnonzero(weights)
 
     def work(part: slice) -> Floats:
@@ -42,7 +37,7 @@ def _exact(near: NearRows, members: Indices, weights: Floats) -> Floats:
         block = formula.block(
             np.arange(len(members)), formula.operand(np.arange(len(members), formula.n))
         )
-        best = np.zeros(len(rows), block.dtype)
+        best = held[rows].astype(block.dtype)
         for strip in block:
             raised = np.maximum(strip, best)
             np.subtract(raised, best, out=strip)
@@ -52,16 +47,19 @@ def _exact(near: NearRows, members: Indices, weights: Floats) -> Floats:
     return np.sum(run_tasks(work, slices(len(counted), 8192), "Gains"), axis=0)
 
 
-def _in_graph(members: Indices, found: Indices, values: Floats, weights: Floats, n: int) -> Floats:
+def _in_graph(
+    members: Indices, found: Indices, values: Floats, held: Floats, weights: Floats
+) -> Floats:
     """Row j can be stood for only by the rows `found[j]`, by `values[j]`."""
-    turn_of = np.full(n, len(members), np.int32)
+    turn_of = np.full(max(found.max(), members.max()) + 1, len(members), np.int32)
     turn_of[members] = np.arange(len(members))
 
     def work(part: slice) -> tuple[Indices, Floats]:
         turns: Any = turn_of[found[part]]
         order = np.argsort(turns, axis=1)[:, : (turns < len(members)).sum(axis=1).max()]
         turns, ordered = (np.take_along_axis(each, order, axis=1) for each in (turns, values[part]))
-        rises = np.diff(np.maximum.accumulate(ordered, axis=1), prepend=0) * weights[part, None]
+        excess = np.maximum.accumulate((ordered - held[part, None]).clip(0), axis=1)
+        rises = np.diff(excess, prepend=0) * weights[part, None]
         counted = (rises > 0) & (turns < len(members))
         return turns[counted], rises[counted]
 

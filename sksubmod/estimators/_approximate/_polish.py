@@ -8,6 +8,7 @@ from scipy import sparse
 from sksubmod._utils.linalg import inverse, scale_rows, squared_norms, stack_rows
 from sksubmod._utils.threads import run_tasks
 from sksubmod._utils.types import Floats, Indices
+from sksubmod.constraints._spacing import Spacing
 from sksubmod.estimators._row_facts import RowFacts
 from sksubmod.kernels._near_rows import NearRows
 from sksubmod.kernels._top import top_entries
@@ -21,27 +22,47 @@ _MOST_ROWS_PER_CELL = 2**15  # bounds the memory of a task
 
 
 def polish(
-    near: NearRows, rows: RowFacts, picks: Indices, weights: Floats, bonus: Floats
+    near: NearRows,
+    rows: RowFacts,
+    picks: Indices,
+    held: Floats,
+    weights: Floats,
+    bonus: Floats,
+    spacing: Spacing | None,
+    far: bool,
 ) -> Indices:
     """A pick gives way only to a row of the same groups that costs no more, so all limits hold."""
-    picks, everyone, marks = picks.copy(), np.arange(len(weights)), rows.marks
+    picks, everyone = picks.copy(), np.arange(len(weights))
+    marks, costs = rows.constraint.marks(), rows.constraint.cost_shares()
     for _ in range(_MOST_STEPS):
-        members = np.append(picks, np.flatnonzero(rows.preselected))
-        order = np.argsort(members)
-        found, values = near.search(everyone, members[order], 1)
+        before, order = picks.copy(), np.argsort(picks)
+        found, values = near.search(everyone, picks[order], 1, far=far)
         cells, best = order[found[:, 0]], values[:, 0]
-        cells[members] = np.arange(len(members))
-        own = members[cells]
-        eligible = rows.candidates & (rows.costs <= rows.costs[own]).all(axis=1)
+        cells[picks] = np.arange(len(picks))
+        own = picks[cells]
+        eligible = rows.candidates & (costs <= costs[own]).all(axis=1)
         if marks is not None:
             eligible &= marks == marks[own]
+        cells[(best < held) & (own != everyone)] = len(picks)  # these are the preselected rows'
         # The best row of a cell lies near its mean, in which RBF weighs the near rows more.
         pulls = weights if near.similarity.gamma is None else weights * best
         step = _Step(near, cells, picks, eligible, weights, pulls, bonus)
         gained = sum(run_tasks(step.improve, step.tasks(), "Polish"))
-        if gained <= _LEAST_PROGRESS * (weights @ best):
+        if spacing:
+            _keep_apart(spacing, before, picks)
+        if gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
             break
     return picks
+
+
+def _keep_apart(spacing: Spacing, before: Indices, picks: Indices) -> None:
+    """Take back the moves that come too close to another pick, or to a preselected row."""
+    moved = np.flatnonzero(picks != before)
+    targets, picks[:] = picks[moved], before
+    allowed = spacing.start().feasible(targets)
+    for slot, row in zip(moved[allowed].tolist(), targets[allowed].tolist(), strict=True):
+        if not np.delete(spacing.too_close(picks, row), slot).any():
+            picks[slot] = row
 
 
 class _Step:

@@ -81,7 +81,7 @@ def special_rows(
             np.zeros(len(ground), np.intp),
             np.random.default_rng(0).random(len(ground)),
         )
-    costs = rows.costs[ground].sum(axis=1)
+    costs = rows.constraint.cost_shares()[ground].sum(axis=1)
     merits = [v[ground] for v in (rows.relevance, rows.weights) if v is not None]
     merits = [merit for merit in (*merits, -costs) if np.ptp(merit)]
     listed = np.zeros(len(ground), dtype=bool)
@@ -91,7 +91,7 @@ def special_rows(
     if np.ptp(costs):  # and fairly cheap rows that are central
         listed |= _least_in_each(cells, costs * (squares + squares.mean()), 2)
 
-    if (marks := rows.marks) is not None:
+    if (marks := rows.constraint.marks()) is not None:
         patterns = np.unique(marks[ground], return_inverse=True)[1]
         n_patterns = patterns.max() + 1
         share = min(2 * n_picks, max(1, max(_MOST_ROWS_FOR_KINDS, 4 * n_picks) // n_patterns))
