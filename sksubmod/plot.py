@@ -9,14 +9,14 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
-from sksubmod._utils.checks import check_count, check_length
-from sksubmod._utils.containers import as_table
-from sksubmod._utils.extras import import_extra
+from sksubmod._input.arguments import check_count, check_length
+from sksubmod._input.containers import column_names
+from sksubmod._input.labels import read_labels
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
 from sksubmod._utils.linalg import dense
-from sksubmod._utils.matrices import check_matrix
-from sksubmod._utils.tables import column_names, is_frame
+from sksubmod._utils.messages import import_extra
 from sksubmod._utils.types import Floats, Indices, Matrix
-from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import Record
 
@@ -109,12 +109,12 @@ class SelectionDisplay(_Display):
         SelectionDisplay
         """
         selector = _fitted_selector(estimator)
-        features = Record.of(selector).features
-        if not features.is_plain and _is_the_table(selector, X):
-            data = features.matrix(X)
-            group_labels = features.labels(X, None) if group_labels is None else group_labels
-        else:
-            data = check_matrix(X)
+        reading, table = Record.of(selector).reading, Table(X)
+        # It is the fitted table if it has those columns, and else an embedding of the user's.
+        if (table.names, table.width) != (column_names(selector.subset_), selector.n_features_in_):
+            reading = Reading()
+        data = reading.matrix(table)
+        group_labels = reading.labels(table) if group_labels is None else group_labels
         n = len(selector.get_support())
         check_length("X", data.shape[0], n)
         groups = (
@@ -141,16 +141,6 @@ class SelectionDisplay(_Display):
         ax.legend(keys, [*map(_literal, names), "picked"], **_BESIDE)
         ax.set(xticks=[], yticks=[], title=f"{len(self.indices):,} picks of {n:,} rows")
         return self
-
-
-def _is_the_table(selector: SubmodularSelector, X: Any) -> bool:
-    """Whether X has the fitted columns, and is no embedding of the user's."""
-    table = as_table(X)
-    if is_frame(table) != is_frame(selector.subset_):
-        return False
-    if is_frame(table):
-        return column_names(table) == column_names(selector.subset_)
-    return bool(table.shape[1] == selector.n_features_in_)
 
 
 def _project(X: Matrix) -> Floats:

@@ -1,5 +1,11 @@
+import re
 import subprocess
 import sys
+from inspect import signature
+from pathlib import Path
+
+import sksubmod
+from sksubmod._input.keywords import PER_ROW
 
 # scikit-learn may import pandas itself, so here the extras are hidden, and we see who asks.
 WITHOUT_EXTRAS = """
@@ -40,3 +46,29 @@ def test_the_package_needs_no_extra_and_names_the_one_that_is_missing():
 def test_importing_the_package_loads_no_extra():
     code = "import sys, sksubmod; print({'matplotlib', 'pandas', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+ROOMS = [
+    ["_utils", "exceptions"],
+    ["_input"],
+    ["_near"],
+    ["kernels"],
+    ["objectives", "constraints"],
+    ["algorithms"],
+    ["_engine"],
+    ["estimators"],
+    ["plot", "distributed", "__init__"],
+]
+PACKAGE = Path(sksubmod.__file__).parent
+
+
+def test_imports_run_one_way():
+    level = {room: number for number, rooms in enumerate(ROOMS) for room in rooms}
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        used = set(re.findall(r"^ *from sksubmod\.(\w+)", path.read_text("utf-8"), re.MULTILINE))
+        assert [room for room in used - {own} if level[room] >= level[own]] == [], path
+
+
+def test_fit_takes_just_the_listed_keywords():
+    assert set(signature(sksubmod.SubmodularSelector.fit).parameters) == {"self", "X", *PER_ROW}

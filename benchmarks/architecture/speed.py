@@ -10,8 +10,8 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.contenders import Task
 from benchmarks.performance.peers import SUITES
+from benchmarks.shared.contenders import Task
 from benchmarks.shared.isolated import Measurement, measure_or_exit
 from benchmarks.shared.markdown import print_table
 from benchmarks.shared.trees import THIS_TREE, checkout_folder, importing_from, selector_of

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.contenders import kmeans_medoids
 from benchmarks.performance._coverage import (
     DATA,
     add_data_option,
@@ -14,6 +13,7 @@ from benchmarks.performance._coverage import (
     value,
 )
 from benchmarks.shared.clock import timed
+from benchmarks.shared.contenders import kmeans_medoids
 from benchmarks.shared.data import load
 from benchmarks.shared.markdown import print_table
 

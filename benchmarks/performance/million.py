@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import MiniBatchKMeans
 
-from benchmarks.contenders import kmeans_medoids
 from benchmarks.performance._coverage import (
     DATA,
     MOST_SECONDS,
@@ -18,6 +17,7 @@ from benchmarks.performance._coverage import (
     value,
 )
 from benchmarks.shared.clock import timed
+from benchmarks.shared.contenders import kmeans_medoids
 from benchmarks.shared.data import load
 from benchmarks.shared.isolated import measure_or_exit
 from benchmarks.shared.markdown import print_table

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from benchmarks import contenders
-from benchmarks.contenders import Task
+from benchmarks.shared import contenders
+from benchmarks.shared.contenders import Task
 from benchmarks.shared.data import load
 from benchmarks.shared.isolated import Measurement, measure, middle
 from benchmarks.shared.markdown import print_table

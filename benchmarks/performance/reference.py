@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from benchmarks import contenders
-from benchmarks.contenders import Task
 from benchmarks.performance._fits import OBJECTIVES, fit
+from benchmarks.shared import contenders
+from benchmarks.shared.contenders import Task
 from benchmarks.shared.data import load
 from benchmarks.shared.markdown import print_table
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 
-from benchmarks.contenders import kmeans_medoids
+from benchmarks.shared.contenders import kmeans_medoids
 from benchmarks.shared.data import fashion, load
 from benchmarks.shared.markdown import print_table
 from benchmarks.shared.tables import Array

@@ -40,6 +40,11 @@ def scale_rows(X: Matrix, factors: Floats) -> Matrix:
     return (X * factors[:, None]).astype(X.dtype, order="C", copy=False)
 
 
+def unit_rows(X: Matrix) -> Matrix:
+    """A copy of X whose rows have length 1, or 0."""
+    return scale_rows(X, inverse(np.sqrt(squared_norms(X))))
+
+
 def inverse(values: Floats) -> Floats:
     """1 / values, and 0 where a value is 0."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)

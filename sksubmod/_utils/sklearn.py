@@ -11,15 +11,3 @@ from sklearn.utils._param_validation import (
 )
 from sklearn.utils.validation import _check_feature_names_in as check_feature_names_in
 from sklearn.utils.validation import _check_method_params as slice_per_row_params
-
-__all__ = [
-    "HasMethods",
-    "Interval",
-    "InvalidParameterError",
-    "RealNotInt",
-    "StrOptions",
-    "check_feature_names_in",
-    "fit_context",
-    "slice_per_row_params",
-    "validate_parameter_constraints",
-]

@@ -20,7 +20,7 @@ from threadpoolctl import ThreadpoolController
 from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices
 
-Task = TypeVar("Task")
+Piece = TypeVar("Piece")
 Output = TypeVar("Output")
 
 _n_threads = ContextVar("n_threads", default=0)  # for this thread's tiles; 0 outside `hold_blas`
@@ -69,7 +69,7 @@ def _threads_in_environment() -> int:
 
 
 def run_tasks(
-    work: Callable[[Task], Output], tasks: Sequence[Task], label: str | None = None
+    work: Callable[[Piece], Output], tasks: Sequence[Piece], label: str | None = None
 ) -> list[Output]:
     """Return `work(task)` for each task. The caller works too: a sleeping core is slow to wake."""
     outputs: list[Any] = [None] * len(tasks)

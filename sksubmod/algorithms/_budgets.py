@@ -87,7 +87,7 @@ def _by_thresholds(algorithm: Callable[[Problem], Solution], problem: Problem) -
     system, knapsack = split_budgets(problem.constraint)
     if knapsack is None:
         return algorithm(problem)
-    ground, shares = affordable(problem.ground, knapsack), knapsack.shares()
+    ground, shares = affordable(problem.ground, knapsack), knapsack.cost_shares().sum(axis=1)
 
     def run(rho: float) -> Solution:
         objective = Thresholded(problem.objective, rho * shares, knapsack)

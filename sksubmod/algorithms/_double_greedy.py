@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_indices
+from sksubmod._input.arguments import check_indices
 from sksubmod._utils.types import Indices
 from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._oracle import Oracle, Selection

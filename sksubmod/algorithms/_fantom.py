@@ -6,7 +6,7 @@ from math import floor, log
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_real
+from sksubmod._input.arguments import check_real
 from sksubmod._utils.progress import progress, verbosity
 from sksubmod.algorithms._budgets import affordable, split_budgets
 from sksubmod.algorithms._double_greedy import ALPHA
@@ -60,7 +60,11 @@ def solve(problem: Problem, epsilon: float = 0.5) -> Solution:
     """`fantom` on a checked problem."""
     system, knapsack = split_budgets(problem.constraint)
     k, ground = system.k, affordable(problem.ground, knapsack)
-    costs = knapsack.shares() if knapsack else np.full(system.n, 1 / max(1, system.max_size))
+    costs = (
+        knapsack.cost_shares().sum(axis=1)
+        if knapsack
+        else np.full(system.n, 1 / max(1, system.max_size))
+    )
 
     single, M = best_single(problem)
     gamma = 2 * k * M / ((k + 1) * (2 * k + 1))

@@ -5,7 +5,7 @@ Only on an approximate graph is "best" loosened: there `Waves` offers gains clos
 
 from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices, Mask
-from sksubmod.algorithms._bounds import Bounds, Offer
+from sksubmod.algorithms._lazy_gains import Bounds, Offer
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._waves import Waves
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_indices
+from sksubmod._input.arguments import check_indices
 from sksubmod._utils.types import Indices
 from sksubmod.constraints import Constraint
 from sksubmod.constraints._adopted import adopt as adopt_constraint

@@ -5,7 +5,7 @@ from math import ceil, sqrt
 
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_count
+from sksubmod._input.arguments import check_count
 from sksubmod._utils.linalg import without
 from sksubmod.algorithms._budgets import meet_budgets
 from sksubmod.algorithms._double_greedy import ALPHA, prune

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from sksubmod._utils.checks import check_count, check_real
+from sksubmod._input.arguments import check_count, check_real
 from sksubmod._utils.jobs import run_jobs
 from sksubmod._utils.types import Mask
 from sksubmod.algorithms._budgets import meet_budgets, split_budgets

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from sksubmod._utils.linalg import without
 from sksubmod._utils.memory import share_cache
 from sksubmod._utils.progress import progress
-from sksubmod.algorithms._bounds import Offer
 from sksubmod.algorithms._budgets import meet_budgets
 from sksubmod.algorithms._finish import finish
+from sksubmod.algorithms._lazy_gains import Offer
 from sksubmod.algorithms._lazy_greedy import Greedy
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem

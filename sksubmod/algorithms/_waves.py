@@ -11,7 +11,7 @@ import numpy as np
 
 from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Indices
-from sksubmod.algorithms._bounds import Bounds, Offer
+from sksubmod.algorithms._lazy_gains import Bounds, Offer
 from sksubmod.algorithms._ranking import GONE
 
 _ELEMENTS_PER_PLACE = 256  # of the ground set, for each place in a wave

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._utils.checks import check_indices
+from sksubmod._input.arguments import check_indices
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 

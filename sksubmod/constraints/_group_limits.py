@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.checks import check_count, check_length
+from sksubmod._input.arguments import check_count
+from sksubmod._input.labels import read_labels
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._labels import read_labels
-from sksubmod.constraints._limits import UNLIMITED, LimitReader, Size, names_columns
+from sksubmod.constraints._limit_forms import UNLIMITED, LimitReader, Size, names_columns
 
 
 class Groups(NamedTuple):
@@ -37,9 +37,6 @@ class Groups(NamedTuple):
     ) -> "Groups":
         """Read a labels argument and its limits, which the user knows by the names given."""
         parsed = read_labels(labels, labels_name)
-        if size.candidates is not None:
-            n_labels = next(iter(parsed.columns.values())).membership.shape[0]
-            check_length(labels_name, n_labels, len(size.candidates))
         by_column = LimitReader(limits_name, labels_name, size, partial).read(limits, parsed)
         nested = len(parsed.columns) > 1 or (parsed.by_column and names_columns(limits, parsed))
         names = [

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._utils.checks import check_count, described
+from sksubmod._input.arguments import check_count
 from sksubmod._utils.jobs import Code
+from sksubmod._utils.messages import described
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, LimitState
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._utils.checks import check_numbers, check_real
+from sksubmod._input.arguments import check_numbers
+from sksubmod._input.named_entries import read_budgets
 from sksubmod._utils.linalg import inverse
-from sksubmod._utils.tables import column_names, is_frame
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
@@ -39,9 +39,7 @@ class Knapsack(BaseConstraint):
             raise ValueError(
                 f"costs must not be negative, got {self.table.min():g}. A free row costs 0."
             )
-        if hasattr(budget, "items"):
-            budget = _in_column_order(dict(budget.items()), costs)
-        self.budgets = np.array([check_real("budget", amount) for amount in np.ravel(budget)])
+        self.budgets = np.array(read_budgets(budget, costs))
         if len(self.budgets) != n_columns:
             raise ValueError(
                 f"costs has {n_columns} column(s), but budget has {len(self.budgets)} number(s). "
@@ -68,10 +66,6 @@ class Knapsack(BaseConstraint):
     def after(self, picks: Indices) -> BaseConstraint:
         return Knapsack(self.table, self._left(picks).clip(0) / (1 + _ROUNDING))
 
-    def shares(self) -> Floats:
-        # Each element's costs as shares of their budgets, added up.
-        return self.table @ inverse(self.budgets)
-
     @property
     def max_size(self) -> int:
         cheapest_first = np.sort(self.table, axis=0).cumsum(axis=0)
@@ -79,16 +73,6 @@ class Knapsack(BaseConstraint):
 
     def inequalities(self) -> Inequalities:
         return Inequalities(sparse.csr_matrix(self.table.T), self._allowances)
-
-
-def _in_column_order(budget: dict[Any, Any], costs: Any) -> list[Any]:
-    columns = column_names(costs) if is_frame(costs) else None
-    if columns is None or set(budget) != set(columns):
-        raise ValueError(
-            f"budget has the keys {list(budget)}, so costs must be a DataFrame with just those "
-            "columns. Or give the budgets as a list."
-        )
-    return [budget[column] for column in columns]
 
 
 class _State(LimitState):

@@ -10,7 +10,7 @@ from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._group_limits import Groups
 from sksubmod.constraints._knapsack import Knapsack
-from sksubmod.constraints._limits import UNLIMITED, Size, read_range
+from sksubmod.constraints._limit_forms import UNLIMITED, Size, read_range
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._requirements import NO_MOST, Requirements
 from sksubmod.constraints._size_limit import SizeLimit
@@ -98,10 +98,8 @@ def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
             needs = needs.with_budgets(part.table, part.budgets)
         elif isinstance(part, Capacities):
             members, most = part.inequalities()
-            zeros, names = (
-                np.zeros(len(most), int),
-                [("limited group", None, g) for g in range(len(most))],
-            )
+            zeros = np.zeros(len(most), int)
+            names = [("limited group", None, g) for g in range(len(most))]
             needs = needs.with_groups(
                 members.T.astype(bool), zeros, most.astype(int), names, zeros, zeros > 0
             )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.checks import check_count
+from sksubmod._input.arguments import check_count
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 

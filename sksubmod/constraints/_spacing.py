@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sksubmod._near.measures import Measure, Nearest
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, LimitState
-from sksubmod.kernels._nearest import Measure, Nearest
 
 
 class Spacing(BaseConstraint):

@@ -14,21 +14,24 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
+from sksubmod._engine.row_facts import RowFacts, spacing_of
+from sksubmod._engine.shortcuts.choice import pick
+from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS
+from sksubmod._engine.shortcuts.gains import gains_over
+from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
+from sksubmod._engine.task import Outcome, Task
+from sksubmod._input.reading import Reading
+from sksubmod._near.map import Projection
 from sksubmod._utils.types import Floats, Matrix
 from sksubmod.algorithms import Run
+from sksubmod.constraints._minimums._completable import Completable
+from sksubmod.constraints._minimums._spaced import spaced_quotas
 from sksubmod.distributed._partitions import Partitions, Sample
-from sksubmod.estimators._approximate import pick
-from sksubmod.estimators._approximate._choice import MOST_SHORTLISTED_PICKS, gains_over
-from sksubmod.estimators._approximate._shortlist import Centres, special_rows
-from sksubmod.estimators._features import Features
-from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._task import Outcome, Task, spacing_of
-from sksubmod.kernels._map import Projection
 from sksubmod.kernels._matrix import Reference
 
 
 class _Common(NamedTuple):
-    features: Features
+    reading: Reading
     shared: Sample
     reference: Reference
     working_memory: float
@@ -36,7 +39,7 @@ class _Common(NamedTuple):
 
 def by_nomination(
     task: Task,
-    features: Features,
+    reading: Reading,
     rows: RowFacts,
     reference: Reference,
     shared: Sample,
@@ -57,35 +60,34 @@ def by_nomination(
             )
             for span, seed in zip(spans, seeds.tolist(), strict=True)
         ]
-        common = _Common(features, shared, reference, get_config()["working_memory"])
+        common = _Common(reading, shared, reference, get_config()["working_memory"])
         offers = partitions.map("Partitions", _search, jobs, common)
-        nominees, runs = (
-            [offer[0] for offer in offers],
-            [run for offer in offers for run in offer[1]],
-        )
+        nominees, runs = [offer[0] for offer in offers], [r for offer in offers for r in offer[1]]
     else:
         nominees = (
             [partitions.gather(special)] if len(special := special_rows(rows, n_picks)) else []
         )
         if task.covers and n_members <= MOST_SHORTLISTED_PICKS:
-            sample = features.matrix(shared.X)[reference.within(shared.numbers).rows]
+            sample = shared.read(reading)[reference.within(shared.numbers).rows]
             projection = Projection(task.similarity.metric, sample)
             centres = Centres.of(projection, projection(sample), reference.weights, n_members)
-            masks = [rows.candidates[start:stop] for start, stop in spans]
-            nominees += partitions.map("Partitions", _central, masks, (features, centres))
+            masks = partitions.split(rows.candidates)
+            nominees += partitions.map("Partitions", _central, masks, (reading, centres))
 
     pool = Sample.merge([shared, *nominees])
     within = reference.within(pool.numbers)
     weights = within.spread_over(len(pool.numbers))
-    X, part = features.matrix(pool.X), rows.take(pool.numbers)
-    part = part.spaced(spacing_of(task.settings, X, part.preselected))
+    X, part = pool.read(reading), rows.take(pool.numbers)
+    quotas, spacing = part.constraint.parts()[0], spacing_of(task.settings, X, part.preselected)
+    if spacing and isinstance(quotas, Completable):  # only now are there features to measure by
+        part = replace(part, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
     outcome = pick(task, X, part, within, weights=weights)
     last = outcome.solution
     indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
     solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
     if task.covers and len(indices):  # so far, the gains are those for the sample
-        own = [np.ones(b - a) if rows.weights is None else rows.weights[a:b] for a, b in spans]
-        members = task, features, X[part.preselected], X[last.indices]
+        own = partitions.split(np.ones(task.n) if rows.weights is None else rows.weights)
+        members = task, reading, X[part.preselected], X[last.indices]
         unit, bonus = task.objective.cover_terms(rows)
         gains = unit * np.sum(partitions.map("Gains", _gains, own, members), 0) + bonus[indices]
         solution = replace(solution, gains=gains, value=float(gains.sum()))
@@ -93,28 +95,25 @@ def by_nomination(
     return Outcome(solution, len(reference.rows), method), pool.take(last.indices)
 
 
-def _gains(
-    block: Sample, weights: Floats, members: tuple[Task, Features, Matrix, Matrix]
-) -> Floats:
-    task, features, fixed, picks = members
-    return gains_over(task, features.matrix(block.X), weights, fixed, picks)
+def _gains(block: Sample, weights: Floats, members: tuple[Task, Reading, Matrix, Matrix]) -> Floats:
+    task, reading, fixed, picks = members
+    return gains_over(task, block.read(reading), weights, fixed, picks)
 
 
 def _search(block: Sample, job: tuple[Task, RowFacts], common: _Common) -> tuple[Sample, list[Run]]:
     part, (task, rows) = Sample.merge([block, common.shared]), job
     with config_context(working_memory=common.working_memory):
-        X = common.features.matrix(part.X)
+        X = part.read(common.reading)
         if rows.constraint.has_minimums:  # only the last round has the rows to meet both
-            limits = replace(task.settings.limits, min_distance=None)
-            task = replace(task, settings=replace(task.settings, limits=limits))
+            task = task.with_settings(min_distance=None)
         solution = task.solve(X, rows, common.reference.within(part.numbers)).solution
     return part.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
 
 
-def _central(block: Sample, candidates: np.ndarray, guide: tuple[Features, Centres]) -> Sample:
-    features, centres = guide
+def _central(block: Sample, candidates: np.ndarray, guide: tuple[Reading, Centres]) -> Sample:
+    reading, centres = guide
     ground = np.flatnonzero(candidates)
     if len(ground):
-        X = features.matrix(block.X)
+        X = block.read(reading)
         ground = ground[centres.central(X, centres.projection(X), ground)[0]]
     return block.take(ground)

@@ -1,23 +1,21 @@
 """A Dask collection as blocks of whole rows, which must be the same each time they are computed."""
 
-import zlib
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
 
-from sksubmod._utils.containers import join_rows, take_rows
-from sksubmod._utils.extras import import_extra
-from sksubmod._utils.linalg import spread_rows
-from sksubmod._utils.matrices import check_matrix
+from sksubmod._input.alignment import PERSIST
+from sksubmod._input.containers import fingerprint, join_rows, take_rows
+from sksubmod._input.matrices import check_matrix
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
+from sksubmod._utils.messages import import_extra
 from sksubmod._utils.progress import progress
-from sksubmod._utils.shuffles import PERSIST
-from sksubmod._utils.tables import is_frame
 from sksubmod._utils.threads import hold_blas
-from sksubmod._utils.types import Indices
+from sksubmod._utils.types import Indices, Matrix
 
 dask = import_extra("dask", "dask")
 _array = import_extra("dask.array", "dask")
@@ -34,6 +32,10 @@ class Sample(NamedTuple):
         """The rows of all samples, each once and in the order of the whole."""
         numbers, first = np.unique(np.concatenate([s.numbers for s in samples]), return_index=True)
         return cls(numbers, take_rows(join_rows([sample.X for sample in samples]), first))
+
+    def read(self, reading: Reading) -> Matrix:
+        """Their features."""
+        return reading.matrix(Table(self.X))
 
     def take(self, positions: Indices) -> "Sample":
         """Some of these rows."""
@@ -73,6 +75,10 @@ class Partitions:
         """Sorted row numbers, as positions in each block."""
         pieces = np.split(numbers, np.searchsorted(numbers, self.starts[1:-1]))
         return [piece - start for piece, start in zip(pieces, self.starts, strict=False)]
+
+    def split(self, values: np.ndarray | None) -> list[Any]:
+        """One entry per row, or None, as a piece for each block."""
+        return [None] * len(self) if values is None else np.split(values, self.starts[1:-1])
 
     def map(
         self,
@@ -132,21 +138,8 @@ def _visit(
     try:
         X = check_matrix(X) if numeric else X
         with hold_blas(), np.errstate(under="ignore"):
-            return _fingerprint(X), function(Sample(np.arange(*span), X), own, common)
+            return fingerprint(X), function(Sample(np.arange(*span), X), own, common)
     except ValueError as error:
         raise ValueError(
             f"Counting from row {span[0]}, where a partition starts: {error}"
         ) from error
-
-
-def _fingerprint(X: Any) -> int:
-    """A checksum of some rows from all over a block."""
-    if is_frame(X):
-        return zlib.crc32(
-            X.iloc[spread_rows(len(X), 64)].to_csv(index=False).encode(errors="replace")
-        )
-    rows = take_rows(X, spread_rows(X.shape[0], 2048))
-    values = rows.tocsr().data if sparse.issparse(rows) else rows
-    return zlib.crc32(
-        repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
-    )

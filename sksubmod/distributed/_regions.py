@@ -11,6 +11,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
+from sksubmod._engine.reference import draw_reference
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.shortcuts.gains import gains_over
+from sksubmod._engine.shortcuts.graph import search_graph
+from sksubmod._engine.shortcuts.shortlist import special_rows
+from sksubmod._engine.task import Outcome, Task
+from sksubmod._input.reading import Reading
+from sksubmod._near.cells import by_cell, k_means, nearest_centres
+from sksubmod._near.map import Projection
+from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.linalg import inverse, stack_rows
 from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
@@ -18,16 +28,8 @@ from sksubmod.algorithms import Run
 from sksubmod.algorithms._problem import Problem
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._limits import UNLIMITED
+from sksubmod.constraints._limit_forms import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
-from sksubmod.estimators._approximate._choice import affordable, gains_over, near_rows
-from sksubmod.estimators._approximate._graph import search_graph
-from sksubmod.estimators._approximate._shortlist import special_rows
-from sksubmod.estimators._features import Features
-from sksubmod.estimators._reference import draw_reference
-from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._task import Outcome, Task
-from sksubmod.kernels._map import Projection, by_cell, k_means, nearest_centres
 from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives import Linear
 from sksubmod.objectives._state import State
@@ -62,19 +64,19 @@ class _Offer(NamedTuple):
 
 def by_regions(
     task: Task,
-    features: Features,
+    reading: Reading,
     rows: RowFacts,
     reference: Reference,
     sample: Matrix,
     partitions: Partitions,
 ) -> tuple[Outcome, Sample]:
     """The outcome and the picked rows. `sample` is a small random one, to draw the regions by."""
-    if task.settings.limits.min_distance or task.settings.search.refine:
+    if task.settings.min_distance or task.settings.search.refine:
         raise ValueError(
             "min_distance and refine=True cannot go with so many picks on Dask, which are made "
             "region by region. Leave them unset, or lower n_select."
         )
-    rows, weights = affordable(rows), reference.spread_over(task.n)
+    rows, weights = rows.affordable(), reference.spread_over(task.n)
     used = (weights > 0) | rows.preselected
     if rows.candidates[reference.rows].mean() < 0.5:
         used |= rows.candidates
@@ -98,7 +100,7 @@ def by_regions(
             dask.delayed(_search)([split[r] for split in splits], job) for r in range(len(centres))
         ]
 
-    offers = partitions.map("Regions", _split, pieces, (features, projection, centres), search)
+    offers = partitions.map("Regions", _split, pieces, (reading, projection, centres), search)
     unit, bonus = task.objective.cover_terms(rows)
     scores = _scores(offers, bonus)
     problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
@@ -109,7 +111,7 @@ def by_regions(
     # The regions' gains are scaled to the value that a fresh sample shows.
     judges = draw_reference(task.n, rows.weights, _JUDGING_ROWS, seed=1)
     fetched = partitions.gather(np.unique(np.concatenate([picks, fixed, judges.rows])))
-    X, places = features.matrix(fetched.X), fetched.numbers.searchsorted
+    X, places = fetched.read(reading), fetched.numbers.searchsorted
     counts = judges.spread_over(task.n)[judges.rows]
     value = gains_over(task, X[places(judges.rows)], counts, X[places(fixed)], X[places(picks)])
     gains = (solution.gains - bonus[picks]).clip(0)
@@ -123,7 +125,7 @@ def by_regions(
 def _seats(rows: RowFacts, candidates: Mask) -> Floats:
     """Spread the picks over the `candidates` as evenly as the groups' limits allow."""
     low, high = np.zeros(len(candidates)), 1.0 * candidates
-    for family in filter(None, (rows.groups, rows.classes)):
+    for family in rows.families.values():
         per_row, entries = (
             inverse((1.0 * candidates) @ family.membership),
             family.membership.tocoo(),
@@ -178,10 +180,10 @@ def _even_centres(points: Floats, n_regions: int) -> Floats:
 
 
 def _split(
-    block: Sample, piece: Any, guide: tuple[Features, Projection, Floats]
+    block: Sample, piece: Any, guide: tuple[Reading, Projection, Floats]
 ) -> list[tuple[Matrix, _Facts]]:
-    (positions, columns), (features, projection, centres) = piece, guide
-    X, facts = features.matrix(block.X)[positions], (block.numbers[positions], *columns)
+    (positions, columns), (reading, projection, centres) = piece, guide
+    X, facts = block.read(reading)[positions], (block.numbers[positions], *columns)
     regions = by_cell(nearest_centres(projection(X), centres)[0][:, 0], len(centres))
     return [(X[own], _Facts(*(fact[own] for fact in facts))) for own in regions]
 
@@ -201,17 +203,17 @@ def _search(parts: list[tuple[Matrix, _Facts]], job: tuple[Task, float]) -> _Off
     limit = Intersection(SizeLimit(n, size), Capacities(members, caps))
     if costs.any():  # with a surplus it would favour dear rows that the whole cannot afford
         limit = Intersection(limit, Knapsack(costs, [share] * costs.shape[1]))
-    scores = relevance if relevance.any() or "linear" in task.objective.terms else None
-    rows = RowFacts(size, limit, None, None, scores, None, candidates, preselected)
+    scores = relevance if relevance.any() or task.objective.having("reads", "relevance") else None
+    rows = RowFacts(size, limit, {}, scores, None, candidates, preselected)
     X, counted = stack_rows([X for X, _ in parts]), np.flatnonzero(weights)
     reference = Reference.of(counted, float(weights.sum()), weights[counted], sampled=True)
     n_members = min(rows.likely_size, size // _SURPLUS) + int(preselected.sum())
     with hold_blas(), np.errstate(under="ignore"):
-        near, everyone = near_rows(task, X), np.arange(n)
+        near, everyone = NearRows(task.similarity, X), np.arange(n)
         held = near.cover(everyone, np.flatnonzero(preselected))
         solution, graph = search_graph(task, near, everyone, rows, reference, held, n_members)
     barren = numbers[limit.resume(solution.indices).screen(np.arange(n))]
     floor = 0.0 if preselected.any() else float(weights @ graph.floors)
-    granted = task.objective.terms["facility_location"] * floor
+    granted = task.objective.cover_terms(rows)[0] * floor
     runs = [replace(run, name="partition") for run in solution.runs]
     return _Offer(numbers[solution.indices], solution.gains, barren, granted, runs)

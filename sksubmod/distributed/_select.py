@@ -1,38 +1,35 @@
 """Read the data and the keywords once, and hand over to `_nominate` or `_regions`."""
 
 from functools import reduce
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
-from sksubmod._utils.checks import check_weights
-from sksubmod._utils.containers import as_table, join_rows, take_columns
-from sksubmod._utils.matrices import value_range
-from sksubmod._utils.progress import verbosity
-from sksubmod._utils.shuffles import refuse_shuffled
-from sksubmod._utils.threads import hold_blas
+from sksubmod._engine.fit import Fit
+from sksubmod._engine.reference import draw_reference
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.settings import Settings
+from sksubmod._engine.shortcuts.cover import (
+    MOST_SHORTLISTED_PICKS,
+    ROWS_PER_PICK_IN_GRAPH,
+    graph_reference,
+)
+from sksubmod._engine.shortcuts.widening import pool_for, random_candidates
+from sksubmod._engine.task import Task
+from sksubmod._input.alignment import check_alignment
+from sksubmod._input.keywords import refuse_groups, weights_of
+from sksubmod._input.labels import Labels, join_labels
+from sksubmod._input.matrices import value_range
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.distributed._nominate import by_nomination
 from sksubmod.distributed._partitions import Partitions, Sample, dask
 from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.estimators import SubmodularSelector
-from sksubmod.estimators._approximate._choice import (
-    MOST_SHORTLISTED_PICKS,
-    ROWS_PER_PICK_IN_GRAPH,
-    graph_reference,
-    pool_for,
-    random_candidates,
-)
-from sksubmod.estimators._features import Features, warn_of_units
-from sksubmod.estimators._fitted import fitted_attributes, store
-from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
-from sksubmod.estimators._reference import draw_reference
-from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._settings import Settings
-from sksubmod.estimators._task import Task
+from sksubmod.estimators._fitted import store
 from sksubmod.kernels._moments import Moments, column_moments
 from sksubmod.kernels._similarity import Similarity
 
@@ -89,59 +86,54 @@ def select(
         )
     selector = clone(selector)
     _check_selector(selector)
-    known = [*ROW_KEYWORDS, "sample_weight"]
-    if unknown := fit_params.keys() - set(known):
-        raise TypeError(f"select takes the keywords {known}, not {unknown.pop()!r}.")
-    keywords = {"y": y, **fit_params}
-    refuse_shuffled({"X": X, **keywords, "group_by": selector.group_by})
+    settings, given = Settings.of(selector), {"y": y, **fit_params}
+    check_alignment({"X": X, **given, "group_by": selector.group_by})
     partitions = Partitions(X, numeric=selector.kernel != "mixed" and selector.group_by is None)
-    lazy = {name: value for name, value in keywords.items() if dask.is_dask_collection(value)}
-    keywords.update(zip(lazy, dask.compute(*lazy.values()), strict=True))
-    with hold_blas(), verbosity(bool(selector.verbose)), np.errstate(under="ignore"):
-        _fit(selector, partitions, keywords)
+    lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
+    given.update(zip(lazy, dask.compute(*lazy.values()), strict=True))
+    with settings.running():
+        fit, sample, picked = _fit(settings, partitions, given)
+    validate_data(selector, sample.X, skip_check_array=True)
+    store(selector, fit, picked.X)
     return selector
 
 
-def _fit(selector: SubmodularSelector, partitions: Partitions, keywords: dict[str, Any]) -> None:
-    settings, n = Settings.of(selector), partitions.starts[-1]
-    weights = keywords.get("sample_weight")
-    weights = None if weights is None else check_weights(weights, n)
-    survey = draw_reference(n, weights, _survey_size(selector), selector.random_state)
-    sample, labels, extremes, moments = _survey(selector, partitions, survey.rows, weights)
-    features, data = Features.fit(sample.X, selector.kernel, selector.group_by, survey.weights)
-    validate_data(selector, as_table(sample.X), skip_check_array=True)
-    if selector.kernel == "mixed":
-        similarity = Similarity.of(data, selector.kernel, selector.gamma, survey.weights)
+def _fit(
+    settings: Settings, partitions: Partitions, given: dict[str, Any]
+) -> tuple[Fit, Sample, Sample]:
+    """The fit, some rows of X, and the picked ones."""
+    n, kernel = partitions.starts[-1], settings.kernel
+    weights = weights_of(settings.read({"sample_weight": given.get("sample_weight")}, n, None))
+    survey = draw_reference(n, weights, _survey_size(settings), settings.random_state)
+    sample, labels, extremes, moments = _survey(settings, partitions, survey.rows, weights)
+    reading = Reading.of(table := Table(sample.X), settings.group_by)
+    reading, data = reading.learn(table, kernel, survey.weights)
+    if kernel == "mixed":
+        similarity = Similarity.of(data, kernel, settings.gamma, survey.weights)
     else:
-        similarity = Similarity.fit(selector.kernel, selector.gamma, extremes, lambda: moments)
-    if labels is not None:
-        keywords["group_labels"] = features.named_labels(labels, keywords.get("group_labels"))
-    rows = RowFacts.read(settings.limits, n, **keywords)
-    task = Task.of(settings, rows, similarity, features.names(sample.X, data.shape[1]))
-    warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
+        similarity = Similarity.fit(kernel, settings.gamma, extremes, lambda: moments)
+    rows = RowFacts.read(settings, settings.read(given, n, labels))
+    task = Task.of(settings, rows, similarity, reading.names(table, data.shape[1]))
 
     reference = task.reference(rows, in_memory=False)
     n_members = rows.likely_size + int(rows.preselected.sum())
-    in_graph = task.covers and n_members > MOST_SHORTLISTED_PICKS
-    if in_graph:
-        # However many rows are preselected, it is the picks that call for regions.
-        most = max(rows.likely_size, 2 * ROWS_PER_REGION // ROWS_PER_PICK_IN_GRAPH)
+    # However many rows are preselected, it is the picks that call for regions.
+    most = 2 * ROWS_PER_REGION // ROWS_PER_PICK_IN_GRAPH
+    if in_graph := task.covers and n_members > MOST_SHORTLISTED_PICKS:
         counts = np.ones(n) if weights is None else weights
-        reference = graph_reference(task, counts, min(n_members, most))
-    elif task.covers and selector.n_reference == "auto":
+        reference = graph_reference(task, counts, min(n_members, max(rows.likely_size, most)))
+    elif task.covers and settings.n_reference == "auto":
         reference = survey
-    if in_graph and min(len(reference.rows), ROWS_PER_PICK_IN_GRAPH * rows.likely_size) > (
-        2 * ROWS_PER_REGION
-    ):
-        outcome, picked = by_regions(task, features, rows, reference, data, partitions)
+    if in_graph and len(reference.rows) > 2 * ROWS_PER_REGION and rows.likely_size > most:
+        outcome, picked = by_regions(task, reading, rows, reference, data, partitions)
     else:
         listed = []
         if task.approximates and not rows.candidates[reference.rows].all():
             listed.append(random_candidates(rows, len(reference.rows)))  # the sample may have few
         numbers = pool_for(rows, reference, *listed)
         shared = sample if np.array_equal(numbers, sample.numbers) else partitions.gather(numbers)
-        outcome, picked = by_nomination(task, features, rows, reference, shared, partitions)
-    store(selector, fitted_attributes(task, features, rows, rows.constraint, outcome), picked.X)
+        outcome, picked = by_nomination(task, reading, rows, reference, shared, partitions)
+    return Fit.of(task, reading, rows, outcome), sample, picked
 
 
 def _check_selector(selector: SubmodularSelector) -> None:
@@ -163,27 +155,24 @@ def _check_selector(selector: SubmodularSelector) -> None:
             )
 
 
-def _survey_size(selector: SubmodularSelector) -> int:
+def _survey_size(settings: Settings) -> int:
     """With no encoding or map to learn, the reference sample will do, which saves a pass."""
-    learns = selector.kernel == "mixed" or selector.approximate not in ("auto", False)
-    size: Any = selector.n_reference
-    return _SURVEY_ROWS if learns or size == "auto" else int(size)
+    learns = settings.kernel == "mixed" or settings.approximate not in ("auto", False)
+    return _SURVEY_ROWS if learns or settings.n_reference == "auto" else int(settings.n_reference)
 
 
 def _survey(
-    selector: SubmodularSelector, partitions: Partitions, numbers: Indices, weights: Floats | None
-) -> tuple[Sample, Any, tuple[float, float], Any]:
+    settings: Settings, partitions: Partitions, numbers: Indices, weights: Floats | None
+) -> tuple[Sample, Labels | None, tuple[float, float], Any]:
     """One pass for some rows, all of the `group_by` columns, and the range and moments."""
-    spans = pairwise(partitions.starts)
-    own_weights = [None if weights is None else weights[start:stop] for start, stop in spans]
-    arguments = list(zip(partitions.cut(numbers), own_weights, strict=True))
-    common = selector.group_by, selector.kernel == "mixed"
+    arguments = list(zip(partitions.cut(numbers), partitions.split(weights), strict=True))
+    common = settings.group_by, settings.kernel == "mixed"
     samples, labels, ranges, moments = zip(
         *partitions.map("Survey", _describe, arguments, common), strict=True
     )
     return (
         Sample.merge(samples),
-        None if selector.group_by is None else join_rows(labels),
+        labels[0] and join_labels(labels, "group_by"),
         (float(np.min(ranges)), float(np.max(ranges))),
         moments[0] and reduce(Moments.merge, moments),
     )
@@ -191,12 +180,9 @@ def _survey(
 
 def _describe(block: Sample, own: tuple[Indices, Floats | None], common: tuple[Any, bool]) -> Any:
     (positions, weights), (group_by, mixed) = own, common
-    features = Features.by_name(block.X, group_by)
-    labels = (
-        None if group_by is None else take_columns(as_table(block.X), list(features.label_columns))
-    )
+    reading = Reading.of(table := Table(block.X), group_by)
     if mixed:  # the sample serves for all that is learned
-        return block.take(positions), labels, (0.0, 0.0), None
-    X = features.matrix(block.X)
+        return block.take(positions), reading.labels(table), (0.0, 0.0), None
+    X, labels = reading.matrix(table), reading.labels(table)
     with np.errstate(over="ignore", invalid="ignore"):  # `Similarity.fit` refuses such data
         return block.take(positions), labels, value_range(X), column_moments(X, weights)

@@ -8,18 +8,17 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._utils.checks import as_floats, check_length
-from sksubmod._utils.containers import n_rows
+from sksubmod._input.arguments import as_floats, check_length
+from sksubmod._input.containers import n_rows
+from sksubmod._input.keywords import ROUTED, refuse_groups
+from sksubmod._input.labels import read_labels
+from sksubmod._input.named_entries import in_column_order
+from sksubmod._input.table import Table
 from sksubmod._utils.linalg import scale_rows
-from sksubmod._utils.matrices import check_matrix
 from sksubmod._utils.sklearn import fit_context
-from sksubmod._utils.tables import column_names, is_frame
 from sksubmod._utils.types import Floats, Mask, Matrix
-from sksubmod.constraints._labels import read_labels
 from sksubmod.estimators._columns import column_similarity, copy_labels, standardised_columns
-from sksubmod.estimators._feature_groups import in_column_order
 from sksubmod.estimators._fitted import forget_fit
-from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import SelectorWrapper
 
@@ -69,7 +68,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         "feature_groups": [object],
     }
     # Keywords of these names in a Pipeline are per row, and meant for another step.
-    __metadata_request__fit = dict.fromkeys(ROW_KEYWORDS, False)
+    __metadata_request__fit = dict.fromkeys(ROUTED, False)
 
     def __init__(
         self,
@@ -105,11 +104,11 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             raise ValueError(
                 "group_by labels rows, and this picks columns. Set feature_groups in its place."
             )
-        data = check_matrix(X)
-        validate_data(self, X if is_frame(X) else data, skip_check_array=True)
+        data = (table := Table(X)).numbers()
+        validate_data(self, table.data, skip_check_array=True)
         self.scores_ = self._score(data, y)
         weights = np.ones(data.shape[1]) if self.scores_ is None else _weights(self.scores_)
-        params = {**params, **self._group_labels(X, data.shape[1], params)}
+        params = {**params, **self._group_labels(table.names, data.shape[1], params)}
         if self.selector.objective == "linear" or self.selector.diversity is not None:
             params.setdefault("relevance", weights)
         if self.selector.class_limits is not None:
@@ -148,19 +147,20 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             )
         return scores
 
-    def _group_labels(self, X: Any, n_features: int, params: dict[str, Any]) -> dict[str, Any]:
+    def _group_labels(
+        self, names: list[Any], n_features: int, params: dict[str, Any]
+    ) -> dict[str, Any]:
         groups = self.feature_groups
         if groups is None:
             if self.selector.group_limits is not None and "group_labels" not in params:
                 raise ValueError("The selector has group_limits, so set feature_groups.")
             return {}
-        groups = in_column_order(groups, column_names(X) if is_frame(X) else [])
-        for grouping in read_labels(groups, "feature_groups").columns.values():
-            if (length := grouping.membership.shape[0]) != n_features:
-                raise ValueError(
-                    f"feature_groups has {length} entries, but X has {n_features} columns. Pass "
-                    "one entry per column."
-                )
+        groups = in_column_order(groups, names)
+        if (length := read_labels(groups, "feature_groups").n) != n_features:
+            raise ValueError(
+                f"feature_groups has {length} entries, but X has {n_features} columns. Pass one "
+                "entry per column."
+            )
         return {"group_labels": groups}
 
     def get_metadata_routing(self) -> Any:

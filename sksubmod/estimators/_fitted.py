@@ -5,17 +5,18 @@ They are plain data only, so that a pickle does not depend on the package's insi
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
-from sksubmod.algorithms._finish import result_of
-from sksubmod.constraints._base import BaseConstraint
+from sksubmod._engine.fit import Fit
+from sksubmod._engine.new_rows import Picks
+from sksubmod._engine.pool import Pool
+from sksubmod._input.encoding import ColumnCode
+from sksubmod._input.keywords import PER_ROW
+from sksubmod._input.labels import Grouping, Labels
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
+from sksubmod._utils.types import Matrix
 from sksubmod.constraints._group_limits import counts_by_label
-from sksubmod.estimators._features import Features
-from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._short_subsets import warn_if_short
-from sksubmod.estimators._task import Outcome, Task
-from sksubmod.kernels._encoding import Code
 from sksubmod.kernels._similarity import Similarity
 
 
@@ -27,7 +28,7 @@ class Record(NamedTuple):
     shifted: bool
     usage: dict[str, list[tuple[Any, Any, int, Any]]]  # for "group" and "class": `Groups.usage`
     label_columns: tuple[int, ...] = ()
-    codes: list[dict[str, Any]] | None = None  # the fields of each `Code`
+    codes: list[dict[str, Any]] | None = None  # the fields of each `ColumnCode`
 
     @classmethod
     def of(cls, selector: BaseEstimator) -> "Record":
@@ -35,10 +36,10 @@ class Record(NamedTuple):
         return cls(*(getattr(selector, f"_{name}_") for name in cls._fields))
 
     @property
-    def features(self) -> Features:
+    def reading(self) -> Reading:
         """How X was read."""
-        codes = None if self.codes is None else [Code(**code) for code in self.codes]
-        return Features(self.label_columns, codes)
+        codes = None if self.codes is None else [ColumnCode(**code) for code in self.codes]
+        return Reading(self.label_columns, codes)
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -55,53 +56,76 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         sampled = state["n_reference_"] < state["_n_rows_"]
         state["approximation_"] = "reference_sample" if sampled else None
         state.update({f"_{name}_": value for name, value in Record._field_defaults.items()})
+    if "weights" in (pool := state.get("_pool_", {})):  # format 2 had the keywords among the rest
+        given = {**pool, "sample_weight": pool["weights"], "n": len(pool["numbers"])}
+        keywords = {name: given.get(name) for name in (*PER_ROW, "n", "weighted", "budgets")}
+        state["_pool_"] = {name: pool.get(name) for name in Pool._fields} | {"keywords": keywords}
     return state
 
 
-def fitted_similarity(selector: Any) -> Similarity:
-    """The kernel as it was fitted."""
-    record = Record.of(selector)
-    return Similarity(record.kernel, selector.gamma_, record.shifted)
+def picks_of(selector: Any, X: Matrix) -> Picks:
+    """The picks of a fitted selector, to compare with the features X."""
+    record, indices = Record.of(selector), selector.indices_
+    points = indices[:, None] if record.kernel == "precomputed" else X[:0]
+    if len(indices) and record.kernel != "precomputed":
+        points = record.reading.matrix(Table(selector.subset_))
+        if points.shape[1] != X.shape[1]:
+            raise ValueError(
+                f"The vectors in X make {X.shape[1]} features, but in fit there were "
+                f"{points.shape[1]}. Embed new rows in the same way."
+            )
+    return Picks(Similarity(record.kernel, selector.gamma_, record.shifted), indices, points)
 
 
-def fitted_attributes(
-    task: Task, features: Features, rows: RowFacts, constraint: BaseConstraint, outcome: Outcome
-) -> dict[str, Any]:
-    """All but `subset_` and the input's names. Warns if the subset is short."""
-    result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
-    warn_if_short(task, rows, constraint, result, outcome)
-    families = {"group": rows.groups, "class": rows.classes}
-    usage = {kind: family.usage(result.indices) for kind, family in families.items() if family}
-    codes = None if features.codes is None else [dict(vars(code)) for code in features.codes]
+def store(selector: Any, fit: Fit, subset: Any) -> None:
+    """Make `selector` a fitted one."""
+    task, reading, overlap, outcome, result, usage = fit
+    codes = None if reading.codes is None else [dict(vars(code)) for code in reading.codes]
     similarity, spec = task.similarity, task.objective
     record = Record(
-        task.n, similarity.kernel, similarity.shifted, usage, features.label_columns, codes
+        task.n, similarity.kernel, similarity.shifted, usage, reading.label_columns, codes
     )
-    return {
-        "indices_": result.indices.copy(),
-        "gains_": result.gains.copy(),
-        "objective_value_": result.value,
-        "stop_reason_": result.stop_reason,
-        "group_counts_": counts_by_label(usage.get("group", [])),
-        "class_counts_": counts_by_label(usage.get("class", [])),
-        "k_": rows.constraint.overlap,
-        "approximation_": outcome.approximation,
-        "approximation_ratio_": result.approximation_ratio,
-        "upper_bound_": outcome.upper_bound,
-        "n_oracle_calls_": result.n_oracle_calls,
-        "n_independence_calls_": result.n_independence_calls,
-        "runs_": list(result.runs),
-        "objective_": spec.objective,
-        "lam_": spec.mmd_lam if spec.lam is None and spec.mmd_lam else spec.lam,
-        "gamma_": similarity.gamma,
-        "n_reference_": outcome.n_reference,
+    vars(selector).update(
+        indices_=result.indices.copy(),
+        subset_=subset,
+        gains_=result.gains.copy(),
+        objective_value_=result.value,
+        stop_reason_=result.stop_reason,
+        group_counts_=counts_by_label(usage.get("group", [])),
+        class_counts_=counts_by_label(usage.get("class", [])),
+        k_=overlap,
+        approximation_=outcome.approximation,
+        approximation_ratio_=result.approximation_ratio,
+        upper_bound_=outcome.upper_bound,
+        n_oracle_calls_=result.n_oracle_calls,
+        n_independence_calls_=result.n_independence_calls,
+        runs_=list(result.runs),
+        objective_=spec.objective,
+        lam_=spec.balanced_lam if spec.lam is None and spec.balanced_lam else spec.lam,
+        gamma_=similarity.gamma,
+        n_reference_=outcome.n_reference,
         **{f"_{name}_": value for name, value in record._asdict().items()},
-    }
+    )
 
 
-def store(selector: Any, attributes: dict[str, Any], subset: Any) -> None:
-    """Make `selector` a fitted one."""
-    vars(selector).update(attributes, subset_=subset)
+def plain_pool(pool: Pool) -> dict[str, Any]:
+    """The pool of `partial_fit` as it is stored."""
+    keywords = dict(pool.keywords)
+    for name, labels in keywords.items():
+        if isinstance(labels, Labels):
+            keywords[name] = ({key: tuple(each) for key, each in labels[0].items()}, *labels[1:])
+    return {**pool._asdict(), "keywords": keywords}
+
+
+def stored_pool(selector: Any) -> Pool | None:
+    """The pool of `partial_fit`, if there is one."""
+    if (pool := getattr(selector, "_pool_", None)) is None:
+        return None
+    keywords = dict(pool["keywords"])
+    for name in PER_ROW:
+        if isinstance(labels := keywords[name], tuple):
+            keywords[name] = Labels({k: Grouping(*v) for k, v in labels[0].items()}, *labels[1:])
+    return Pool(**{**pool, "keywords": keywords})
 
 
 def forget_fit(estimator: BaseEstimator) -> None:

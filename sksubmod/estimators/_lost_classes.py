@@ -10,8 +10,8 @@ from scipy import sparse
 from sklearn.semi_supervised import LabelPropagation, LabelSpreading, SelfTrainingClassifier
 from sklearn.utils.multiclass import check_classification_targets
 
-from sksubmod._utils.checks import warn
-from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.estimators._nested import delegates
 from sksubmod.estimators._selector import SubmodularSelector

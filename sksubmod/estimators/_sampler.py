@@ -5,11 +5,11 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sksubmod._utils.checks import check_length
-from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._input.arguments import check_length
+from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._input.keywords import ROUTED
 from sksubmod._utils.sklearn import fit_context
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
-from sksubmod.estimators._keywords import ROW_KEYWORDS
 from sksubmod.estimators._lost_classes import warn_if_classes_are_lost
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import SelectorWrapper
@@ -47,7 +47,7 @@ class SubmodularSampler(SelectorWrapper):
     ((6, 13), [0, 0, 1, 1, 2, 2])
     """
 
-    __metadata_request__fit_resample = ROW_KEYWORDS
+    __metadata_request__fit_resample = ROUTED
 
     def __init__(self, selector: SubmodularSelector) -> None:
         self.selector = selector

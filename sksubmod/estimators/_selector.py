@@ -1,7 +1,6 @@
 """The main estimator."""
 
 from collections.abc import Mapping
-from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -10,11 +9,22 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._utils.checks import check_numbers, check_weights, warn
-from sksubmod._utils.containers import as_table, n_rows, take_rows
-from sksubmod._utils.linalg import dense, equal_rows, stack_rows
-from sksubmod._utils.progress import verbosity
-from sksubmod._utils.shuffles import refuse_shuffled
+from sksubmod._engine.fit import fit_table
+from sksubmod._engine.new_rows import require_output_memory
+from sksubmod._engine.objective_spec import entries_named_by
+from sksubmod._engine.objective_table import OBJECTIVES
+from sksubmod._engine.pool import add_batch, pick_from
+from sksubmod._engine.row_facts import resolve_size
+from sksubmod._engine.settings import Settings
+from sksubmod._engine.short_subsets import why_none
+from sksubmod._input.alignment import check_alignment
+from sksubmod._input.arguments import check_numbers, check_weights, require_weight
+from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
+from sksubmod._input.reading import Reading, read_table
+from sksubmod._input.table import Table
+from sksubmod._utils.linalg import stack_rows
+from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import (
     Interval,
     RealNotInt,
@@ -23,32 +33,20 @@ from sksubmod._utils.sklearn import (
     fit_context,
     validate_parameter_constraints,
 )
-from sksubmod._utils.tables import is_frame
-from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms._search import ALGORITHMS
-from sksubmod.estimators._approximate import pick
-from sksubmod.estimators._features import Features, warn_of_units
 from sksubmod.estimators._fitted import (
     Record,
-    fitted_attributes,
-    fitted_similarity,
     forget_fit,
     migrated,
+    picks_of,
+    plain_pool,
     store,
+    stored_pool,
 )
-from sksubmod.estimators._keywords import ROW_KEYWORDS, refuse_groups
-from sksubmod.estimators._new_rows import nearest_picks, require_output_memory, similarities
-from sksubmod.estimators._objective_spec import OBJECTIVES, reads_features, takes_weights
-from sksubmod.estimators._row_facts import RowFacts, resolve_size
-from sksubmod.estimators._settings import Settings
-from sksubmod.estimators._short_subsets import why_none
 from sksubmod.estimators._signatures import takes_weights_if
-from sksubmod.estimators._stream import add_batch, pick_from, streamable
-from sksubmod.estimators._task import Task, spacing_of
-from sksubmod.kernels._distances import nearest_rows
-from sksubmod.kernels._precomputed import check_similarities
-from sksubmod.kernels._similarity import KERNELS, Similarity
+from sksubmod.estimators._streamable import streamable
+from sksubmod.kernels._similarity import KERNELS
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 _AUTO = StrOptions({"auto"})
@@ -219,8 +217,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "verbose": ["verbose"],
     }
     # Weights in a routed Pipeline are meant for its model, unless the user says otherwise.
-    __metadata_request__fit: ClassVar = {**ROW_KEYWORDS, "sample_weight": False}
-    __metadata_request__partial_fit: ClassVar = {**ROW_KEYWORDS, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {**ROUTED, "sample_weight": False}
+    __metadata_request__partial_fit: ClassVar = {**ROUTED, "sample_weight": False}
 
     def __init__(
         self,
@@ -279,7 +277,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    @takes_weights_if(lambda self: takes_weights(self.objective, self.lam, self.diversity))
+    @takes_weights_if(lambda self: any(entry.sums_over_rows for entry in entries_named_by(self)))
     @refuse_groups
     @fit_context(prefer_skip_nested_validation=True)
     def fit(
@@ -323,40 +321,19 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         -------
         self
         """
+        given = {name: value for name, value in locals().items() if name in PER_ROW}
         forget_fit(self)
-        keywords = {"group_labels": group_labels, "relevance": relevance, "costs": costs}
-        keywords.update(candidates=candidates, preselected=preselected)
-        refuse_shuffled({"X": X, "y": y, "sample_weight": sample_weight, **keywords})
-        weights = None if sample_weight is None else check_weights(sample_weight, n_rows(X))
-        features, data = Features.fit(X, self.kernel, self.group_by, weights)
-        self._check_columns(X, data if features.is_plain else None, reset=True)
-        settings = Settings.of(self)
-        keywords["group_labels"] = features.labels(X, group_labels)
-        with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
-            similarity = Similarity.of(data, self.kernel, self.gamma, weights)
-            keywords.update(sample_weight=weights, spacing=partial(spacing_of, settings, data))
-            rows = RowFacts.read(settings.limits, data.shape[0], y, **keywords)
-            task = Task.of(settings, rows, similarity, features.names(X, data.shape[1]))
-            warn_of_units(similarity, task.column_names if task.objective.uses_kernel else None)
-            outcome = pick(task, data, rows, task.reference(rows), certify=self.certify)
-            fitted = fitted_attributes(task, features, rows, task.constraint(data, rows), outcome)
-        store(self, fitted, take_rows(X, fitted["indices_"]))
+        check_alignment({"X": X, **given})
+        settings, table = Settings.of(self), read_table(X, self.kernel, self.group_by)
+        validate_data(self, table.data, skip_check_array=True)
+        with settings.running():
+            fit = fit_table(settings, table, given)
+        store(self, fit, take_rows(table.data, fit.result.indices))
         return self
 
     @streamable
     @refuse_groups
-    def partial_fit(
-        self,
-        X: Any,
-        y: Any = None,
-        *,
-        group_labels: Any = None,
-        relevance: Any = None,
-        costs: Any = None,
-        candidates: Any = None,
-        preselected: Any = None,
-        sample_weight: Any = None,
-    ) -> "SubmodularSelector":
+    def partial_fit(self, X: Any, y: Any = None, **keywords: Any) -> "SubmodularSelector":
         """Take one more batch of rows, and pick again from all the rows seen so far.
 
         Memory does not grow with the number of batches: the selector keeps a sample of
@@ -369,7 +346,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X, y, group_labels, relevance, costs, candidates, preselected, sample_weight
+        X, y, **keywords
             As for :meth:`fit`, for the rows of this batch.
 
         Returns
@@ -377,20 +354,19 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self
         """
         self._validate_params()
-        pool = getattr(self, "_pool_", None)
+        check_alignment({"X": X, "y": y, **keywords})
+        settings, table, pool = Settings.of(self), Table(X), stored_pool(self)
         if hasattr(self, "indices_"):
-            self._check_columns(X, None, reset=False)
-        keywords = {"y": y, "group_labels": group_labels, "relevance": relevance, "costs": costs}
-        keywords.update(candidates=candidates, preselected=preselected, sample_weight=sample_weight)
-        refuse_shuffled({"X": X, **keywords})
-        with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
-            grown = add_batch(self, pool, X, keywords)
-            fitted, subset, kept = pick_from(self, grown, first=pool is None)
+            validate_data(self, table.data, reset=False, skip_check_array=True)
+        with settings.running():
+            grown = add_batch(settings, pool, table, {"y": y, **keywords})
+            fit, subset, kept = pick_from(settings, grown, first=pool is None)
         if pool is None:
             if hasattr(self, "indices_"):
                 warn("fit keeps no rows to go on from, so partial_fit starts anew. Use only it.")
-            self._check_columns(X, None, reset=True)
-        store(self, {**fitted, "_pool_": kept}, subset)
+            validate_data(self, table.data, skip_check_array=True)
+        store(self, fit, subset)
+        self._pool_ = plain_pool(kept)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
@@ -432,10 +408,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         if self.output == "rows":
             self._require_fitted_rows(data)
             return take_rows(X, self.indices_)
-        if Record.of(self).kernel == "precomputed":
-            require_output_memory(data.shape[0], len(self.indices_), data.dtype.itemsize)
-            return dense(self._picked_columns(data))
-        return similarities(fitted_similarity(self), data, self._picks(data))
+        return picks_of(self, data).similarities(data)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the mean distance from each row to its nearest pick; higher is better.
@@ -464,12 +437,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             return -np.inf
         if sample_weight is not None:
             sample_weight = check_numbers("sample_weight", sample_weight, data.shape[0])
-        scores: Floats
-        if Record.of(self).kernel == "precomputed":
-            scores = dense(self._picked_columns(data).max(axis=1)).ravel().astype(np.float64)
-        else:
-            scores = -nearest_rows(fitted_similarity(self).metric, data, self._picks(data))[1]
-        return float(np.average(scores, weights=sample_weight))
+        return float(np.average(picks_of(self, data).scores(data), weights=sample_weight))
 
     def predict(self, X: Any) -> Indices:
         """Return the position of each row's nearest pick, as ``KMeans`` does for its centres.
@@ -487,12 +455,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         ndarray of shape (m,)
             Positions in `indices_` and `subset_`.
         """
-        data = self._read(X)
-        if not len(self.indices_):
-            raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
-        if Record.of(self).kernel == "precomputed":
-            return np.asarray(self._picked_columns(data).argmax(axis=1)).ravel()
-        return nearest_picks(fitted_similarity(self), data, self._picks(data))
+        data = self._read(X, needs_picks=True)
+        return picks_of(self, data).nearest(data)
 
     def get_weights(self, X: Any, sample_weight: Any = None) -> Floats:
         """Return how many rows of X each pick stands for. Equal picks share their rows.
@@ -509,13 +473,11 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         ndarray of shape (n_picks,)
             In the order of `indices_`. It adds up to m, or to the sum of `sample_weight`.
         """
-        nearest, n_picks = self.predict(X), len(self.indices_)
-        weights = None if sample_weight is None else check_weights(sample_weight, len(nearest))
-        totals = np.bincount(nearest, weights, n_picks)
-        if Record.of(self).kernel == "precomputed":
-            return totals.astype(np.float64)
-        twins = equal_rows(Record.of(self).features.matrix(self.subset_))
-        return np.bincount(twins, totals)[twins] / np.bincount(twins)[twins]
+        data = self._read(X, needs_picks=True)
+        if sample_weight is not None:
+            sample_weight = check_weights("sample_weight", sample_weight, data.shape[0])
+        require_weight(sample_weight)
+        return picks_of(self, data).weights(data, sample_weight)
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
@@ -539,33 +501,15 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         given = {name: v for name, v in vars(self).items() if v is not usual.get(name, self)}
         validate_parameter_constraints(self._parameter_constraints, given, type(self).__name__)
 
-    def _check_columns(self, X: Any, data: Matrix | None, *, reset: bool) -> None:
-        shaped = X if is_frame(X) else as_table(X) if data is None else data
-        validate_data(self, shaped, reset=reset, skip_check_array=True)
-
-    def _read(self, X: Any) -> Matrix:
+    def _read(self, X: Any, *, needs_picks: bool = False) -> Matrix:
         """The features of new rows."""
         check_is_fitted(self)
-        features = Record.of(self).features
-        data = features.matrix(X) if features.is_plain else None
-        self._check_columns(X, data, reset=False)
-        return features.matrix(X) if data is None else data
-
-    def _picks(self, data: Matrix) -> Matrix:
-        """The features of the picks, to compare with `data`."""
-        if not len(self.indices_):
-            return np.empty((0, data.shape[1]))
-        picks = Record.of(self).features.matrix(self.subset_)
-        if picks.shape[1] != data.shape[1]:
-            raise ValueError(
-                f"The vectors in X make {data.shape[1]} features, but in fit there were "
-                f"{picks.shape[1]}. Embed new rows in the same way."
-            )
-        return picks
-
-    def _picked_columns(self, data: Matrix) -> Floats:
-        check_similarities(data)
-        return data[:, self.indices_]
+        reading, table = Record.of(self).reading, Table(X)
+        data = table.numbers() if reading == Reading() else None  # bad cells are named first
+        validate_data(self, table.data, reset=False, skip_check_array=True)
+        if needs_picks and not len(self.indices_):
+            raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
+        return reading.matrix(table) if data is None else data
 
     def _require_fitted_rows(self, data: Matrix) -> None:
         wrappers = (
@@ -577,8 +521,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
                 f"output='rows' returns rows of the fitted data, which had {n} rows, "
                 f"but X has {data.shape[0]}. {wrappers}"
             )
-        given = data[self.indices_]
-        differs = given != stack_rows([given[:0], self._picks(data)]).astype(given.dtype)
+        if not len(self.indices_):
+            return
+        given, picks = data[self.indices_], Record.of(self).reading.matrix(Table(self.subset_))
+        differs = given != stack_rows([given[:0], picks]).astype(given.dtype)
         if differs.nnz if sparse.issparse(differs) else differs.any():
             warn(
                 f"X is not the fitted data, so these are not the rows that were picked. {wrappers}"
@@ -597,7 +543,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = tags.input_tags.string = name == "mixed"
         tags.input_tags.pairwise = name == "precomputed"
         non_negative = name in KERNELS and KERNELS[name].non_negative_input
-        tags.input_tags.positive_only = non_negative or reads_features(self.objective)
+        tags.input_tags.positive_only = non_negative or any(
+            entry.reads == "features" for entry in entries_named_by(self)
+        )
         tags.target_tags.required = self.class_limits is not None
         tags.transformer_tags.preserves_dtype = ["float64"] + ["float32"] * (name != "mixed")
         return tags

@@ -13,15 +13,16 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
-from sksubmod._utils.checks import as_floats, check_length, check_mask, warn
-from sksubmod._utils.containers import n_rows, take_rows
+from sksubmod._engine.short_subsets import why_none
+from sksubmod._input.arguments import as_floats, check_length, check_mask, require_weight
+from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.estimators._class_scores import widen_decisions, widen_probabilities
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
 from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector
-from sksubmod.estimators._short_subsets import why_none
 from sksubmod.estimators._signatures import takes_weights, takes_weights_if
 from sksubmod.estimators._training_weights import training_weights, weights_keyword
 from sksubmod.estimators._wrapper import SelectorWrapper
@@ -291,8 +292,7 @@ def _counted_rows(sample_weight: Any) -> Mask | None:
     counted = as_floats("sample_weight", sample_weight) != 0
     if counted.ndim != 1 or counted.all():
         return None
-    if not counted.any():
-        raise ValueError("Every sample_weight is zero. Give at least one row a positive weight.")
+    require_weight(counted)
     return counted
 
 

@@ -9,13 +9,12 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from sksubmod._utils.checks import check_weights
-from sksubmod._utils.containers import n_rows
-from sksubmod._utils.linalg import dense, equal_rows
-from sksubmod._utils.types import Floats, Indices
-from sksubmod.estimators._fitted import Record, fitted_similarity
+from sksubmod._input.arguments import check_weights
+from sksubmod._input.containers import n_rows
+from sksubmod._input.table import Table
+from sksubmod._utils.types import Floats
+from sksubmod.estimators._fitted import Record, picks_of
 from sksubmod.estimators._nested import delegates
-from sksubmod.estimators._new_rows import nearest_picks
 from sksubmod.estimators._selector import SubmodularSelector
 
 
@@ -56,20 +55,12 @@ def training_weights(
     n, picks = n_rows(X), selector.indices_
     if classes is None or sparse.issparse(classes) or np.size(np.asarray(classes)) != n:
         return selector.get_weights(X, sample_weight)
-    weights = np.ones(n) if sample_weight is None else check_weights(sample_weight, n)
-    record = Record.of(selector)
+    weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)
     numbers: dict[Any, int] = {}
     codes = np.array([numbers.setdefault(c, len(numbers)) for c in np.ravel(classes).tolist()])
-    data, totals = record.features.matrix(X), np.zeros(len(picks))
-
-    def nearest(rows: Indices, targets: Indices) -> Indices:
-        if record.kernel == "precomputed":
-            return dense(data[rows][:, targets]).argmax(axis=1)
-        return nearest_picks(fitted_similarity(selector), data[rows], data[targets])
-
+    data, totals = Record.of(selector).reading.matrix(Table(X)), np.zeros(len(picks))
+    chosen = picks_of(selector, data)
     for code in np.unique(codes[picks]):
         rows, own = np.flatnonzero(codes == code), np.flatnonzero(codes[picks] == code)
-        shares = np.bincount(nearest(rows, picks[own]), weights[rows], len(own))
-        twins = equal_rows(data[picks[own]])
-        totals[own] = np.bincount(twins, shares)[twins] / np.bincount(twins)[twins]
+        totals[own] = chosen.take(own).weights(data[rows], weights[rows])
     return totals

@@ -7,7 +7,7 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from sksubmod.estimators._keywords import ROW_KEYWORDS
+from sksubmod._input.keywords import ROUTED
 from sksubmod.estimators._nested import keywords_for_groups
 from sksubmod.estimators._selector import SubmodularSelector
 
@@ -16,7 +16,7 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
     """An estimator around `selector`, whose fitted clone is `selector_`."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {"selector": [SubmodularSelector]}
-    __metadata_request__fit = ROW_KEYWORDS
+    __metadata_request__fit = ROUTED
 
     selector: SubmodularSelector
 
@@ -29,7 +29,7 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
             return self._route_by_request(params)
         if not hasattr(self, "estimator"):
             return params, {}
-        own = {name: value for name, value in params.items() if name in ROW_KEYWORDS}
+        own = {name: value for name, value in params.items() if name in ROUTED}
         others = {name: value for name, value in params.items() if name not in own}
         if "groups" in others:
             groups = others.pop("groups")

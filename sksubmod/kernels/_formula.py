@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sksubmod._near.top import top_entries
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.threads import map_rows, slices
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
-from sksubmod.kernels._top import top_entries
 
 TILE = 768  # large enough that threads seldom wait for the GIL, small enough to stay in cache
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import kernel_metrics
 
-from sksubmod._utils.checks import as_floats
+from sksubmod._input.arguments import as_floats
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.linalg import dense, spread_rows
 from sksubmod._utils.threads import libraries

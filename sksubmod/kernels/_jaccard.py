@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sksubmod._near.space import tanimoto
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._inner_product import with_squares
@@ -29,13 +30,3 @@ class Jaccard(Formula):
 
     def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))
-
-
-def tanimoto(products: Floats, row_squares: Floats, column_squares: Floats) -> Floats:
-    """Turn a block of inner products into similarities. Two empty sets are alike."""
-    unions = row_squares[:, None] + column_squares
-    unions -= products
-    empty = np.ix_(row_squares == 0, column_squares == 0)
-    products[empty] = unions[empty] = 1
-    products /= unions
-    return products

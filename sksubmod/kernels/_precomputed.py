@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sksubmod._input.matrices import check_non_negative
+from sksubmod._near.neighbours import exact_neighbours, graph_of, require_graph_memory
 from sksubmod._utils.linalg import dense, spans
-from sksubmod._utils.matrices import check_non_negative
 from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Entries, Formula
@@ -90,6 +91,16 @@ def precomputed(matrix: Matrix) -> Formula:
     """Check a square matrix of similarities and wrap it."""
     check_similarities(matrix)
     return SparseMatrix(matrix) if sparse.issparse(matrix) else DenseMatrix(matrix)
+
+
+def nearest_neighbors(formula: Formula, n_neighbors: int) -> Formula:
+    """Keep s_ij only where i is j itself or one of the `n_neighbors` rows most like j."""
+    if n_neighbors + 1 >= formula.n:
+        return formula
+    require_graph_memory(formula.n, n_neighbors)
+    graph = SparseMatrix(graph_of(*exact_neighbours(formula, n_neighbors + 1)))
+    graph.entry_error = formula.entry_error
+    return graph
 
 
 def check_similarities(matrix: Matrix) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import squared_norms
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Entries, Formula
 from sksubmod.kernels._moments import row_chunks
 from sksubmod.kernels._products import Products
-from sksubmod.kernels._top import top_entries
 
 # The product's rounding error grows with the reach, the greatest γ‖x − centre‖². Beyond the
 # first figure float32 is too coarse; beyond the second, float64 is too.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksubmod._utils.linalg import inverse, scale_rows, spread_rows, squared_norms
+from sksubmod._utils.linalg import spread_rows, unit_rows
 from sksubmod._utils.types import Matrix
 from sksubmod.kernels._formula import Formula
 
@@ -22,7 +22,7 @@ def blurred_share(formula: Formula, X: Matrix, margin: float, by_direction: bool
         return 0.0
     sample = X[rows].astype(np.float64)
     if by_direction:
-        sample = scale_rows(sample, inverse(np.sqrt(squared_norms(sample))))
+        sample = unit_rows(sample)
     for i in np.flatnonzero(close.any(axis=1)).tolist():
         repeated = sample[np.full(len(rows), i)]
         differs = abs(sample - repeated) > 1e-6 * by_direction * abs(sample)

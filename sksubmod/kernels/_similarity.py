@@ -7,28 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._utils.checks import check_count, check_real, warn
+from sksubmod._input.arguments import check_count, check_real
+from sksubmod._input.matrices import check_non_negative, value_range
+from sksubmod._input.mistaken_distances import (
+    warn_of_distances,
+    warn_of_stored_distances,
+)
+from sksubmod._input.reading import Reading, read_table
+from sksubmod._near.space import Metric
 from sksubmod._utils.linalg import inverse, spread_rows
-from sksubmod._utils.matrices import check_matrix, check_non_negative, value_range
+from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Floats, Matrix
-from sksubmod.kernels._distances import Metric
-from sksubmod.kernels._encoding import encode, learn, read_columns
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._function import FunctionFormula, ScikitLearnFormula
 from sksubmod.kernels._inner_product import cosine, linear
 from sksubmod.kernels._jaccard import Jaccard
 from sksubmod.kernels._matrix import Kernel, KernelMatrix
-from sksubmod.kernels._mistaken_distances import (
-    check_precomputed,
-    warn_of_distances,
-    warn_of_stored_distances,
-)
 from sksubmod.kernels._moments import Moments, column_moments
-from sksubmod.kernels._neighbors import nearest_neighbors
-from sksubmod.kernels._precomputed import precomputed
+from sksubmod.kernels._precomputed import nearest_neighbors, precomputed
 from sksubmod.kernels._rbf import RBF
 from sksubmod.kernels._resolution import blurred_share
 
+_NEARLY_ALL = 0.95
 _SAFE_MAGNITUDES = (1e-140, 1e140)  # so that squares and their sums fit in float64
 
 
@@ -164,6 +164,18 @@ class Similarity:
         single = formula.dtype == np.float32
         return single and blurred_share(formula, X, 100, self.metric == "cosine") >= 1 / 4
 
+    def warn_of_units(self, names: Sequence[Any] | None) -> None:
+        """In a frame, a column that outweighs all others most likely has other units."""
+        variance = self.variance
+        if names is None or variance is None or not self.local or np.count_nonzero(variance) < 2:
+            return
+        if (share := variance.max() / variance.sum()) > _NEARLY_ALL:
+            warn(
+                f"Column {names[int(variance.argmax())]!r} has {min(share, 0.999):.1%} of the "
+                f"variance of X, so under kernel={self.kernel!r} the other columns hardly count. "
+                "Set kernel='mixed', which weighs all columns alike, or scale them first."
+            )
+
     def _warn_of_blur(self, X: Matrix, names: Sequence[Any] | None) -> None:
         moments = column_moments(X)
         by_distance = self.local and self.gamma is not None
@@ -200,10 +212,7 @@ def make_kernel(
     >>> kernel.block([0, 1], [1, 2]).tolist()
     [[1.0, 0.0], [2.0, 2.0]]
     """
-    if kernel == "mixed":
-        columns = read_columns(X)
-        X = encode(columns, learn(columns, None))
-    X = check_precomputed(X) if kernel == "precomputed" else check_matrix(X)
+    X = Reading().learn(read_table(X, kernel), kernel, None)[1]
     formula = Similarity.of(X, kernel, gamma).checked_formula(X)
     if n_neighbors is not None:
         formula = nearest_neighbors(formula, check_count("n_neighbors", n_neighbors, 1))

@@ -1,7 +1,7 @@
 """Submodular set functions: the built-in ones, and the two ways to bring your own."""
 
 from sksubmod.objectives._base import Objective
-from sksubmod.objectives._facility_location import FacilityLocation
+from sksubmod.objectives._facility_location._objective import FacilityLocation
 from sksubmod.objectives._feature_based import FeatureBased
 from sksubmod.objectives._graph_cut import GraphCut
 from sksubmod.objectives._linear import Linear

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksubmod._utils.checks import as_floats
+from sksubmod._input.arguments import as_floats
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.objectives._base import BaseObjective, Objective, Traits

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_indices
+from sksubmod._input.arguments import check_indices
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.types import Indices
 from sksubmod.objectives._state import ObjectiveState, State

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._utils.checks import check_numbers
+from sksubmod._input.arguments import check_numbers
+from sksubmod._input.matrices import check_matrix, check_non_negative
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.linalg import segment_sums, sparse_row
-from sksubmod._utils.matrices import check_matrix, check_non_negative
 from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.objectives._base import BaseObjective, Traits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksubmod._utils.checks import check_real
+from sksubmod._input.arguments import check_real
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sksubmod._utils.checks import check_numbers
+from sksubmod._input.arguments import check_numbers
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._state import State

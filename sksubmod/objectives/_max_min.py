@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sksubmod._near.measures import Measure, Nearest
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.types import Floats, Indices
-from sksubmod.kernels._nearest import Measure, Nearest
 from sksubmod.objectives._base import BaseObjective, Traits
 from sksubmod.objectives._state import State
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._utils.checks import check_real
+from sksubmod._input.arguments import check_real
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.objectives._adopted import adopt
 from sksubmod.objectives._base import Composite, Objective

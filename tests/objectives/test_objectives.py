@@ -5,11 +5,11 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSelector
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.settings import Settings
+from sksubmod._engine.task import Task
 from sksubmod.algorithms import greedy
 from sksubmod.constraints import SizeLimit
-from sksubmod.estimators._row_facts import RowFacts
-from sksubmod.estimators._settings import Settings
-from sksubmod.estimators._task import Task
 from sksubmod.kernels import make_kernel
 from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives import (
@@ -30,8 +30,8 @@ PAIRS = [pair for pair in product(OBJECTIVES, KERNELS) if compatible(*pair)]
 def built(case):
     """The objective that the selector builds."""
     settings, n = Settings.of(SubmodularSelector(**case.params)), case.n
-    rows = RowFacts.read(settings.limits, n, **case.keywords)
-    similarity = Similarity.of(case.X, settings.kernel.kernel, settings.kernel.gamma)
+    rows = RowFacts.read(settings, settings.read(case.keywords, n, None))
+    similarity = Similarity.of(case.X, settings.kernel, settings.gamma)
     task = Task.of(settings, rows, similarity)
     return task.problem(case.X, rows, task.reference(rows), similarity.formula)[0].objective
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import contenders
+from benchmarks.shared import contenders
 from sksubmod import SubmodularSelector
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the peers' own

@@ -4,7 +4,3 @@
 `_cut_swaps` find the exchanges of one pick for one other row far more quickly, within the limits
 that `_slack` tracks. `_refine` chooses among them.
 """
-
-from sksubmod.algorithms._refine._refine import refine
-
-__all__ = ["refine"]

@@ -44,7 +44,7 @@ class Completable(BaseConstraint):
     ) -> None:
         self.n, self.ground, self._witness = needs.membership.shape[0], ground, witness
         self._kinds = kinds = Kinds(needs, ground)
-        reserve = complete(needs, kinds, ground[:0])
+        reserve = complete(needs, kinds)
         if reserve is None:
             if witness is None:
                 needs, witness = bend(needs, kinds, partial(least_change, kinds))
@@ -104,14 +104,9 @@ def _gap(needs: Requirements, kinds: Kinds, picks: Indices) -> Gap:
     return Gap(needs.least - counts, needs.most - counts, np.maximum(money, 0), stock)
 
 
-def complete(needs: Requirements, kinds: Kinds, picks: Indices) -> Indices | None:
-    """So many more rows of each kind complete `picks`; None if none do."""
-    return _complete(needs, kinds, _gap(needs, kinds, picks))
-
-
-def _complete(needs: Requirements, kinds: Kinds, gap: Gap) -> Indices | None:
+def complete(needs: Requirements, kinds: Kinds, gap: Gap | None = None) -> Indices | None:
     """Exchanges take a step per row, so many rows of few kinds go straight to the solver."""
-    amounts = None
+    gap, amounts = gap or _gap(needs, kinds, np.empty(0, np.intp)), None
     if gap.least.max() <= max(100, len(kinds.sizes)):
         amounts = exchange(needs, kinds, gap, np.zeros_like(gap.stock))
     return solve(needs, kinds, gap) if amounts is None else amounts
@@ -191,7 +186,7 @@ class _State(LimitState):
 
     def _completion(self) -> Indices:
         if self._reserve is None:
-            self._reserve = _complete(self._needs, self._kinds, self._gap)
+            self._reserve = complete(self._needs, self._kinds, self._gap)
         if self._reserve is None:
             raise ValueError("These rows cannot be completed to meet the quotas.")
         return self._reserve

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._utils.checks import warn
+from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices
 from sksubmod.constraints._minimums._elastic import Elastic, LeastChange, usual_prices
 from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements

@@ -37,17 +37,9 @@ class Requirements:
         """Just a range of sizes."""
         everyone = sparse.csr_matrix(np.ones((n, 1), dtype=bool))
         ends = np.array([least]), np.array([NO_MOST if most is None else most])
+        rule = np.zeros(1, int), np.zeros(1, bool), np.full((1, 2), np.nan)
         names = [("n_select", None, None)]
-        return cls(
-            everyone,
-            *ends,
-            names,
-            np.zeros(1, int),
-            np.zeros(1, bool),
-            np.full((1, 2), np.nan),
-            np.empty((n, 0)),
-            np.empty(0),
-        )
+        return cls(everyone, *ends, names, *rule, np.empty((n, 0)), np.empty(0))
 
     def with_groups(
         self,

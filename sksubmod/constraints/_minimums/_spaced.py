@@ -22,15 +22,17 @@ from sksubmod.constraints._spacing import Spacing
 _MOST_SOLVED_ROWS, _MOST_MENDED_ROWS = 1000, 200
 
 
-def spaced_quotas(needs: Requirements, ground: Indices, spacing: Spacing) -> Completable:
-    """The quotas, with a completion that keeps its distance. They bend or raise if need be."""
+def spaced_quotas(needs: Requirements, ground: Indices, spacing: Spacing | None) -> Completable:
+    """The quotas, with a completion that keeps any distance. They bend or raise if need be."""
+    if spacing is None:
+        return Completable(needs, ground)
     if not len(ground := ground[spacing.start().feasible(ground)]):
         raise ImpossibleQuotasError(
             "No set of rows meets all the quotas: every candidate is within min_distance of a row "
             "that you have already. Lower min_distance, or drop the minimums."
         )
     kinds, guide, packings = Kinds(needs, ground), needs, []
-    if complete(needs, kinds, ground[:0]) is None:
+    if complete(needs, kinds) is None:
         change = least_change(kinds, needs, usual_prices(needs))
         assert change is not None
         guide = needs.widened(change[0])

@@ -2,7 +2,3 @@
 
 `_excess` remembers the entries that can still count, and `_sketch` gives quick upper bounds.
 """
-
-from sksubmod.objectives._facility_location._objective import FacilityLocation
-
-__all__ = ["FacilityLocation"]

@@ -1,0 +1,52 @@
+"""One fit in memory, and what every kind of fit gives."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.settings import Settings
+from sksubmod._engine.short_subsets import warn_if_short
+from sksubmod._engine.shortcuts.choice import pick
+from sksubmod._engine.task import Outcome, Task
+from sksubmod._input.keywords import weights_of
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
+from sksubmod._utils.types import Matrix
+from sksubmod.algorithms._finish import result_of
+from sksubmod.algorithms._result import Result
+from sksubmod.kernels._similarity import Similarity
+
+
+class Fit(NamedTuple):
+    """The result, by row numbers of the whole, and how it came about."""
+
+    task: Task
+    reading: Reading
+    overlap: int  # the most limited groups that one row is in
+    outcome: Outcome
+    result: Result
+    usage: dict[str, Any]  # for "group" and "class": `Groups.usage`
+
+    @classmethod
+    def of(
+        cls, task: Task, reading: Reading, rows: RowFacts, outcome: Outcome, X: Matrix = None
+    ) -> "Fit":
+        """Judge why the search stopped, and warn if it is short. X is for a least distance."""
+        constraint = rows.constraint if X is None else task.constraint(X, rows)
+        result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
+        warn_if_short(task, rows, constraint, result, outcome)
+        usage = {kind: family.usage(result.indices) for kind, family in rows.families.items()}
+        return cls(task, reading, rows.constraint.overlap, outcome, result, usage)
+
+
+def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit:
+    """Pick rows of a table. `given` holds y and the keywords."""
+    reading = Reading.of(table, settings.group_by)
+    keywords = settings.read(given, table.n, reading.labels(table))
+    reading, X = reading.learn(table, settings.kernel, weights := weights_of(keywords))
+    similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
+    rows = RowFacts.read(settings, keywords, X)
+    task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))
+    return Fit.of(task, reading, rows, pick(task, X, rows, task.reference(rows)), X)

@@ -1,0 +1,168 @@
+"""From the selector's `objective` parameters to an `Objective`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sksubmod._engine.diversity import blend, score_range
+from sksubmod._engine.objective_table import OBJECTIVES, Entry, Inputs, entry_of
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.settings import Settings
+from sksubmod._input.arguments import check_real
+from sksubmod._utils.messages import warn
+from sksubmod._utils.types import Floats
+from sksubmod.objectives import (
+    Linear,
+    WeightedSum,
+)
+from sksubmod.objectives._adopted import adopt
+from sksubmod.objectives._base import BaseObjective
+from sksubmod.objectives._conditioned import Conditioned
+
+
+@dataclass(frozen=True)
+class ObjectiveSpec:
+    """The objective's terms, weights and settings, with "auto" and "balanced" worked out."""
+
+    objective: Any
+    terms: dict[Any, float]
+    settings: dict[str, Any]
+    total_weight: float
+    lam: float | None = None
+    balanced_lam: float = 0.0  # for an exact size
+    diversity: float | None = None
+    score_range: tuple[float, float] = (0.0, 1.0)  # the relevance that counts as 0, and as 1
+
+    @classmethod
+    def read(cls, given: Settings, rows: RowFacts, total_weight: float) -> "ObjectiveSpec":
+        """Check the parameters, for picks that are to stand for `total_weight` rows."""
+        objective = _automatic(given.objective, given.lam, given.diversity)
+        weights = objective if isinstance(objective, Mapping) else {objective: 1.0}
+        terms = {term: check_real(f"The weight of {term!r}", w) for term, w in weights.items()}
+        if not any(terms.values()):
+            raise ValueError(f"objective={objective!r} has no positive weight. Give it one.")
+        # A term of no weight must not change the search.
+        terms = {
+            t: w for t, w in terms.items() if w or not (entry_of(t).fills or entry_of(t).ordered)
+        }
+
+        settings = dict(given.objective_params or {})
+        known = sorted({name for term in terms for name in entry_of(term).settings})
+        if unknown := [name for name in settings if name not in known]:
+            raise ValueError(
+                f"objective_params has {unknown[0]!r}, but objective={objective!r} takes "
+                f"{known or 'no settings there'}. Remove or rename it."
+            )
+        spec = cls(objective, terms, settings, total_weight, diversity=given.diversity)
+        spec._check(rows)
+        if spec.having("takes_lam"):
+            spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
+        elif given.lam is not None and not any(map(callable, terms)):
+            warn(
+                f"lam is graph cut's, and has no effect on objective={objective!r}. Leave one of "
+                "the two unset."
+            )
+        for term in spec.having("exact_size"):
+            if rows.size is None:
+                raise ValueError(
+                    f"objective={term!r} picks exactly n_select rows, so set n_select."
+                )
+            size = min(rows.constraint.max_size, rows.candidates.sum()) + rows.preselected.sum()
+            spec = replace(spec, balanced_lam=float(total_weight / (2 * max(size, 1))))
+        return spec if given.diversity is None else replace(spec, score_range=score_range(rows))
+
+    def having(self, fact: str, value: Any = True) -> list[Any]:
+        """The terms whose `Entry` states this fact."""
+        return [term for term in self.terms if getattr(entry_of(term), fact) == value]
+
+    def _check(self, rows: RowFacts) -> None:
+        if (ordered := self.having("ordered")) and len(self.terms) > 1:
+            raise ValueError(
+                f"{ordered[0]!r} is no function of a set, so it cannot be a term of a sum. Use it "
+                "alone; to weigh it against relevance, set diversity."
+            )
+        if rows.weights is not None and not self.having("sums_over_rows"):
+            if any(callable(term) for term in self.terms):
+                raise ValueError(
+                    "sample_weight does not apply to a callable objective alone, which might "
+                    "ignore it. Drop it, and hand the callable its weights in objective_params."
+                )
+            raise ValueError(
+                f"sample_weight does not apply to objective={self.objective!r}, which has no sum "
+                "over the rows to weigh. Drop it, or use 'facility_location' or 'mmd'. To favour "
+                "some rows as picks, pass relevance."
+            )
+        if self.diversity is not None and rows.relevance is None:
+            raise ValueError(
+                "diversity weighs variety against each row's score. Call fit(X, relevance=scores), "
+                "or for variety alone set objective='max_min'."
+            )
+        if self.diversity is not None and self.having("reads", "relevance"):
+            raise ValueError(
+                "diversity weighs the objective against relevance, and 'linear' is that relevance. "
+                "Leave objective='auto'."
+            )
+
+    @property
+    def shortcut(self) -> str | None:
+        """The shortcut of the one term that is not the relevance."""
+        terms = [term for term in self.terms if entry_of(term).reads != "relevance"]
+        alone = len(terms) == 1 and self.terms[terms[0]] and self.diversity is None
+        return entry_of(terms[0]).shortcut if alone else None
+
+    def cover_terms(self, rows: RowFacts) -> tuple[float, Floats]:
+        """The weight of the term that covers, and what each row adds by its relevance."""
+        relevance = np.zeros(len(rows.candidates)) if rows.relevance is None else rows.relevance
+        weight = next((self.terms[term] for term in self.having("reads", "relevance")), 1.0)
+        return self.terms[self.having("shortcut", "cover")[0]], weight * relevance
+
+    def scaled(self, relevance: Floats) -> Floats:
+        """Relevance on a scale that has no units."""
+        low, high = self.score_range
+        return (relevance - low) / (high - low)
+
+    def build(self, inputs: Inputs) -> BaseObjective:
+        """The objective, with the relevance and on top of the preselected rows."""
+        objectives, weights = [], list(self.terms.values())
+        for entry in map(entry_of, self.terms):
+            settings = {key: self.settings[key] for key in entry.settings if key in self.settings}
+            objectives.append(entry.build(inputs, **settings))
+        ordered = self.having("ordered")
+        relevance = None if ordered or self.having("reads", "relevance") else inputs.rows.relevance
+        if relevance is not None and self.diversity is None:
+            objectives.append(Linear(relevance))
+            weights.append(1.0)
+        alone = weights == [1.0] or ordered
+        objective = adopt(objectives[0]) if alone else WeightedSum(objectives, weights)
+        if relevance is not None and self.diversity is not None:
+            scores = self.scaled(relevance)
+            objective = blend(objective, scores, self.diversity, inputs.rows, inputs.constraint)
+        if self.diversity is not None and self.diversity < 1:
+            objective.traits = objective.traits._replace(ranks=True)
+        preselected = np.flatnonzero(inputs.rows.preselected)
+        return Conditioned(objective, preselected) if len(preselected) else objective
+
+
+def _automatic(objective: Any, lam: Any, diversity: float | None) -> Any:
+    if objective != "auto":
+        return objective
+    if lam is not None:
+        return "graph_cut"
+    return "facility_location" if diversity is None else "max_min"
+
+
+def entries_named_by(selector: Any) -> list[Entry]:
+    """The entries of the terms that a selector names, whether or not its parameters are valid."""
+    objective = _automatic(selector.objective, selector.lam, selector.diversity)
+    terms = objective if isinstance(objective, Mapping) else [objective]
+    return [OBJECTIVES[term] for term in terms if isinstance(term, str) and term in OBJECTIVES]
+
+
+def _lam(lam: Any, rows: RowFacts, total_weight: float) -> float:
+    if lam != "balanced":
+        return 1.0 if lam is None else float(lam)
+    if rows.size is None:
+        raise ValueError("lam='balanced' is n / (2 * n_select), so set n_select or give a number.")
+    return total_weight / (2 * min(rows.size, len(rows.candidates)))

@@ -1,0 +1,178 @@
+"""The objectives by name: how each is built, and all that it implies."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from sksubmod._engine.diversity import best_scored, most_credit
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._near.measures import KernelMeasure, MetricMeasure
+from sksubmod._utils.jobs import Code
+from sksubmod._utils.memory import require_memory
+from sksubmod._utils.types import Matrix
+from sksubmod.constraints._base import BaseConstraint
+from sksubmod.kernels._matrix import KernelMatrix
+from sksubmod.kernels._similarity import Similarity
+from sksubmod.objectives._base import Objective
+from sksubmod.objectives._facility_location._objective import FacilityLocation
+from sksubmod.objectives._feature_based import FeatureBased
+from sksubmod.objectives._graph_cut import GraphCut
+from sksubmod.objectives._linear import Linear
+from sksubmod.objectives._log_det import LogDet
+from sksubmod.objectives._max_min import MaxMin
+from sksubmod.objectives._saturated_coverage import SaturatedCoverage
+from sksubmod.objectives._set_cover import SetCover
+from sksubmod.objectives._weighted_sum import WeightedSum
+
+_OUTLIER = 3  # under `diversity`, no row earns more than this many usual distances
+
+
+@dataclass
+class Inputs:
+    """What objectives are built from. X and `rows` may be a part of the data."""
+
+    X: Matrix
+    rows: RowFacts
+    constraint: BaseConstraint
+    spec: Any  # the `ObjectiveSpec`
+    similarity: Similarity
+    build_kernel: Callable[[], KernelMatrix]
+    built_kernel: KernelMatrix | None = None
+
+    @property
+    def kernel(self) -> KernelMatrix:
+        """Built on first use. Before Python 3.12, `cached_property` would hold up other fits."""
+        if self.built_kernel is None:
+            self.built_kernel = self.build_kernel()
+        return self.built_kernel
+
+
+def _max_min(inputs: Inputs) -> Objective:
+    spec, n, similarity = inputs.spec, inputs.X.shape[0], inputs.similarity
+    measure: KernelMeasure | MetricMeasure
+    if callable(similarity.kernel) or similarity.kernel == "precomputed":
+        measure, code = KernelMeasure(inputs.kernel.formula), inputs.kernel.formula.code
+    else:
+        measure, code = MetricMeasure(similarity.metric, inputs.X, keep=True), Code.BUILT_IN
+    weight, bonus = 1.0, np.zeros(n) if inputs.rows.relevance is None else inputs.rows.relevance
+    if spec.diversity is None or spec.diversity == 1:
+        # The row farthest from the centre comes first.
+        outward = measure.from_centre()
+        first = outward + (measure.reach(outward) or 1.0)  # if all rows are equal, one still gains
+    else:
+        first = np.full(n, measure.reach(None))
+    if spec.diversity is not None:
+        best = best_scored(inputs.rows)[:256]
+        distances = measure.between(best)
+        usual = distances.sum() / max(1, distances.size - len(distances))
+        usual = usual if usual > 1e-9 * first.max() else first.max() or 1
+        weight, bonus = spec.diversity / usual, (1 - spec.diversity) * spec.scaled(bonus)
+        if 0 < spec.diversity < 1 and len(best):
+            credit = most_credit(measure, n, best, usual)
+            first = np.minimum(first, np.where(bonus < 0, 1, _OUTLIER) * credit)
+    return MaxMin(measure, first, weight, bonus, code)
+
+
+def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective:
+    if alpha is not None:
+        return SaturatedCoverage(inputs.kernel, alpha)
+    if inputs.rows.size is None:
+        raise ValueError(
+            "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
+            "objective_params={'alpha': ...} to about the share of rows that will be picked."
+        )
+    kernel, rows = inputs.kernel, inputs.rows
+    share = float((inputs.rows.size + rows.preselected.sum()) / inputs.spec.total_weight)
+    if share <= 1 or rows.weights is None:
+        return SaturatedCoverage(kernel, min(1.0, share))
+    # Small weights, such as shares of 1, call for an alpha above 1. So they are scaled up for the
+    # caps, and the value is scaled back.
+    heavier = kernel.reference._replace(scale=share * kernel.reference.scale)
+    kernel = KernelMatrix(kernel.formula, heavier, square_caches=kernel.square_caches)
+    return WeightedSum([SaturatedCoverage(kernel, 1.0)], [1 / share])
+
+
+def _log_det(inputs: Inputs) -> Objective:
+    size = inputs.rows.constraint.max_size if inputs.rows.size else 0
+    require_memory(16 * size**2, f"log_det with {size:,} picks", "Lower n_select.")
+    return LogDet(inputs.kernel)
+
+
+def _linear(inputs: Inputs) -> Objective:
+    if inputs.rows.relevance is None:
+        raise ValueError("objective='linear' is the sum of relevance. Call fit(X, relevance=...).")
+    return Linear(inputs.rows.relevance)
+
+
+class Entry(NamedTuple):
+    """What an objective's name stands for. Other files ask for these facts, never for the name."""
+
+    build: Callable[..., Objective]  # from `Inputs` and its `settings`
+    settings: tuple[str, ...] = ()  # the keys of `objective_params` that it takes
+    reads: Literal["kernel", "features", "relevance"] = "kernel"
+    sums_over_rows: bool = False  # so `sample_weight` and `n_reference` apply
+    sums_factor: bool = False  # under a kernel of inner products, those sums take linear time
+    takes_lam: bool = False
+    fills: bool = False  # it implies `fill`
+    refines: bool = False  # it implies `refine`
+    exact_size: bool = False  # it needs `n_select`, and picks just so many if it can
+    ordered: bool = False  # no function of a set: it stands alone, and weighs relevance itself
+    shortcut: Literal["cover", "mirror"] | None = None
+
+
+OBJECTIVES = {
+    "facility_location": Entry(
+        lambda inputs: FacilityLocation(inputs.kernel), sums_over_rows=True, shortcut="cover"
+    ),
+    "graph_cut": Entry(
+        lambda inputs: GraphCut(inputs.kernel, inputs.spec.lam),
+        sums_over_rows=True,
+        sums_factor=True,
+        takes_lam=True,
+    ),
+    "saturated_coverage": Entry(_saturated_coverage, ("alpha",), sums_over_rows=True),
+    "mmd": Entry(
+        lambda inputs: GraphCut(inputs.kernel, inputs.spec.balanced_lam),
+        sums_over_rows=True,
+        sums_factor=True,
+        fills=True,
+        refines=True,
+        exact_size=True,
+        shortcut="mirror",
+    ),
+    "max_min": Entry(_max_min, ordered=True),
+    "log_det": Entry(_log_det),
+    "linear": Entry(_linear, reads="relevance"),
+    "feature_based": Entry(
+        lambda inputs, **settings: FeatureBased(inputs.X, **settings),
+        ("concave", "weights"),
+        reads="features",
+    ),
+    "set_cover": Entry(
+        lambda inputs, **settings: SetCover(inputs.X, **settings), ("weights",), reads="features"
+    ),
+}
+
+
+def entry_of(term: Any) -> Entry:
+    """The entry of a name, or one for the user's callable."""
+    if not callable(term):
+        if not isinstance(term, str) or term not in OBJECTIVES:
+            raise ValueError(
+                f"An objective must be a callable or one of {sorted(OBJECTIVES)}, got {term!r}."
+            )
+        return OBJECTIVES[term]
+
+    def build(inputs: Inputs, **settings: Any) -> Objective:
+        objective = term(inputs.X, inputs.kernel, **settings)
+        if not isinstance(objective, Objective) or objective.n != inputs.X.shape[0]:
+            raise ValueError(
+                f"objective(X, kernel) returned {objective!r}. It must return an Objective on the "
+                f"{inputs.X.shape[0]} rows that it is given, such as SetFunction(X.shape[0], f)."
+            )
+        return objective
+
+    return Entry(build, tuple(inspect.signature(term).parameters)[2:])

@@ -1,0 +1,56 @@
+"""The selector's parameters. Each field is the parameter of its name."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from sksubmod._input.keywords import Keywords, read_keywords
+from sksubmod._input.labels import Labels
+from sksubmod._utils.progress import verbosity
+from sksubmod._utils.threads import hold_blas
+from sksubmod.algorithms._search import Search
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that bears on which rows are picked."""
+
+    search: Search
+    n_select: Any
+    group_by: Any
+    group_limits: Any
+    class_limits: Any
+    budget: Any
+    min_distance: float | None
+    objective: Any
+    lam: float | str | None
+    objective_params: Mapping[str, Any] | None
+    diversity: float | None
+    kernel: Any
+    gamma: float | str
+    n_neighbors: int | None
+    n_reference: Any
+    approximate: bool | str
+    random_state: Any
+    certify: bool
+    verbose: int
+
+    @classmethod
+    def of(cls, selector: Any) -> "Settings":
+        """Read them from a selector whose parameters have been validated."""
+        search = Search(*(getattr(selector, each.name) for each in fields(Search)))
+        return cls(search, *(getattr(selector, each.name) for each in fields(cls)[1:]))
+
+    def read(self, given: Mapping[str, Any], n: int, labels: Labels | None) -> Keywords:
+        """Check y and the keywords of n rows, whose `group_by` columns hold `labels`."""
+        classes = self.class_limits is not None
+        return read_keywords(given, n, labels, budget=self.budget, classes=classes)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The threads, progress bars and floating-point rules of a fit."""
+        with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
+            yield
