@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from sksubmod._engine.fit import Fit
-from sksubmod._engine.reference import automatic_size
+from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.choice import pick
@@ -81,6 +81,8 @@ def add_batch(
 def pick_from(settings: Settings, pool: Pool, *, first: bool) -> tuple[Fit, Any, Pool]:
     """The fit, the picked rows, and the pool cut down to size."""
     table, size = Table(pool.X), _sample_size(settings)
+    if settings.n_reference == "auto":  # beside preselected rows, few of the others make the gains
+        size = max(size, min(size + 4 * pool.keywords["preselected"].sum(), MOST_EXACT_ROWS))
     rows = RowFacts.read(settings, pool.keywords, partial=True)
     reference, floor = _sample(pool, size)
     if reference.sampled and settings.approximate == "auto":

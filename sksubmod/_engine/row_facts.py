@@ -96,6 +96,11 @@ class RowFacts:
         return float(len(self.candidates) if self.weights is None else self.weights.sum())
 
     @property
+    def own_weights(self) -> Floats:
+        """The weights, which are 1 if none were given."""
+        return np.ones(len(self.candidates)) if self.weights is None else self.weights
+
+    @property
     def capped(self) -> Mask:
         """The rows that a budget or a group's upper limit applies to."""
         capped: Any = self.constraint.cost_shares().any(axis=1)

@@ -17,9 +17,6 @@ _RAN_OUT = (
     "the picks ran out of reference rows, of which there are {:,}. Raise n_reference to many times "
     "n_select, or set it to None"
 )
-_ALL_DUPLICATES = (
-    "every candidate is within min_distance of a preselected row. Lower min_distance to keep some"
-)
 
 
 def warn_if_short(
@@ -41,7 +38,11 @@ def warn_if_short(
                 "candidates=np.ones(len(X), bool) with fill=True"
             )
     elif result.stop_reason == "limits":
-        why = f"every other row would break a limit. {_loosen(limits)}" if n_picks else ""
+        why = (
+            f"every other row would break a limit. {_loosen(limits)}"
+            if n_picks
+            else _barred(limits)
+        )
     elif ran_out:
         why = _RAN_OUT.format(outcome.n_reference)
     elif task.settings.search.fill:
@@ -53,7 +54,7 @@ def warn_if_short(
         why = "the search ended before it had tried every row that fits. Set fill=True to pick on"
     if n_picks and limits.n_select is None:
         why += ". To accept fewer rows, set n_select=(None, None)"
-    message = f"{count} (stop_reason_={result.stop_reason!r}): {why or _ALL_DUPLICATES}."
+    message = f"{count} (stop_reason_={result.stop_reason!r}): {why}."
     warn(message, ShortSubsetWarning)
 
 
@@ -68,20 +69,34 @@ def _shortfall(limits: Settings, rows: RowFacts, constraint: BaseConstraint, res
         return ""
     if rows.size is not None:
         return f"Only {len(picks):,} of n_select={rows.size:,} were picked"
-    if result.stop_reason == "limits":
-        return ""
     # With no size the limits decide, so it is short if a row that they govern still fits.
     rest = without(np.flatnonzero(rows.candidates), picks)
+    if not len(rest) and rows.weights is not None:
+        rest = without(np.flatnonzero((rows.weights == 0) & ~rows.preselected), picks)
+    elif result.stop_reason == "limits":
+        return ""
     rest, state = rest[rows.capped[rest]], constraint.resume(picks)
     if any(map(state.admits, rest[state.screen(rest)].tolist())):
         return f"Only {len(picks):,} rows were picked, and the limits allow more"
     return ""
 
 
+def _set_limits(limits: Any) -> list[str]:
+    return [n for n in ("group_limits", "class_limits", "budget") if getattr(limits, n) is not None]
+
+
+def _barred(limits: Any) -> str:
+    """Limits that bar every row by themselves are refused, so the least distance has a part."""
+    others = " or ".join(_set_limits(limits))
+    also = (f", or is barred by {others}", f", or raise {others},") if others else ("", "")
+    return (
+        f"every candidate is within min_distance of a preselected row{also[0]}. Lower "
+        f"min_distance{also[1]} to keep some"
+    )
+
+
 def _loosen(limits: Settings) -> str:
-    raised = [
-        n for n in ("group_limits", "class_limits", "budget") if getattr(limits, n) is not None
-    ]
+    raised = _set_limits(limits)
     remedies = [f"raise {' or '.join(raised)}"] if raised else []
     remedies += ["lower min_distance"] if limits.min_distance else []
     advice = ", or ".join([*remedies, "lower n_select"]).capitalize()
@@ -93,5 +108,5 @@ def _loosen(limits: Settings) -> str:
 def why_none(selector: Any) -> str:
     """The remedy for a fit that picked nothing."""
     if selector.stop_reason_ == "limits":
-        return f"Here {_ALL_DUPLICATES}."
+        return f"Here {_barred(selector)}."
     return "Set fill=True" + ", or lower lam" * bool(selector.lam_) + "."

@@ -126,6 +126,14 @@ class Task:
         """Whether the approximation is that of facility location."""
         return self.approximates and bool(self.objective.having("shortcut", "cover"))
 
+    @property
+    def remeasures(self) -> bool:
+        """Whether gains that were found on a sample are measured again, on all the rows."""
+        plain = self.settings.n_reference == "auto" and self.settings.n_neighbors is None
+        return self.covers or (
+            plain and self.objective.shortcut == "cover" and self.similarity.local
+        )
+
     def thins(self, rows: RowFacts) -> bool:
         """Whether all rows are to be kept but those too close to a pick."""
         return self.settings.min_distance is not None and rows.size is None

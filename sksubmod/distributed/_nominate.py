@@ -17,7 +17,7 @@ from sklearn.utils import check_random_state
 from sksubmod._engine.row_facts import RowFacts, spacing_of
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS
-from sksubmod._engine.shortcuts.gains import gains_over
+from sksubmod._engine.shortcuts.gains import gains_over, with_gains
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
@@ -85,12 +85,10 @@ def by_nomination(
     last = outcome.solution
     indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
     solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
-    if task.covers and len(indices):  # so far, the gains are those for the sample
-        own = partitions.split(np.ones(task.n) if rows.weights is None else rows.weights)
+    if task.remeasures and len(indices):  # so far, the gains are those for the sample
         members = task, reading, X[part.preselected], X[last.indices]
-        unit, bonus = task.objective.cover_terms(rows)
-        gains = unit * np.sum(partitions.map("Gains", _gains, own, members), 0) + bonus[indices]
-        solution = replace(solution, gains=gains, value=float(gains.sum()))
+        gains = partitions.map("Gains", _gains, partitions.split(rows.own_weights), members)
+        solution = with_gains(task, rows, solution, np.sum(gains, axis=0))
     method = outcome.approximation or "shortlist"
     return Outcome(solution, len(reference.rows), method), pool.take(last.indices)
 

@@ -122,3 +122,17 @@ def test_when_all_new_rows_are_duplicates_the_messages_name_only_the_distance():
         selector.fit(X, preselected=owned)
     with pytest.raises(ValueError, match=advice):
         selector.predict(X)
+
+
+def test_few_positive_weights_warn_where_the_limits_decide():
+    with pytest.warns(ShortSubsetWarning, match=r"Only 4 rows.*sample_weight is 0"):
+        SubmodularSelector(None, budget=10, fill=True).fit(
+            np.arange(100.0)[:, None], sample_weight=np.arange(100) < 4, costs=np.ones(100)
+        )
+
+
+def test_an_empty_subset_names_the_budget_beside_the_distance():
+    with pytest.warns(ShortSubsetWarning, match="barred by budget.*or raise budget"):
+        SubmodularSelector(3, budget=1, min_distance=0.1).fit(
+            [[0], [0], [5.0]], costs=[1, 1, 5], preselected=[True, False, False]
+        )

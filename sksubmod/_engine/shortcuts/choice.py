@@ -6,6 +6,7 @@ import numpy as np
 
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.cover import Cover
+from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, with_gains
 from sksubmod._engine.shortcuts.graph import approximate_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.shortcuts.widening import on_shortlist, random_candidates
@@ -27,8 +28,16 @@ def pick(
 
     `weights` says how many rows of the data each row of X stands for, if not `rows.weights`.
     """
+    weights = rows.own_weights if weights is None else weights
     if not task.approximates:
-        return task.solve(X, rows, reference, certify=task.settings.certify)
+        outcome = task.solve(X, rows, reference, certify=task.settings.certify)
+        picks = outcome.solution.indices
+        if not (reference.sampled and task.remeasures and len(picks)):
+            return outcome
+        gains = gains_over(
+            task, X, fair_weights(rows, weights, picks), X[rows.preselected], X[picks]
+        )
+        return outcome._replace(solution=with_gains(task, rows, outcome.solution, gains))
     if task.settings.certify:
         refuse_proof("the search is approximate. Set approximate=False and n_reference=None")
     if task.settings.n_neighbors is not None:
@@ -40,8 +49,6 @@ def pick(
         solution = on_shortlist(task, X, rows, reference, listed)
         return Outcome(solution, len(reference.rows), "shortlist")
 
-    if weights is None:
-        weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
     cover = Cover(task, NearRows(task.similarity, X), rows, reference, weights)
     outcome = cover.pick(rows.likely_size)
     # The limits may allow far more or fewer picks than the method was chosen for.

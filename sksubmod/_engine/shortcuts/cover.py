@@ -6,7 +6,7 @@ import numpy as np
 
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts, spacing_of
-from sksubmod._engine.shortcuts.gains import cover_gains
+from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, with_gains
 from sksubmod._engine.shortcuts.graph import Graph, search_graph
 from sksubmod._engine.shortcuts.polish import polish
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
@@ -56,8 +56,10 @@ class Cover:
             if not len(more.indices):
                 break
             picks, graph = np.append(picks, more.indices), None
-        gains = unit * cover_gains(near, graph, self._held, picks, weights, uneven) + bonus[picks]
-        solution = replace(solution, indices=picks, gains=gains, value=float(gains.sum()))
+        gains = cover_gains(
+            near, graph, self._held, picks, fair_weights(rows, weights, picks), uneven
+        )
+        solution = with_gains(task, rows, replace(solution, indices=picks), gains)
         return Outcome(solution, n_reference, method)
 
     def search(self, n_picks: int) -> tuple[Outcome, Graph | None, bool]:

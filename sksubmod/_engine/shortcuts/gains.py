@@ -1,15 +1,18 @@
 """Each pick's gain under facility location over all rows, on top of the picks before it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.graph import Graph
 from sksubmod._engine.task import Task
 from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.algorithms._solution import Solution
 
 _MOST_EXACT_MEMBERS = 1024
 _NEAREST_MEMBERS = 4
@@ -78,3 +81,21 @@ def gains_over(task: Task, X: Matrix, weights: Floats, fixed: Matrix, picks: Mat
         np.arange(near.X.shape[0]), np.cumsum([len(weights), fixed.shape[0]])
     )
     return cover_gains(near, None, near.cover(own, held), chosen, weights, far=True)
+
+
+def fair_weights(rows: RowFacts, weights: Floats, picks: Indices) -> Floats:
+    """The same, but a sampled pick no longer counts for other rows as if they were copies."""
+    fair = weights.copy()
+    fair[picks] = 0
+    own = rows.own_weights[picks]
+    free = ~rows.preselected
+    fair[free] *= (weights[free].sum() - own.sum()) / (fair[free].sum() or 1)
+    fair[picks] = own
+    return fair
+
+
+def with_gains(task: Task, rows: RowFacts, solution: Solution, covers: Floats) -> Solution:
+    """`solution` with what its picks gain in facility location, and any relevance."""
+    unit, bonus = task.objective.cover_terms(rows)
+    gains = unit * covers + bonus[solution.indices]
+    return replace(solution, gains=gains, value=float(gains.sum()))

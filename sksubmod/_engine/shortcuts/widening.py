@@ -62,7 +62,7 @@ def widening(
     The new rows join the reference too: one that is far from the sample has no gain but itself.
     """
     solutions = [search(listed, reference)]
-    weights = np.ones(X.shape[0]) if rows.weights is None else rows.weights
+    weights = rows.own_weights
     for _ in range(_MOST_WIDENINGS):
         picks = solutions[-1].indices
         # A row has had its chance once it was listed and, to cover, in the reference too.
