@@ -45,7 +45,8 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
     """Pick rows of a table. `given` holds y and the keywords."""
     reading = Reading.of(table, settings.group_by)
     keywords = settings.read(given, table.n, reading.labels(table))
-    reading, X = reading.learn(table, settings.kernel, weights := weights_of(keywords))
+    weights = weights_of(keywords)
+    reading, X = reading.learn(table, settings.kernel, weights, settings.column_weights)
     similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
     rows = RowFacts.read(settings, keywords, X)
     task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))

@@ -19,7 +19,8 @@ from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.task import Task
-from sksubmod._input.containers import join_rows, take_rows
+from sksubmod._input.containers import take_rows
+from sksubmod._input.joining import join_rows
 from sksubmod._input.keywords import Keywords, join_keywords, take_keywords
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
@@ -42,6 +43,7 @@ class Pool(NamedTuple):
     n_seen: int
     total_weight: float
     seed: int
+    said: set[Any]  # the topics of the warnings given so far
 
 
 def most_picks(n_select: Any) -> int | None:
@@ -64,7 +66,9 @@ def add_batch(
     start, weights = pool.n_seen if pool else 0, keywords["sample_weight"]
     priorities = weights / (1 - np.random.default_rng([seed, start]).random(n))
     if pool is None:
-        return Pool(table.data, keywords, np.arange(n), priorities, 0.0, n, weights.sum(), seed)
+        return Pool(
+            table.data, keywords, np.arange(n), priorities, 0.0, n, weights.sum(), seed, set()
+        )
     size = _sample_size(settings)
     return Pool(
         join_rows([pool.X, table.data]),
@@ -75,11 +79,12 @@ def add_batch(
         start + n,
         pool.total_weight + weights.sum(),
         seed,
+        set(pool.said),
     )
 
 
-def pick_from(settings: Settings, pool: Pool, *, first: bool) -> tuple[Fit, Any, Pool]:
-    """The fit, the picked rows, and the pool cut down to size."""
+def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[Fit, Any, Pool]:
+    """The fit, the picked rows, and the pool cut down. `before` read the earlier batches."""
     table, size = Table(pool.X), _sample_size(settings)
     if settings.n_reference == "auto":  # beside preselected rows, few of the others make the gains
         size = max(size, min(size + 4 * pool.keywords["preselected"].sum(), MOST_EXACT_ROWS))
@@ -89,10 +94,12 @@ def pick_from(settings: Settings, pool: Pool, *, first: bool) -> tuple[Fit, Any,
         settings = replace(settings, approximate=True)
 
     weights, reading = reference.spread_over(table.n), Reading.of(table, settings.group_by)
-    reading, X = reading.learn(table, settings.kernel, weights, quiet=not first)
+    if before and before.label_columns == reading.label_columns and settings.kernel == "mixed":
+        reading = before
+    reading, X = reading.learn(table, settings.kernel, weights, settings.column_weights, pool.said)
     similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
     names = reading.names(table, X.shape[1])
-    task = Task.of(settings, rows, similarity, names, float(pool.total_weight), quiet=not first)
+    task = Task.of(settings, rows, similarity, names, float(pool.total_weight), quiet=bool(before))
     outcome = pick(task := replace(task, n=pool.n_seen), X, rows, reference, weights)
     if table.n < pool.n_seen:  # some rows are gone, and the best set may have been among them
         solution, method = replace(outcome.solution, ratio=None), outcome.approximation
@@ -106,9 +113,15 @@ def pick_from(settings: Settings, pool: Pool, *, first: bool) -> tuple[Fit, Any,
         outsiders = np.flatnonzero(rows.candidates & (weights == 0))
         wanted.append(outsiders[greatest(_lots(pool.numbers[outsiders]), size // 4)])
     kept = np.unique(np.concatenate(wanted))
-    per_row = take_keywords(pool.keywords, kept), pool.numbers[kept], pool.priorities[kept]
+    cut = pool._replace(
+        X=take_rows(pool.X, kept),
+        keywords=take_keywords(pool.keywords, kept),
+        numbers=pool.numbers[kept],
+        priorities=pool.priorities[kept],
+        floor=floor,
+    )
     fit = fit._replace(result=replace(fit.result, indices=pool.numbers[picks]))
-    return fit, take_rows(pool.X, picks), Pool(take_rows(pool.X, kept), *per_row, floor, *pool[5:])
+    return fit, take_rows(pool.X, picks), cut
 
 
 def _sample_size(settings: Settings) -> int:

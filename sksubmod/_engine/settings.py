@@ -30,6 +30,7 @@ class Settings:
     objective_params: Mapping[str, Any] | None
     diversity: float | None
     kernel: Any
+    column_weights: Mapping[Any, float] | None
     gamma: float | str
     n_neighbors: int | None
     n_reference: Any

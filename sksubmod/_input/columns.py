@@ -2,12 +2,17 @@
 
 import datetime
 from collections.abc import Hashable
+from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import narwhals.stable.v2 as nw
 import numpy as np
+
+from sksubmod._input.containers import plain_arrow
+from sksubmod._utils.types import Indices, Mask
 
 Kind = Literal["number", "boolean", "time", "vector", "text"]
 
@@ -15,7 +20,8 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 _VECTORS = (list, tuple, np.ndarray)
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Column:
     """One column, the same whichever library held it.
 
     Numbers, booleans and times (in seconds) are floats, with NaN for a gap. Vectors are a 2-D
@@ -25,25 +31,74 @@ class Column(NamedTuple):
     name: Hashable
     kind: Kind
     values: np.ndarray
-    categorical: bool = False
+    categories: np.ndarray | None = None  # the cells as they are, if the dtype is categorical
     order: list[Any] | None = None  # the categories, if they are ordered
+    integers: bool = False  # by its dtype
+
+    @cached_property
+    def distinct(self) -> tuple[list[Any], Indices]:
+        """The distinct cells as they come, hashable and with None for a gap; and each row's."""
+        values = self.values if self.categories is None else self.categories
+        if values.dtype != object:
+            values = np.where(np.isnan(values), np.array(None), values)
+        cells = values.tolist()
+        try:
+            distinct = list(dict.fromkeys(cells))
+        except TypeError:  # lists of tags, which match if all of them do
+            distinct = list(dict.fromkeys(cells := [self._hashable(cell) for cell in cells]))
+        if len(distinct) == len(cells):
+            return distinct, np.arange(len(cells))
+        numbers = dict(zip(distinct, range(len(distinct)), strict=True))
+        return distinct, np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+
+    @property
+    def gaps(self) -> Mask:
+        """Which rows have no value."""
+        if self.kind == "text":
+            return np.equal(self.values, np.array(None))
+        return np.isnan(self.values).reshape(len(self.values), -1).any(axis=1)
+
+    def _hashable(self, cell: Any) -> Any:
+        if isinstance(cell, dict):
+            raise TypeError(
+                f"Column {self.name!r} of X holds a dict, and each cell of that argument must be a "
+                "string or a number. Give each key a column of its own."
+            )
+        return frozenset(cell) if isinstance(cell, list | set | np.ndarray) else cell
 
 
 def read_column(name: Hashable, series: Any) -> Column:
     """Tell what a column holds, and read it."""
     if isinstance(series, np.ndarray):
-        return Column(name, *_read_values(name, series))
-    wrapped = nw.from_native(series, series_only=True)
+        return Column(name, *_read_values(name, series), integers=series.dtype.kind in "iu")
+    if hasattr(getattr(getattr(series, "dtype", None), "pyarrow_dtype", None), "index_type"):
+        series = series.array.__arrow_array__()  # pandas has no accessor for Arrow's categories
+    wrapped = nw.from_native(plain_arrow(series), series_only=True)
+    if wrapped.dtype in (nw.Int128, nw.UInt128):
+        wrapped = wrapped.cast(nw.Float64)
     if wrapped.dtype not in (nw.Categorical, nw.Enum):
-        return Column(name, *_read_values(name, wrapped.to_numpy()))
+        values = wrapped.to_numpy()
+        if wrapped.dtype == nw.String and getattr(series, "dtype", None) != np.dtype(object):
+            values = values.astype(object)  # all text, so only the gaps need a look
+            values[wrapped.is_null().to_numpy()] = None
+            if wrapped.null_count() < len(values):
+                return Column(name, "text", values)
+        return Column(name, *_read_values(name, values), integers=wrapped.dtype.is_integer())
     cells = np.fromiter(wrapped.to_list(), object, len(wrapped))
+    cells[wrapped.is_null().to_numpy()] = None
     # Older polars calls every Categorical ordered, by where its values happen to come first.
     by_chance = nw.dependencies.is_polars_series(series) and wrapped.dtype == nw.Categorical
     order = _categories(wrapped) if nw.is_ordered_categorical(wrapped) and not by_chance else None
-    kind, values = _read_values(name, cells)
-    if kind == "time":  # such categories are matched as they are, not as seconds
-        kind, values = "text", np.where(np.isnan(values), np.array(None), cells)
-    return Column(name, kind, values, categorical=True, order=order)
+    if all(map(is_number_type, set(map(type, cells)) - {type(None)})):
+        return Column(name, *_read_values(name, cells), cells, order)
+    return Column(name, "text", cells, cells, order)
+
+
+def quantity(cell: Any) -> tuple[str, float]:
+    """Whether one cell is a "number" or a "time", and its value."""
+    if is_number_type(type(cell)):
+        return "number", float(cell)
+    return ("time", _cell_seconds(cell)) if isinstance(cell, _TIMES) else ("", np.nan)
 
 
 def _categories(series: Any) -> list[Any]:

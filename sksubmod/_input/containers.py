@@ -2,14 +2,13 @@
 
 import sys
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.linalg import spread_rows, stack_rows
+from sksubmod._utils.linalg import spread_rows
 from sksubmod._utils.types import Indices
 
 
@@ -18,6 +17,52 @@ def is_frame(data: Any) -> bool:
     if isinstance(data, np.ndarray):
         return False
     return nw.dependencies.is_into_dataframe(data) or nw.dependencies.is_pandas_dataframe(data)
+
+
+def is_series(data: Any) -> bool:
+    """Whether `data` is one column of a table library."""
+    return not isinstance(data, np.ndarray) and nw.dependencies.is_into_series(data)
+
+
+def frame_of(series: Any) -> Any:
+    """A table of one column."""
+    return nw.from_native(series, series_only=True).to_frame().to_native()
+
+
+def as_library(data: Any, library: str) -> Any:
+    """A frame as one of "pandas" or "polars", with its types. Anything else stays as it is."""
+    if not is_frame(data) or library_of(data) == library or library not in ("pandas", "polars"):
+        return data
+    return getattr(nw.from_native(data), f"to_{library}")()
+
+
+def library_of(data: Any) -> str:
+    return "pandas" if hasattr(data, "iloc") else type(data).__module__.partition(".")[0]
+
+
+def plain_arrow(data: Any) -> Any:
+    """An Arrow table or column without the view types of polars, which Arrow cannot take from."""
+    if library_of(data) != "pyarrow":
+        return data
+    arrow = sys.modules["pyarrow"]
+
+    def plain(kind: Any) -> Any:
+        if arrow.types.is_dictionary(kind):
+            return arrow.dictionary(kind.index_type, plain(kind.value_type), kind.ordered)
+        if arrow.types.is_list(kind) or arrow.types.is_large_list(kind):
+            inner = plain(kind.value_type)
+            return kind if inner == kind.value_type else arrow.large_list(inner)
+        views = {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}
+        return views.get(str(kind), kind)
+
+    if not hasattr(data, "schema"):
+        return data if plain(data.type) == data.type else data.cast(plain(data.type))
+    fields = [field.with_type(plain(field.type)) for field in data.schema]
+    return (
+        data
+        if fields == list(data.schema)
+        else data.cast(arrow.schema(fields, data.schema.metadata))
+    )
 
 
 def refuse_lazy(name: str, data: Any) -> None:
@@ -70,9 +115,9 @@ def take_rows(data: Any, rows: Indices) -> Any:
         if picked.index.nlevels > 1:  # its levels would keep the keys of all the other rows
             picked.index = picked.index.remove_unused_levels()
         return picked
-    if type(data).__module__.startswith("pyarrow"):
-        return data.take(rows)
-    if type(data).__module__.startswith("polars"):
+    if library_of(data) == "pyarrow":
+        return plain_arrow(data).take(rows)
+    if library_of(data) == "polars":
         return data[rows]
     array = np.asarray(data)
     if array.dtype.kind == "U" and isinstance(data, list | tuple):
@@ -88,24 +133,6 @@ def take_columns(table: Any, columns: list[int]) -> Any:
     if is_frame(table):
         return nw.from_native(table)[:, columns].to_native()
     return (table.tocsr() if sparse.issparse(table) else table)[:, columns]
-
-
-def join_rows(parts: Sequence[Any]) -> Any:
-    """Tables of one library and with the same columns, or matrices, one under the other."""
-    libraries = {
-        type(part).__module__.partition(".")[0] if is_frame(part) else "" for part in parts
-    }
-    if len(libraries) > 1:
-        kinds = " and ".join(type(part).__name__ for part in parts)
-        raise TypeError(f"Rows came as {kinds}. Pass them all in the same kind of container.")
-    parts = [part for part in parts if part.shape[0]] or parts[:1]
-    if not (name := libraries.pop()):
-        return stack_rows(parts)
-    if name == "pyarrow":
-        return sys.modules[name].concat_tables(parts, promote_options="permissive")
-    if name == "polars":
-        return sys.modules[name].concat(parts, how="vertical_relaxed")
-    return nw.get_native_namespace(nw.from_native(parts[0].iloc[:, :0])).concat(parts)
 
 
 def fingerprint(X: Any) -> int:

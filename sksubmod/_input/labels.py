@@ -12,6 +12,7 @@ from scipy import sparse
 from sksubmod._input.arguments import is_flag
 from sksubmod._input.columns import is_missing
 from sksubmod._input.containers import column_names, is_frame, refuse_lazy, series_of
+from sksubmod._input.text.labels import twin_finder
 from sksubmod._utils.types import Indices, Matrix
 
 _COLLECTIONS = (list, AbstractSet, np.ndarray)
@@ -57,9 +58,29 @@ def join_labels(parts: Sequence[Labels], name: str) -> Labels:
     for key in first.columns:
         groupings = [part.columns[key] for part in parts]
         known = _read_cells([label for each in groupings for label in each.labels], name)
+        if (pair := _retyped(groupings)) is not None:
+            where = name if key is None else f"Column {key!r} of {name}"
+            raise ValueError(
+                f"{where} has the label {pair[0]!r} in some batches and {pair[1]!r} in others, "
+                "which would be two groups. Read it as text in every batch, as with "
+                "read_csv(dtype=str)."
+            )
         members = sparse.block_diag([each.membership.copy() for each in groupings], "csr")
         columns[key] = Grouping(known.labels, (members @ known.membership).sorted_indices())
     return first._replace(columns=columns)
+
+
+def _retyped(groupings: list[Grouping]) -> tuple[Any, Any] | None:
+    """A label that is a number in a part with no text, and text in another."""
+    has_text = [any(isinstance(label, str) for label in each.labels) for each in groupings]
+    pairs = list(zip(groupings, has_text, strict=True))
+    numbers = [label for each, text in pairs if not text for label in each.labels]
+    find = twin_finder(numbers) if any(has_text) else None
+    texts = (
+        label for each, text in pairs if text for label in each.labels if isinstance(label, str)
+    )
+    twins = ((find(label), label) for label in texts) if find and numbers else ()
+    return next(((numbers[twin], label) for twin, label in twins if twin is not None), None)
 
 
 def label_columns(columns: dict[Any, Any], name: str) -> Labels:

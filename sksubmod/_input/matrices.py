@@ -73,11 +73,7 @@ def _numbers(name: Any, series: Any) -> np.ndarray:
     column = read_column(name, series)
     if column.kind not in ("text", "time"):
         return column.values
-    if column.kind == "text" and any(isinstance(cell, dict) for cell in column.values):
-        raise TypeError(
-            f"Column {name!r} of X holds a dict, and each cell of that argument must be a string "
-            "or a number. Give each key a column of its own."
-        )
+    _ = column.distinct  # a dict has an error of its own
     raise ValueError(f"Column {name!r} of X holds text or dates, not numbers. {_ENCODE}")
 
 

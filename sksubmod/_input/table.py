@@ -1,6 +1,6 @@
 """X as it came, checked once. From here on, nobody asks what container it is in."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from sklearn.utils import check_array
 from sksubmod._input.columns import Column, read_column
 from sksubmod._input.containers import (
     column_names,
+    frame_of,
     is_frame,
+    is_series,
     refuse_lazy,
     series_of,
     take_columns,
@@ -18,7 +20,7 @@ from sksubmod._input.containers import (
 )
 from sksubmod._input.matrices import MASKED, check_matrix, refuse_texts
 from sksubmod._utils.linalg import dense
-from sksubmod._utils.types import Matrix
+from sksubmod._utils.types import Indices, Matrix
 
 
 class Table:
@@ -26,6 +28,9 @@ class Table:
 
     def __init__(self, X: Any) -> None:
         refuse_lazy("X", X)
+        self._series = X if is_series(X) and _holds_vectors(X) else None
+        if self._series is not None:
+            X = frame_of(X)
         self.names = column_names(X)  # none, unless it is a frame
         self._masked = np.ma.is_masked(X)
         if is_frame(X):
@@ -37,10 +42,20 @@ class Table:
             X = take_rows(X, np.arange(len(X))) if isinstance(X, list | tuple) else X
             X = np.where(X.mask, np.array(None), X.data) if self._masked else np.asarray(X)
             refuse_texts(X)
+            X = np.stack(X.tolist()) if _holds_vectors(X) else X
         if not self.names and (X.ndim != 2 or not min(X.shape) or X.dtype.kind == "c"):
             check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)  # raises
         self.data = X
         self.n, self.width = X.shape
+        self._columns: dict[int, Column] = {}
+
+    def take(self, rows: Indices) -> Any:
+        """Some rows, in the container that came in."""
+        return take_rows(self.data if self._series is None else self._series, rows)
+
+    def name(self, position: int, otherwise: int | None = None) -> Hashable:
+        """What a column is called: its name, or else its position."""
+        return self.names[position] if self.names else position if otherwise is None else otherwise
 
     def select(self, positions: Sequence[int]) -> "Table":
         """Some of the columns."""
@@ -51,17 +66,28 @@ class Table:
         """The columns, each in its own library's type."""
         return series_of(self.data if self.names else dense(self.data))
 
-    def columns(self) -> list[Column]:
-        """The columns, by what they hold."""
+    def column(self, position: int) -> Column:
+        """A column, by what it holds."""
         if sparse.issparse(self.data):
             raise TypeError(
                 "kernel='mixed' is for tables, and takes no sparse X. Use 'rbf', 'cosine' or "
                 "'jaccard', or pass X.toarray()."
             )
-        return list(map(read_column, self.names or range(self.width), self.series()))
+        if position not in self._columns:
+            (series,) = series_of(take_columns(self.data, [position]))
+            self._columns[position] = read_column(self.name(position), series)
+        return self._columns[position]
 
     def numbers(self) -> Matrix:
         """The cells as a checked matrix."""
         if self._masked:
             raise ValueError(MASKED)
         return check_matrix(self.data)
+
+
+def _holds_vectors(cells: Any) -> bool:
+    """Whether each cell of one column is an embedding."""
+    one_column = (
+        cells.ndim == 1 and cells.dtype == object if isinstance(cells, np.ndarray) else True
+    )
+    return bool(one_column and len(cells) and read_column("X", cells).kind == "vector")

@@ -7,8 +7,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
+
+
+# Warnings that wait to be given, by their topic and column, so that a stream gives each once.
+Notes = dict[tuple[str, Any], str]
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,6 +1,5 @@
 """Turn the forms of `group_limits` into a least and a most for each group."""
 
-import re
 import reprlib
 from collections.abc import Hashable, Mapping
 from difflib import get_close_matches
@@ -11,14 +10,11 @@ from scipy import sparse
 
 from sksubmod._input.arguments import check_count
 from sksubmod._input.labels import Grouping, Labels
+from sksubmod._input.text.labels import twin_finder, warn_of_odd_labels
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Floats, Indices, Mask
 
 UNLIMITED = -1
-_JOINED = re.compile(r"\s*[|;,]\s*")
-_PRINTED_LIST = re.compile(r"""[\[{]['"].*['"][\]}]""")
-
-
 _CAPS = ("balanced", "proportional")
 _EXACT = ("stratified", "equal")
 
@@ -91,8 +87,8 @@ class LimitReader:
         if limit is None:
             return Ranges(grouping, most)
         name = self._name if column is None else f"{self._name}[{column!r}]"
-        if not indicator:
-            self._warn_of_joined_labels(grouping.labels)
+        if not indicator and self._labels_name != "edges":
+            warn_of_odd_labels(grouping.labels, self._labels_name)
         if isinstance(limit, str):
             self._n_found += 1
             return _share_out(limit, grouping, self._size, name)
@@ -113,6 +109,11 @@ class LimitReader:
             if label in numbers:
                 least[numbers[label]], most[numbers[label]] = ends
                 self._n_found += 1
+            elif self._partial and (twin := twin_finder(grouping.labels)(label)) is not None:
+                raise ValueError(
+                    f"{name} has the key {label!r}, but this batch has {grouping.labels[twin]!r}. "
+                    "Give the labels one type in every batch, as with read_csv(dtype=str)."
+                )
             elif ends[0]:
                 raise ValueError(
                     f"{name} asks for at least {ends[0]} of {_with_hint(label, grouping.labels)}, "
@@ -121,29 +122,6 @@ class LimitReader:
             else:
                 self._absent.append(_with_hint(label, grouping.labels, len(self._absent) < 3))
         return Ranges(grouping, most, least)
-
-    def _warn_of_joined_labels(self, labels: list[Hashable]) -> None:
-        """Commas are common in names, so they count only if a piece is a label itself."""
-        texts = {label for label in labels if isinstance(label, str)}
-        for label in labels:
-            found = _JOINED.search(label) if isinstance(label, str) else None
-            if found and ("|" in found.string or texts.issuperset(_JOINED.split(found.string))):
-                warn(
-                    f"{self._labels_name} has labels such as {label!r}, each of which is read as "
-                    "one group. If they list several groups, split them first, as in "
-                    f"df.genres.str.split({found.group()!r})."
-                )
-                return
-        if printed := next((text for text in texts if _PRINTED_LIST.fullmatch(text)), None):
-            warn(
-                f"{self._labels_name} has labels such as {printed!r}, which are lists turned into "
-                "text. Turn them back first, as in df.genres.map(ast.literal_eval)."
-            )
-        if len({len(label) for label in labels if isinstance(label, tuple)}) > 1:
-            warn(
-                f"{self._labels_name} has tuples of several lengths, each of which is read as one "
-                "group. If they list several groups, pass lists or sets."
-            )
 
 
 def read_range(name: str, limit: Any) -> tuple[int, int]:

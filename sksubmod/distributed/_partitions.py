@@ -1,14 +1,22 @@
 """A Dask collection as blocks of whole rows, which must be the same each time they are computed."""
 
 from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from sksubmod._input.alignment import PERSIST
-from sksubmod._input.containers import fingerprint, join_rows, take_rows
+from sksubmod._input.alignment import PERSIST, check_beside_dask, index_of, refuse_stringified
+from sksubmod._input.containers import (
+    fingerprint,
+    frame_of,
+    is_series,
+    n_rows,
+    series_of,
+    take_rows,
+)
+from sksubmod._input.joining import join_rows
 from sksubmod._input.matrices import check_matrix
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
@@ -45,28 +53,47 @@ class Sample(NamedTuple):
 class Partitions:
     """The non-empty blocks of X. `starts` has the row number at which each starts, and then n.
 
-    With `numeric`, the blocks of an array are checked and read as floats.
+    With `numeric`, the blocks of an array are checked and read as floats. `keywords` holds those
+    that were `given`, in memory and in the order of the blocks.
     """
 
-    def __init__(self, X: Any, *, numeric: bool) -> None:
-        if nw.dependencies.is_dask_dataframe(X):
-            blocks = X.to_delayed()
-            sizes = dask.compute(*map(dask.delayed(len), blocks))
-            self.width, numeric = len(X.columns), False
+    def __init__(self, X: Any, given: dict[str, Any], *, numeric: bool) -> None:
+        lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
+        if is_table := nw.dependencies.is_dask_dataframe(X):
+            refuse_stringified(X)
         elif isinstance(X, _array.Array) and X.ndim == 2:
-            X = (X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X).rechunk({1: -1})
-            blocks, sizes, self.width = X.to_delayed().ravel(), X.chunks[0], X.shape[1]
+            X = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
         else:
             raise TypeError(
                 f"X must be a 2-D Dask array or a Dask DataFrame, got {type(X).__name__}. For data "
                 "in memory call selector.fit(X)."
             )
-        if not (sum(sizes) and self.width):
-            raise ValueError(f"X is empty: its shape is {(sum(sizes), self.width)}.")
+        # Optimised one by one, collections from one table can come out in different orders. As
+        # they stand they share its tasks, so each block of X comes with its own labels.
+        blocks = list(np.ravel(X.to_delayed(optimize_graph=not lazy)))
+        pieces = {name: _blocks(value) for name, value in lazy.items()}
+        looks: Any = [(size, None, None) for size in X.chunks[0]] if not is_table else ()
+        if is_table or lazy or np.isnan(X.shape[0]):
+            indexed = any(index_of(value) is not None for value in given.values())
+            looks, pieces = dask.compute([dask.delayed(_look)(b, indexed) for b in blocks], pieces)
+        sizes = [int(look[0]) for look in looks]
+        if not min(shape := (sum(sizes), len(X.columns) if is_table else X.shape[1])):
+            raise ValueError(f"X is empty: its shape is {shape}.")
         self._blocks = [block for block, size in zip(blocks, sizes, strict=True) if size]
-        self.starts = [0, *accumulate(int(size) for size in sizes if size)]
-        self._numeric = numeric
-        self._prints: dict[int, int] = {}
+        self.starts = [0, *accumulate(size for size in sizes if size)]
+        self._numeric = numeric and not is_table
+        marks = [mark for size, mark, _ in looks if size]
+        self._prints = {i: mark for i, mark in enumerate(marks) if mark is not None and is_table}
+
+        paired = [name for name, own in pieces.items() if list(map(n_rows, own)) == sizes]
+        apart = {k: v for k, v in given.items() if k not in paired and v is not None}
+        index = (
+            looks[0][2]
+            if looks[0][2] is None
+            else looks[0][2].append([each[2] for each in looks[1:]])
+        )
+        check_beside_dask(X, index, {k: v for k, v in apart.items() if not np.isscalar(v)})
+        self.keywords = {**given, **{name: _joined(own) for name, own in pieces.items()}}
 
     def __len__(self) -> int:
         return len(self._blocks)
@@ -109,6 +136,28 @@ class Partitions:
     def gather(self, numbers: Indices) -> Sample:
         """Fetch the rows with these sorted numbers."""
         return Sample.merge(self.map("Rows", _take, self.cut(numbers)))
+
+
+def _blocks(collection: Any) -> list[Any]:
+    if not hasattr(collection, "to_delayed"):
+        return [collection]
+    if isinstance(collection, _array.Array) and collection.numblocks[1:] > (1,):
+        collection = collection.rechunk({1: -1})
+    return list(np.ravel(collection.to_delayed(optimize_graph=False)))
+
+
+def _look(block: Any, indexed: bool) -> tuple[int, int | None, Any]:
+    """A block's length, its checksum, and any index that is asked for."""
+    n = block.shape[0]
+    return n, fingerprint(block) if n else None, index_of(block) if indexed else None
+
+
+def _joined(pieces: list[Any]) -> Any:
+    if is_series(pieces[0]):
+        return series_of(join_rows(list(map(frame_of, pieces))))[0]
+    if isinstance(pieces[0], list):
+        return list(chain.from_iterable(pieces))
+    return np.concatenate(pieces) if np.ndim(pieces[0]) == 1 else join_rows(pieces)
 
 
 def constant(value: Any) -> Any:

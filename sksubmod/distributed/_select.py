@@ -22,11 +22,12 @@ from sksubmod._input.alignment import check_alignment
 from sksubmod._input.keywords import refuse_groups, weights_of
 from sksubmod._input.labels import Labels, join_labels
 from sksubmod._input.matrices import value_range
+from sksubmod._input.oddities import odd_rows
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.distributed._nominate import by_nomination
-from sksubmod.distributed._partitions import Partitions, Sample, dask
+from sksubmod.distributed._partitions import Partitions, Sample
 from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import store
@@ -88,11 +89,10 @@ def select(
     _check_selector(selector)
     settings, given = Settings.of(selector), {"y": y, **fit_params}
     check_alignment({"X": X, **given, "group_by": selector.group_by})
-    partitions = Partitions(X, numeric=selector.kernel != "mixed" and selector.group_by is None)
-    lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
-    given.update(zip(lazy, dask.compute(*lazy.values()), strict=True))
+    numeric = selector.kernel != "mixed" and selector.group_by is None
+    partitions = Partitions(X, given, numeric=numeric)
     with settings.running():
-        fit, sample, picked = _fit(settings, partitions, given)
+        fit, sample, picked = _fit(settings, partitions, partitions.keywords)
     validate_data(selector, sample.X, skip_check_array=True)
     store(selector, fit, picked.X)
     return selector
@@ -106,10 +106,13 @@ def _fit(
     weights = weights_of(settings.read({"sample_weight": given.get("sample_weight")}, n, None))
     survey = draw_reference(n, weights, _survey_size(settings), settings.random_state)
     sample, labels, extremes, moments = _survey(settings, partitions, survey.rows, weights)
+    counts = survey.weights
+    if len(sample.numbers) > len(survey.rows):  # the odd rows count for nothing in the scales
+        counts = survey.spread_over(n)[sample.numbers]
     reading = Reading.of(table := Table(sample.X), settings.group_by)
-    reading, data = reading.learn(table, kernel, survey.weights)
+    reading, data = reading.learn(table, kernel, counts, settings.column_weights)
     if kernel == "mixed":
-        similarity = Similarity.of(data, kernel, settings.gamma, survey.weights)
+        similarity = Similarity.of(data, kernel, settings.gamma, counts)
     else:
         similarity = Similarity.fit(kernel, settings.gamma, extremes, lambda: moments)
     rows = RowFacts.read(settings, settings.read(given, n, labels))
@@ -182,6 +185,7 @@ def _describe(block: Sample, own: tuple[Indices, Floats | None], common: tuple[A
     (positions, weights), (group_by, mixed) = own, common
     reading = Reading.of(table := Table(block.X), group_by)
     if mixed:  # the sample serves for all that is learned
+        positions = np.union1d(positions, odd_rows(table))
         return block.take(positions), reading.labels(table), (0.0, 0.0), None
     X, labels = reading.matrix(table), reading.labels(table)
     with np.errstate(over="ignore", invalid="ignore"):  # `Similarity.fit` refuses such data

@@ -104,6 +104,8 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             raise ValueError(
                 "group_by labels rows, and this picks columns. Set feature_groups in its place."
             )
+        if self.selector.column_weights is not None:
+            raise ValueError("column_weights cannot go with picking columns. Use score_func.")
         data = (table := Table(X)).numbers()
         validate_data(self, table.data, skip_check_array=True)
         self.scores_ = self._score(data, y)

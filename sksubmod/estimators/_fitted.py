@@ -29,6 +29,8 @@ class Record(NamedTuple):
     usage: dict[str, list[tuple[Any, Any, int, Any]]]  # for "group" and "class": `Groups.usage`
     label_columns: tuple[int, ...] = ()
     codes: list[dict[str, Any]] | None = None  # the fields of each `ColumnCode`
+    compares_labels: bool = False
+    literal: bool = False
 
     @classmethod
     def of(cls, selector: BaseEstimator) -> "Record":
@@ -39,13 +41,14 @@ class Record(NamedTuple):
     def reading(self) -> Reading:
         """How X was read."""
         codes = None if self.codes is None else [ColumnCode(**code) for code in self.codes]
-        return Reading(self.label_columns, codes)
+        return Reading(self.label_columns, codes, self.compares_labels, self.literal)
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     """The attributes of a selector from any earlier format, as they are in this one."""
     state = {
         "group_by": None,
+        "column_weights": None,
         "diversity": None,
         "min_distance": None,
         "approximate": "auto",
@@ -55,11 +58,14 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         state["class_counts_"] = counts_by_label(state["_usage_"].get("class", []))
         sampled = state["n_reference_"] < state["_n_rows_"]
         state["approximation_"] = "reference_sample" if sampled else None
-        state.update({f"_{name}_": value for name, value in Record._field_defaults.items()})
+    if "indices_" in state and "_literal_" not in state:  # formats 1 and 2
+        defaults = {**Record._field_defaults, "literal": True}
+        state = {f"_{name}_": value for name, value in defaults.items()} | state
     if "weights" in (pool := state.get("_pool_", {})):  # format 2 had the keywords among the rest
         given = {**pool, "sample_weight": pool["weights"], "n": len(pool["numbers"])}
         keywords = {name: given.get(name) for name in (*PER_ROW, "n", "weighted", "budgets")}
         state["_pool_"] = {name: pool.get(name) for name in Pool._fields} | {"keywords": keywords}
+        state["_pool_"]["said"] = set()
     return state
 
 
@@ -68,7 +74,7 @@ def picks_of(selector: Any, X: Matrix) -> Picks:
     record, indices = Record.of(selector), selector.indices_
     points = indices[:, None] if record.kernel == "precomputed" else X[:0]
     if len(indices) and record.kernel != "precomputed":
-        points = record.reading.matrix(Table(selector.subset_))
+        points = record.reading.matrix(Table(selector.subset_), quiet=True)
         if points.shape[1] != X.shape[1]:
             raise ValueError(
                 f"The vectors in X make {X.shape[1]} features, but in fit there were "
@@ -82,9 +88,8 @@ def store(selector: Any, fit: Fit, subset: Any) -> None:
     task, reading, overlap, outcome, result, usage = fit
     codes = None if reading.codes is None else [dict(vars(code)) for code in reading.codes]
     similarity, spec = task.similarity, task.objective
-    record = Record(
-        task.n, similarity.kernel, similarity.shifted, usage, reading.label_columns, codes
-    )
+    how = reading.label_columns, codes, reading.compares_labels, reading.literal
+    record = Record(task.n, similarity.kernel, similarity.shifted, usage, *how)
     vars(selector).update(
         indices_=result.indices.copy(),
         subset_=subset,

@@ -19,18 +19,20 @@ from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import why_none
 from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import check_numbers, check_weights, require_weight
-from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._input.containers import as_library, n_rows, take_rows
 from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
-from sksubmod._input.reading import Reading, read_table
+from sksubmod._input.reading import read_table
 from sksubmod._input.table import Table
 from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import (
+    HasMethods,
     Interval,
     RealNotInt,
     StrOptions,
     check_feature_names_in,
     fit_context,
+    output_config,
     validate_parameter_constraints,
 )
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
@@ -84,6 +86,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
         ``"chi2"``, ``"poly"``, ``"sigmoid"``, or a thread-safe ``kernel(A, B)`` that returns the
         block. Similarities must not be negative.
+    column_weights : dict, default=None
+        Under ``"mixed"``, ``{column: weight}`` by name or position. A weight of 2 counts a column
+        as if it stood twice, and 0 leaves it out of the comparison. The others have 1.
     gamma : float or "scale", default="scale"
         The kernel's γ. ``"scale"`` does not depend on the data's units; for ``"rbf"`` it is
         2 / Σ(column variances).
@@ -194,6 +199,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "objective_params": [Mapping, None],
         "diversity": [Interval(Real, 0, 1, closed="both"), None],
         "kernel": [StrOptions(set(KERNELS)), callable],
+        "column_weights": [HasMethods("items"), None],
         "gamma": [Interval(Real, 0, None, closed="neither"), StrOptions({"scale"})],
         "n_neighbors": [_COUNT, None],
         "n_reference": [_COUNT, _AUTO, None],
@@ -229,6 +235,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         objective_params: Mapping[str, Any] | None = None,
         diversity: float | None = None,
         kernel: Any = "rbf",
+        column_weights: Mapping[Any, float] | None = None,
         gamma: float | str = "scale",
         n_neighbors: int | None = None,
         n_reference: int | str | None = "auto",
@@ -256,6 +263,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.objective_params = objective_params
         self.diversity = diversity
         self.kernel = kernel
+        self.column_weights = column_weights
         self.gamma = gamma
         self.n_neighbors = n_neighbors
         self.n_reference = n_reference
@@ -328,7 +336,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         validate_data(self, table.data, skip_check_array=True)
         with settings.running():
             fit = fit_table(settings, table, given)
-        store(self, fit, take_rows(table.data, fit.result.indices))
+        store(self, fit, table.take(fit.result.indices))
         return self
 
     @streamable
@@ -360,7 +368,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             validate_data(self, table.data, reset=False, skip_check_array=True)
         with settings.running():
             grown = add_batch(settings, pool, table, {"y": y, **keywords})
-            fit, subset, kept = pick_from(settings, grown, first=pool is None)
+            fit, subset, kept = pick_from(settings, grown, pool and Record.of(self).reading)
         if pool is None:
             if hasattr(self, "indices_"):
                 warn("fit keeps no rows to go on from, so partial_fit starts anew. Use only it.")
@@ -407,7 +415,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         data = self._read(X)
         if self.output == "rows":
             self._require_fitted_rows(data)
-            return take_rows(X, self.indices_)
+            return as_library(
+                take_rows(X, self.indices_), output_config("transform", self)["dense"]
+            )
         return picks_of(self, data).similarities(data)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -505,7 +515,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         """The features of new rows."""
         check_is_fitted(self)
         reading, table = Record.of(self).reading, Table(X)
-        data = table.numbers() if reading == Reading() else None  # bad cells are named first
+        data = table.numbers() if reading.is_plain else None  # bad cells are named first
         validate_data(self, table.data, reset=False, skip_check_array=True)
         if needs_picks and not len(self.indices_):
             raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
@@ -523,7 +533,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             )
         if not len(self.indices_):
             return
-        given, picks = data[self.indices_], Record.of(self).reading.matrix(Table(self.subset_))
+        given, picks = (
+            data[self.indices_],
+            Record.of(self).reading.matrix(Table(self.subset_), quiet=True),
+        )
         differs = given != stack_rows([given[:0], picks]).astype(given.dtype)
         if differs.nnz if sparse.issparse(differs) else differs.any():
             warn(

@@ -58,7 +58,7 @@ def training_weights(
     weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)
     numbers: dict[Any, int] = {}
     codes = np.array([numbers.setdefault(c, len(numbers)) for c in np.ravel(classes).tolist()])
-    data, totals = Record.of(selector).reading.matrix(Table(X)), np.zeros(len(picks))
+    data, totals = Record.of(selector).reading.matrix(Table(X), quiet=True), np.zeros(len(picks))
     chosen = picks_of(selector, data)
     for code in np.unique(codes[picks]):
         rows, own = np.flatnonzero(codes == code), np.flatnonzero(codes[picks] == code)

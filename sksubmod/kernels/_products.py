@@ -25,9 +25,11 @@ class Products:
             points = self._points
             counts = np.bincount(points.indices, minlength=points.shape[1])
             most = np.argsort(-counts, kind="stable")[:_MOST_COMMON_FEATURES]
-            common = np.zeros(len(counts), dtype=bool)
+            filled = counts > points.shape[0] / 2  # as an array, these take no more memory
+            common = filled.copy()
             common[most] = counts[most] > _COMMON_SHARE * points.shape[0]
-            self._split = points[:, common], points[:, ~common]
+            part = points[:, common]
+            self._split = dense(part) if (filled == common).all() else part, points[:, ~common]
         return self._split
 
     def operand(self, columns: Indices) -> Any:
@@ -35,7 +37,7 @@ class Products:
         if not sparse.issparse(self._points):
             return transposed(self._points[columns])
         common, rare = self._common_and_rare()
-        return common[columns].toarray().T, transposed(rare[columns])
+        return dense(common[columns]).T, transposed(rare[columns])
 
     def block(self, rows: Indices, operand: Any) -> Floats:
         """A new dense block."""
@@ -44,5 +46,5 @@ class Products:
         common, rare = self._common_and_rare()
         block = dense(rare[rows] @ operand[1])
         if common.shape[1]:
-            block += common[rows].toarray() @ operand[0]
+            block += dense(common[rows]) @ operand[0]
         return block

@@ -212,7 +212,7 @@ def make_kernel(
     >>> kernel.block([0, 1], [1, 2]).tolist()
     [[1.0, 0.0], [2.0, 2.0]]
     """
-    X = Reading().learn(read_table(X, kernel), kernel, None)[1]
+    X = Reading().learn(read_table(X, kernel), kernel)[1]
     formula = Similarity.of(X, kernel, gamma).checked_formula(X)
     if n_neighbors is not None:
         formula = nearest_neighbors(formula, check_count("n_neighbors", n_neighbors, 1))

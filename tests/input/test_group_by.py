@@ -142,7 +142,6 @@ def test_the_feature_selector_refuses_group_by(table):
         ({"group_by": 4}, {}, "group_by has 4"),
         ({"group_by": ["sex", 0]}, {}, "each once"),
         ({"group_by": []}, {}, "one or more"),
-        ({"group_by": [0, 1, 2, 3]}, {}, "leave some to compare rows by"),
         ({"group_by": "sex"}, {"group_labels": np.zeros(N)}, "Use one of them"),
         ({"group_by": "sex", "kernel": "precomputed"}, {}, "those are similarities"),
     ],

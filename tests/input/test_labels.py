@@ -49,6 +49,7 @@ PARTITIONS = {
 
 @pytest.mark.parametrize("limits", [2, "balanced", "proportional"])
 @pytest.mark.parametrize("form", PARTITIONS)
+@pytest.mark.filterwarnings("ignore:group_labels has the labels 1 and '1'")
 def test_every_form_of_a_partition(form, limits):
     got, expected = fit(PARTITIONS[form], limits), fit(CODES, limits)
     assert got.indices_.tolist() == expected.indices_.tolist()
