@@ -62,7 +62,7 @@ def blend(
     constraint: BaseConstraint,
 ) -> WeightedSum:
     """(1 − d) × the scaled scores + d × the objective, in units of its greatest gain."""
-    ground = np.flatnonzero(rows.candidates)
+    ground = np.flatnonzero(rows.candidates if rows.candidates.any() else rows.required)
     greatest_gain = abs(objective.start(ground).gains(ground)).max() or 1.0
     bonus = (1 - diversity) * scores
     if diversity < 1:  # the best hit that fits comes first, whatever the objective makes of it

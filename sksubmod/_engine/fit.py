@@ -1,15 +1,18 @@
 """One fit in memory, and what every kind of fit gives."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sksubmod._engine.limits import check_required_apart, read_rows
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import warn_if_short
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.task import Outcome, Task
+from sksubmod._engine.within import pick_within
 from sksubmod._input.keywords import weights_of
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
@@ -37,6 +40,16 @@ class Fit(NamedTuple):
         constraint = rows.constraint if X is None else task.constraint(X, rows)
         result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
         warn_if_short(task, rows, constraint, result, outcome)
+        if rows.n_required:
+            head = np.array(outcome.solution.head)
+            result = replace(
+                result,
+                indices=np.append(np.flatnonzero(rows.required), result.indices),
+                gains=np.append(head, result.gains),
+                value=result.value + float(head.sum()),
+                # A ratio for the other rows holds for the whole, unless these take value away.
+                approximation_ratio=result.approximation_ratio if head.sum() >= 0 else None,
+            )
         usage = {kind: family.usage(result.indices) for kind, family in rows.families.items()}
         return cls(task, reading, rows.constraint.overlap, outcome, result, usage)
 
@@ -48,6 +61,10 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
     weights = weights_of(keywords)
     reading, X = reading.learn(table, settings.kernel, weights, settings.column_weights)
     similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
-    rows = RowFacts.read(settings, keywords, X)
+    rows = read_rows(settings, keywords, X)
     task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))
-    return Fit.of(task, reading, rows, pick(task, X, rows, task.reference(rows)), X)
+    check_required_apart(settings, X, rows)
+    outcome = (
+        pick_within(task, X, rows) if settings.within else pick(task, X, rows, task.reference(rows))
+    )
+    return Fit.of(task, reading, rows, outcome, X)

@@ -1,10 +1,11 @@
 """Compare any rows with the picked ones, a chunk at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sksubmod._near.cells import by_cell
 from sksubmod._near.measures import nearest_rows
 from sksubmod._near.space import rows_per_chunk
 from sksubmod._utils.linalg import dense, equal_rows, stack_rows
@@ -32,6 +33,7 @@ class Picks(NamedTuple):
     similarity: Similarity
     indices: Indices
     points: Matrix
+    cells: Indices | None = None  # of the picks and then of the rows to compare, if those count
 
     def similarities(self, X: Matrix) -> Floats:
         """Entry (j, i) is how well pick i stands for row j of X."""
@@ -54,12 +56,22 @@ class Picks(NamedTuple):
 
     def scores(self, X: Matrix) -> Floats:
         """Minus each row's distance to the nearest pick; if precomputed, its best similarity."""
+        if self.cells is not None:
+            scores = np.empty(X.shape[0])
+            for rows, own in self._by_cell():
+                scores[rows] = self.take(own).scores(X[rows])
+            return scores
         if self.similarity.kernel == "precomputed":
             return dense(self._columns(X).max(axis=1)).ravel().astype(np.float64)
         return -nearest_rows(self.similarity.metric, X, self.points)[1]
 
     def nearest(self, X: Matrix) -> Indices:
         """The position of each row's nearest pick; under a user's kernel, of the most similar."""
+        if self.cells is not None:
+            found = np.empty(X.shape[0], np.intp)
+            for rows, own in self._by_cell():
+                found[rows] = own[self.take(own).nearest(X[rows])]
+            return found
         if self.similarity.kernel == "precomputed":
             return np.asarray(self._columns(X).argmax(axis=1)).ravel()
         if not callable(self.similarity.kernel):
@@ -72,11 +84,22 @@ class Picks(NamedTuple):
         """How many rows of X each pick stands for. Equal picks share their rows."""
         totals = np.bincount(self.nearest(X), sample_weight, len(self.indices))
         twins = equal_rows(self.points)
+        if self.cells is not None:
+            twins = np.unique(self.cells[: len(twins)] * len(twins) + twins, return_inverse=True)[1]
         return np.bincount(twins, totals)[twins] / np.bincount(twins)[twins]
 
     def take(self, positions: Indices) -> "Picks":
         """Some of the picks."""
         return Picks(self.similarity, self.indices[positions], self.points[positions])
+
+    def _by_cell(self) -> Iterator[tuple[Indices, Indices]]:
+        """The rows of each cell, and its picks; or all the picks, if it has none."""
+        assert self.cells is not None
+        n_picks = len(self.indices)
+        for members in by_cell(self.cells, self.cells.max() + 1):
+            own, rows = members[members < n_picks], members[members >= n_picks] - n_picks
+            if len(rows):
+                yield rows, own if len(own) else np.arange(n_picks)
 
     def _columns(self, X: Matrix) -> Matrix:
         check_similarities(X)

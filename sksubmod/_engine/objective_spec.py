@@ -19,7 +19,6 @@ from sksubmod.objectives import (
 )
 from sksubmod.objectives._adopted import adopt
 from sksubmod.objectives._base import BaseObjective
-from sksubmod.objectives._conditioned import Conditioned
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class ObjectiveSpec:
     settings: dict[str, Any]
     total_weight: float
     lam: float | None = None
+    share: float = 0.0  # the picks and preselected rows, as a share of `total_weight`
     balanced_lam: float = 0.0  # for an exact size
     diversity: float | None = None
     score_range: tuple[float, float] = (0.0, 1.0)  # the relevance that counts as 0, and as 1
@@ -55,7 +55,8 @@ class ObjectiveSpec:
                 f"objective_params has {unknown[0]!r}, but objective={objective!r} takes "
                 f"{known or 'no settings there'}. Remove or rename it."
             )
-        spec = cls(objective, terms, settings, total_weight, diversity=given.diversity)
+        share = float(((rows.size or 0) + rows.preselected.sum()) / total_weight)
+        spec = cls(objective, terms, settings, total_weight, share=share, diversity=given.diversity)
         spec._check(rows)
         if spec.having("takes_lam"):
             spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
@@ -99,6 +100,11 @@ class ObjectiveSpec:
                 "diversity weighs variety against each row's score. Call fit(X, relevance=scores), "
                 "or for variety alone set objective='max_min'."
             )
+        if self.diversity is not None and rows.cells is not None:
+            raise ValueError(
+                "within cannot go with diversity, which ranks all the rows on one scale. Fit each "
+                "group by itself, or limit the groups with group_limits."
+            )
         if self.diversity is not None and self.having("reads", "relevance"):
             raise ValueError(
                 "diversity weighs the objective against relevance, and 'linear' is that relevance. "
@@ -124,7 +130,7 @@ class ObjectiveSpec:
         return (relevance - low) / (high - low)
 
     def build(self, inputs: Inputs) -> BaseObjective:
-        """The objective, with the relevance and on top of the preselected rows."""
+        """The objective, with the relevance."""
         objectives, weights = [], list(self.terms.values())
         for entry in map(entry_of, self.terms):
             settings = {key: self.settings[key] for key in entry.settings if key in self.settings}
@@ -141,8 +147,7 @@ class ObjectiveSpec:
             objective = blend(objective, scores, self.diversity, inputs.rows, inputs.constraint)
         if self.diversity is not None and self.diversity < 1:
             objective.traits = objective.traits._replace(ranks=True)
-        preselected = np.flatnonzero(inputs.rows.preselected)
-        return Conditioned(objective, preselected) if len(preselected) else objective
+        return objective
 
 
 def _automatic(objective: Any, lam: Any, diversity: float | None) -> Any:
@@ -163,6 +168,6 @@ def entries_named_by(selector: Any) -> list[Entry]:
 def _lam(lam: Any, rows: RowFacts, total_weight: float) -> float:
     if lam != "balanced":
         return 1.0 if lam is None else float(lam)
-    if rows.size is None:
+    if rows.full_size is None:
         raise ValueError("lam='balanced' is n / (2 * n_select), so set n_select or give a number.")
-    return total_weight / (2 * min(rows.size, len(rows.candidates)))
+    return total_weight / (2 * min(rows.full_size, len(rows.candidates)))

@@ -85,7 +85,7 @@ def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective
             "objective_params={'alpha': ...} to about the share of rows that will be picked."
         )
     kernel, rows = inputs.kernel, inputs.rows
-    share = float((inputs.rows.size + rows.preselected.sum()) / inputs.spec.total_weight)
+    share = inputs.spec.share
     if share <= 1 or rows.weights is None:
         return SaturatedCoverage(kernel, min(1.0, share))
     # Small weights, such as shares of 1, call for an alpha above 1. So they are scaled up for the

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from sksubmod._engine.fit import Fit
+from sksubmod._engine.limits import check_required_apart, read_rows
 from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size
-from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.shortlist import special_rows
@@ -88,7 +88,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
     table, size = Table(pool.X), _sample_size(settings)
     if settings.n_reference == "auto":  # beside preselected rows, few of the others make the gains
         size = max(size, min(size + 4 * pool.keywords["preselected"].sum(), MOST_EXACT_ROWS))
-    rows = RowFacts.read(settings, pool.keywords, partial=True)
+    rows = read_rows(settings, pool.keywords, in_parts=True)
     reference, floor = _sample(pool, size)
     if reference.sampled and settings.approximate == "auto":
         settings = replace(settings, approximate=True)
@@ -98,6 +98,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
         reading = before
     reading, X = reading.learn(table, settings.kernel, weights, settings.column_weights, pool.said)
     similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
+    check_required_apart(settings, X, rows)
     names = reading.names(table, X.shape[1])
     task = Task.of(settings, rows, similarity, names, float(pool.total_weight), quiet=bool(before))
     outcome = pick(task := replace(task, n=pool.n_seen), X, rows, reference, weights)
@@ -108,7 +109,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
     picks = fit.result.indices
 
     wanted = [reference.rows, picks, np.flatnonzero(rows.preselected)]
-    wanted += [special_rows(rows, rows.size or 1), np.arange(table.n * (table.n <= size))]
+    wanted += [special_rows(rows, rows.full_size or 1), np.arange(table.n * (table.n <= size))]
     if not rows.candidates[reference.rows].all():  # then the sample may hold few candidates
         outsiders = np.flatnonzero(rows.candidates & (weights == 0))
         wanted.append(outsiders[greatest(_lots(pool.numbers[outsiders]), size // 4)])
@@ -135,7 +136,10 @@ def _sample(pool: Pool, size: int) -> tuple[Reference, float]:
 
     Preselected rows are all kept anyway, so they take no place in it, and stand for themselves.
     """
-    owned, weights = pool.keywords["preselected"], pool.keywords["sample_weight"]
+    owned, weights = (
+        pool.keywords["preselected"] | pool.keywords["required"],
+        pool.keywords["sample_weight"],
+    )
     priorities = np.where(owned, 0, pool.priorities)
     floor = max(pool.floor or 0, _next_priority(priorities, size))
     shares = np.where(priorities > floor, np.maximum(weights, floor), 0)

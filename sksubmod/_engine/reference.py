@@ -28,6 +28,8 @@ def draw_reference(n: int, weights: Floats | None, size: int | None, seed: Any) 
     2007). Heavy rows are sure to be in it, and a light one stands for the light ones left out.
     """
     rows = np.arange(n) if weights is None else np.flatnonzero(weights)
+    if not len(rows):  # as in a class whose rows all weigh nothing
+        return Reference(np.arange(n), 0.0)
     weights = None if weights is None else weights[rows]
     total = float(n if weights is None else weights.sum())
     if size is None or size >= len(rows):

@@ -20,6 +20,7 @@ class Settings:
 
     search: Search
     n_select: Any
+    within: str | None
     group_by: Any
     group_limits: Any
     class_limits: Any
@@ -47,8 +48,12 @@ class Settings:
 
     def read(self, given: Mapping[str, Any], n: int, labels: Labels | None) -> Keywords:
         """Check y and the keywords of n rows, whose `group_by` columns hold `labels`."""
-        classes = self.class_limits is not None
-        return read_keywords(given, n, labels, budget=self.budget, classes=classes)
+        return read_keywords(given, n, labels, budget=self.budget, classes=self.needs_classes)
+
+    @property
+    def needs_classes(self) -> bool:
+        """Whether y plays a part."""
+        return self.class_limits is not None or self.within == "classes"
 
     @contextmanager
     def running(self) -> Iterator[None]:

@@ -40,7 +40,7 @@ def warn_if_short(
     elif result.stop_reason == "limits":
         why = (
             f"every other row would break a limit. {_loosen(limits)}"
-            if n_picks
+            if n_picks or rows.n_required
             else _barred(limits)
         )
     elif ran_out:
@@ -63,12 +63,12 @@ def _shortfall(limits: Settings, rows: RowFacts, constraint: BaseConstraint, res
     picks = result.indices
     if len(picks) == np.count_nonzero(~rows.preselected) or result.stop_reason == "n_select":
         return ""
-    if not len(picks):
+    if not (count := len(picks) + rows.n_required):
         return "Of the rows, none was picked"
     if isinstance(limits.n_select, tuple):
         return ""
     if rows.size is not None:
-        return f"Only {len(picks):,} of n_select={rows.size:,} were picked"
+        return f"Only {count:,} of n_select={rows.full_size:,} were picked"
     # With no size the limits decide, so it is short if a row that they govern still fits.
     rest = without(np.flatnonzero(rows.candidates), picks)
     if not len(rest) and rows.weights is not None:
@@ -77,7 +77,7 @@ def _shortfall(limits: Settings, rows: RowFacts, constraint: BaseConstraint, res
         return ""
     rest, state = rest[rows.capped[rest]], constraint.resume(picks)
     if any(map(state.admits, rest[state.screen(rest)].tolist())):
-        return f"Only {len(picks):,} rows were picked, and the limits allow more"
+        return f"Only {count:,} rows were picked, and the limits allow more"
     return ""
 
 

@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sksubmod._engine.limits import spacing_of
 from sksubmod._engine.new_rows import Picks
 from sksubmod._engine.objective_spec import ObjectiveSpec
 from sksubmod._engine.objective_table import Inputs
 from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size, draw_reference
-from sksubmod._engine.row_facts import RowFacts, spacing_of
+from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._near.measures import nearest_rows
 from sksubmod._utils.linalg import without
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._certificate._upper_bound import upper_bound
+from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.constraints import Intersection
@@ -26,6 +28,8 @@ from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._matrix import KernelMatrix, Reference
 from sksubmod.kernels._precomputed import nearest_neighbors
 from sksubmod.kernels._similarity import Similarity
+from sksubmod.objectives._base import BaseObjective
+from sksubmod.objectives._conditioned import Conditioned
 from sksubmod.objectives._state import BROKEN_PROMISE
 
 _MOST_ROWS_NOT_WORTH_IT = 2000  # up to here, exact is as quick as any approximation
@@ -49,6 +53,7 @@ class Task:
     similarity: Similarity
     objective: ObjectiveSpec
     column_names: Sequence[Any] | None = None  # for messages
+    checked: bool = False  # the kernel has been looked at, on more rows than these
 
     @classmethod
     def of(
@@ -160,7 +165,8 @@ class Task:
         """Pick rows of X, which may be a part of the data that holds the reference rows."""
         search = self.settings.search
         checked = partial(self.similarity.checked_formula, names=self.column_names)
-        problem, kernel = self.problem(X, rows, reference, checked)
+        formula_of = self.similarity.formula if self.checked else checked
+        problem, kernel = self.problem(X, rows, reference, formula_of)
         solution = search.run(problem)
         if kernel and self._may_be_rounding(X, kernel, problem, solution):
             finer, _ = self.problem(X.astype(np.float64), rows, reference, self.similarity.formula)
@@ -169,8 +175,8 @@ class Task:
             better = larger or again.value > solution.value + solution.noise
             problem, chosen = (finer, again) if better else (problem, solution)
             solution = summarise(chosen, [solution, again], chosen.ratio)
-        solution = search.complete(problem, solution)
-        bound = _certify(problem, solution) if certify else None
+        solution = with_head(problem, rows, search.complete(problem, solution))
+        bound = certified(problem, solution) if certify else None
         method = "reference_sample" if reference.sampled else None
         return Outcome(solution, len(reference.rows), method, bound)
 
@@ -182,6 +188,19 @@ class Task:
         formula_of: Callable[[Matrix], Formula],
     ) -> tuple[Problem, KernelMatrix | None]:
         """The problem on the rows of X, and its kernel if it has one."""
+        constraint = self.constraint(X, self.sized(rows))
+        objective, kernel = self.build(X, rows, constraint, reference, formula_of)
+        return self.pose(objective, constraint, X, rows), kernel
+
+    def build(
+        self,
+        X: Matrix,
+        rows: RowFacts,
+        constraint: BaseConstraint,
+        reference: Reference,
+        formula_of: Callable[[Matrix], Formula],
+    ) -> tuple[BaseObjective, KernelMatrix | None]:
+        """The objective on the rows of X, and its kernel if it has one."""
 
         def build_kernel() -> KernelMatrix:
             formula, n_neighbors = formula_of(X), self.settings.n_neighbors
@@ -189,17 +208,27 @@ class Task:
                 formula = nearest_neighbors(formula, n_neighbors)
             return KernelMatrix(formula, reference, square_caches=not self.thins(rows))
 
-        if self.objective.having("exact_size") and not self.settings.min_distance:
-            rows = rows.exactly_full()
-        constraint = self.constraint(X, rows)
         inputs = Inputs(X, rows, constraint, self.objective, self.similarity, build_kernel)
-        objective, ground = self.objective.build(inputs), np.flatnonzero(rows.candidates)
-        problem = Problem(objective, constraint, ground, partial(self._cells, X))
-        return problem, inputs.built_kernel
+        return self.objective.build(inputs), inputs.built_kernel
+
+    def pose(
+        self, objective: BaseObjective, constraint: BaseConstraint, X: Matrix, rows: RowFacts
+    ) -> Problem:
+        """The problem of adding candidates to the preselected rows."""
+        if len(held := np.flatnonzero(rows.preselected)):
+            objective = Conditioned(objective, held)
+        return Problem(
+            objective, constraint, np.flatnonzero(rows.candidates), partial(self._cells, X)
+        )
+
+    def sized(self, rows: RowFacts) -> RowFacts:
+        """`rows`, with the size as a minimum too if the objective asks for that."""
+        exact = self.objective.having("exact_size") and not self.settings.min_distance
+        return rows.exactly_full() if exact else rows
 
     def constraint(self, X: Matrix, rows: RowFacts) -> BaseConstraint:
         """All the limits on the rows of X."""
-        spacing = spacing_of(self.settings, X, rows.preselected)
+        spacing = spacing_of(self.settings, X, rows.preselected, rows.cells)
         return Intersection(rows.constraint, spacing) if spacing else rows.constraint
 
     def fitting(self, X: Matrix, rows: RowFacts, picks: Indices) -> Indices:
@@ -231,14 +260,28 @@ class Task:
         return bool(len(left) and nearest_rows("euclidean", X[left], X[picks])[1].any())
 
 
-def _certify(problem: Problem, solution: Solution) -> float | None:
+def with_head(problem: Problem, rows: RowFacts, solution: Solution) -> Solution:
+    """`solution` with the gains of the required rows, each on top of those before it."""
+    if not rows.n_required:
+        return solution
+    assert isinstance(problem.objective, Conditioned)
+    head = np.flatnonzero(rows.required)
+    oracle = Oracle(
+        problem._replace(objective=Conditioned(problem.objective.whole, np.flatnonzero(rows.owned)))
+    )
+    first = oracle.solution("required", Selection(oracle, head, head.tolist()))
+    return replace(solution, head=tuple(first.gains.tolist()), runs=(*first.runs, *solution.runs))
+
+
+def certified(problem: Problem, solution: Solution) -> float | None:
+    """A bound on the value of any allowed set; or None, with a warning that says why."""
     reason = problem.objective.traits.unproven
     if BROKEN_PROMISE in solution.findings:
         reason = "the objective is not what it promises"
     if reason:
         refuse_proof(reason)
         return None
-    return upper_bound(problem, solution)
+    return upper_bound(problem, solution) + sum(solution.head)
 
 
 def refuse_proof(reason: str) -> None:

@@ -42,6 +42,11 @@ def library_of(data: Any) -> str:
 
 def plain_arrow(data: Any) -> Any:
     """An Arrow table or column without the view types of polars, which Arrow cannot take from."""
+    if library_of(data) == "pandas" and data.ndim == 2:
+        for i, kind in enumerate(data.dtypes):
+            if str(getattr(kind, "pyarrow_dtype", "")) == "string_view":
+                cells, data = data.iloc[:, i].array, data.copy(deep=False)
+                data.isetitem(i, type(cells)(plain_arrow(cells.__arrow_array__())))
     if library_of(data) != "pyarrow":
         return data
     arrow = sys.modules["pyarrow"]

@@ -2,15 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import StandardScaler
 
-from sksubmod._input.columns import Column
+from sksubmod._input.columns import Column, is_number_type
 from sksubmod._input.text.labels import folded, look_alikes, twin_finder
-from sksubmod._input.text.spelling import Spelling, learn_spelling, read_spelled
+from sksubmod._input.text.spelling import (
+    Spelling,
+    learn_spelling,
+    note_read_as_decimals,
+    read_spelled,
+)
+from sksubmod._input.text.times import USUAL_PIVOT
 from sksubmod._utils.messages import Notes
 from sksubmod._utils.types import Floats, Indices, Matrix
 
@@ -31,6 +38,7 @@ class ColumnCode:
     gap: float = 0.0  # how far a gap lies from every value
     spelling: Spelling | None = None  # if the numbers or times came as text
     folds: bool = False  # the categories are without outer spaces and letter case
+    retypes: bool = False  # a label matches the same number in another type, as "01" does 1
 
 
 class Coded(NamedTuple):
@@ -50,7 +58,7 @@ def learn_column(
 ) -> Coded | None:
     """Learn a code; None for ids. `known` is an earlier batch's. With `literal`, text is labels."""
     if column.order is not None:
-        code = ColumnCode(position, "rank", 0.0, column.order, np.zeros(1))
+        code = ColumnCode(position, "rank", 0.0, column.order, np.zeros(1), retypes=not literal)
         return _learn_numbers(code, _ranks(column, code), weights)
     if column.kind not in ("text", "boolean") and column.categories is None:
         return _learn_numbers(ColumnCode(position, column.kind, 0.0), _numbers(column), weights)
@@ -68,7 +76,7 @@ def learn_column(
         return None
     if plain:
         labels = _merged(column.name, list(map(folded, labels)), notes)
-    code = ColumnCode(position, "category", 0.0, labels, folds=plain)
+    code = ColumnCode(position, "category", 0.0, labels, folds=plain, retypes=not literal)
     shares = np.bincount(places := _places(column, code), weights)
     variance = 1 - float(np.square(shares / shares.sum()).sum())
     return Coded(replace(code, scale=variance**-0.5 if variance > 1e-12 else 0.0), places)
@@ -90,7 +98,10 @@ def _merged(name: Any, labels: list[Any], notes: Notes) -> list[Any]:
 
 def _spelling(code: ColumnCode) -> Spelling | None:
     """How to read text in a column of numbers or times, which may have had none so far."""
-    usual: dict[str, Any] = {"number": {"comma": False, "unit": ""}, "time": {"day_first": False}}
+    usual: dict[str, Any] = {
+        "number": {"comma": False, "unit": ""},
+        "time": {"order": 0, "pivot": USUAL_PIVOT},
+    }
     fitted = code.form in usual and (code.spelling or code.scale)
     return (code.spelling or {"kind": code.form, **usual[code.form]}) if fitted else None
 
@@ -120,6 +131,8 @@ def read_coded(column: Column, code: ColumnCode, notes: Notes) -> Coded:
         return Coded(code, np.full((len(column.values), len(code.mean)), np.nan))
     if column.kind == "text" and code.spelling:
         return Coded(code, read_spelled(column, code.spelling, notes)[:, None])
+    if column.kind == "number" and not column.integers:
+        note_read_as_decimals(column.name, code.spelling, column.values, notes)
     if column.kind == "text" and (read := learn_spelling(column, None, notes)):
         column = Column(column.name, read[0]["kind"], read[1])
     if column.kind.replace("boolean", "number") != code.form:
@@ -179,6 +192,11 @@ def _places(column: Column, code: ColumnCode) -> Indices:
     numbers = {category: i for i, category in enumerate(categories)}
     places = [numbers.get(folded(label) if code.folds else label) for label in labels]
     if None in places:
-        find = twin_finder(categories)
+        find = twin_finder(categories) if code.retypes else partial(_as_float, numbers)
         places = [find(each) if at is None else at for each, at in zip(labels, places, strict=True)]
     return np.array([len(categories) if at is None else at for at in places], np.intp)[codes]
+
+
+def _as_float(numbers: dict[Any, int], label: Any) -> int | None:
+    """Formats 1 and 2 stored each category that is a number as a float."""
+    return numbers.get(float(label)) if is_number_type(type(label)) else None

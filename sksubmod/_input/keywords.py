@@ -42,6 +42,7 @@ KEYWORDS = {
     # A row of no weight is as good as absent, unless it is named as a candidate.
     "candidates": Keyword(check_mask, lambda read: read["sample_weight"] > 0),
     "preselected": Keyword(check_mask, lambda read: np.zeros(read["n"], dtype=bool)),
+    "required": Keyword(check_mask, lambda read: np.zeros(read["n"], dtype=bool)),
 }
 ROUTED = {name: True for name, keyword in KEYWORDS.items() if keyword.routed}
 PER_ROW = ("y", *KEYWORDS)

@@ -24,6 +24,19 @@ class Grouping(NamedTuple):
     labels: list[Hashable]
     membership: Matrix
 
+    def with_unlabelled(self) -> "Grouping":
+        """The same, and a group None for any rows that have no label."""
+        if not (lone := np.diff(self.membership.indptr) == 0).any():
+            return self
+        members = sparse.hstack([self.membership, sparse.csr_matrix(lone[:, None])], format="csr")
+        return Grouping([*self.labels, None], members)
+
+    def with_empty(self, labels: list[Hashable]) -> "Grouping":
+        """The same, and some groups that have no row."""
+        own, names = self.membership, [*self.labels, *labels]
+        shape = own.shape[0], len(names)
+        return Grouping(names, sparse.csr_matrix((own.data, own.indices, own.indptr), shape))
+
 
 class Labels(NamedTuple):
     """All families of groups, by column name; a lone family of no column has the name None."""
@@ -36,6 +49,16 @@ class Labels(NamedTuple):
     def n(self) -> int:
         """The number of rows."""
         return int(next(iter(self.columns.values())).membership.shape[0])
+
+    def cells(self) -> Indices | None:
+        """A number for each combination of labels, missing ones too; None if they overlap."""
+        cells = np.zeros(self.n, np.intp)
+        for labels, members in self.columns.values():
+            if np.diff(members.indptr).max(initial=0) > 1:
+                return None
+            own = members @ np.arange(1, len(labels) + 1)
+            cells = np.unique(cells * (len(labels) + 1) + own, return_inverse=True)[1]
+        return cells
 
     def take(self, rows: Indices) -> "Labels":
         """Some rows, with only the labels that they have."""

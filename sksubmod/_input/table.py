@@ -13,6 +13,7 @@ from sksubmod._input.containers import (
     frame_of,
     is_frame,
     is_series,
+    plain_arrow,
     refuse_lazy,
     series_of,
     take_columns,
@@ -38,6 +39,7 @@ class Table:
                 raise ValueError(
                     f"X is empty: its shape is {X.shape}. Pass at least one row and column."
                 )
+            X = plain_arrow(X)
         elif not sparse.issparse(X):
             X = take_rows(X, np.arange(len(X))) if isinstance(X, list | tuple) else X
             X = np.where(X.mask, np.array(None), X.data) if self._masked else np.asarray(X)

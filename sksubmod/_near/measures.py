@@ -157,3 +157,11 @@ class Nearest:
         if everyone:
             self._pending, self._n_asked = [], 0
         return self.settled[rows]
+
+
+def within_cells(measure: Measure, cells: Indices, rows: Indices, targets: Indices) -> Floats:
+    """`measure`, in which rows of different cells are infinitely far apart."""
+    distances, own, theirs = np.full(len(rows), np.inf), cells[rows], cells[targets]
+    for cell in np.intersect1d(own, theirs).tolist():
+        distances[own == cell] = measure(rows[own == cell], targets[theirs == cell])
+    return distances

@@ -23,6 +23,8 @@ from sksubmod._utils.types import Floats, Indices
 Piece = TypeVar("Piece")
 Output = TypeVar("Output")
 
+_LEAST_SHARED_SIZE = 2**17  # entries of a kernel
+
 _n_threads = ContextVar("n_threads", default=0)  # for this thread's tiles; 0 outside `hold_blas`
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -99,6 +101,17 @@ def run_tasks(
         for helper in helpers:
             helper.result()
     return outputs
+
+
+def run_uneven(work: Callable[[int], Output], sizes: Floats) -> list[Output]:
+    """Return `work(i)` for tasks of these sizes. A large one has all the threads for its own tiles.
+
+    Tasks that are too small to be worth a thread, as they would mostly hold the GIL, run in turn.
+    """
+    order = np.argsort(-sizes, kind="stable").tolist()
+    shared = [i for i in order if _LEAST_SHARED_SIZE <= sizes[i] <= sizes.sum() / 2]
+    outputs = dict(zip(shared, run_tasks(work, shared), strict=True))
+    return [outputs[i] if i in outputs else work(i) for i in range(len(sizes))]
 
 
 def slices(length: int, step: int) -> list[slice]:

@@ -80,6 +80,10 @@ class Bounds:
         self._last_bound, self._forecast = bound, bound - 2 * self._fall
         self._step += 1
 
+    def expire(self) -> None:
+        """Note that the limits have changed, so that every element must be asked about again."""
+        self._step += 1
+
     def discard(self, row: int) -> None:
         """Forget an element."""
         self._bounds[self._ground.searchsorted(row)] = GONE

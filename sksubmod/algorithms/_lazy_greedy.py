@@ -3,8 +3,11 @@
 Only on an approximate graph is "best" loosened: there `Waves` offers gains close to the best.
 """
 
+from typing import Any
+
 from sksubmod._utils.progress import progress
 from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod.algorithms._cell_gains import CellBounds
 from sksubmod.algorithms._lazy_gains import Bounds, Offer
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._waves import Waves
@@ -35,7 +38,8 @@ class Greedy:
             passed = oracle.screen(limits, rows)
             return passed & limits.needed(rows) if needed else passed
 
-        kind = Waves if selection.state.has_waves and prices is None else Bounds
+        kind: Any = Waves if selection.state.has_waves and prices is None else Bounds
+        kind = kind if selection.state.cells is None else CellBounds
         self._bounds = kind(
             selection, ground if self.room > 0 else ground[:0], allowed, fill, prices
         )

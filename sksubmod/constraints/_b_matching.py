@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._group_limits import Groups, limited
-from sksubmod.constraints._limit_forms import Size
+from sksubmod.constraints._shares import Size
 
 
 class BMatching(Capacities):

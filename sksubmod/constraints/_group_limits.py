@@ -10,7 +10,8 @@ from sksubmod._input.arguments import check_count
 from sksubmod._input.labels import read_labels
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._limit_forms import UNLIMITED, LimitReader, Size, names_columns
+from sksubmod.constraints._limit_forms import LimitReader, names_columns
+from sksubmod.constraints._shares import UNLIMITED, Size
 
 
 class Groups(NamedTuple):
@@ -22,7 +23,7 @@ class Groups(NamedTuple):
     least: Indices
     soft: Mask  # the range is that of an exact rule
     families: Indices  # the number of the group's column
-    shares: Floats  # as in `Requirements`
+    shares: Floats  # as in `seats_for`
 
     @classmethod
     def read(
@@ -51,9 +52,9 @@ class Groups(NamedTuple):
             sparse.hstack([ranges.grouping.membership for ranges in columns], format="csr"),
             np.concatenate([ranges.most for ranges in columns]),
             np.concatenate([ranges.least + 0 * ranges.most for ranges in columns]),
-            np.array([ranges.exact for ranges in columns])[families],
+            np.concatenate([np.broadcast_to(each.exact, len(each.most)) for each in columns]),
             families,
-            np.vstack([np.broadcast_to(each.shares, (len(each.most), 2)) for each in columns]),
+            np.vstack([np.broadcast_to(each.shares, (len(each.most), 3)) for each in columns]),
         )
 
     @property
@@ -97,7 +98,7 @@ class GroupLimits(Capacities):
     ----------
     group_labels : array-like, sparse matrix or DataFrame with n rows
         Each element's groups, in any form that :meth:`sksubmod.SubmodularSelector.fit` takes.
-    limits : int, dict, "balanced" or "proportional"
+    limits : int, float, dict, "balanced" or "proportional"
         As `group_limits` of :class:`~sksubmod.SubmodularSelector`.
     n_select : int, default=None
         The number that ``"balanced"`` and ``"proportional"`` share out. It is no limit itself.

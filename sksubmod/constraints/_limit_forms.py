@@ -3,39 +3,27 @@
 import reprlib
 from collections.abc import Hashable, Mapping
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sksubmod._input.arguments import check_count
+from sksubmod._input.columns import is_number_type
 from sksubmod._input.labels import Grouping, Labels
 from sksubmod._input.text.labels import twin_finder, warn_of_odd_labels
 from sksubmod._utils.messages import warn
-from sksubmod._utils.types import Floats, Indices, Mask
-
-UNLIMITED = -1
-_CAPS = ("balanced", "proportional")
-_EXACT = ("stratified", "equal")
-
-
-class Size(NamedTuple):
-    """The number of picks that is asked for, and the rows among which the named rules share it."""
-
-    least: int
-    most: int | None
-    candidates: Mask | None = None
-    weights: Floats | None = None
-
-
-class Ranges(NamedTuple):
-    """The limits of one family of groups. An exact rule gives unlabelled rows a group too."""
-
-    grouping: Grouping
-    most: Indices  # UNLIMITED where there is none
-    least: Indices | int = 0
-    exact: bool = False
-    shares: Floats | float = np.nan  # the least and the most as shares of n_select, if they are
+from sksubmod._utils.types import Floats
+from sksubmod.constraints._shares import (
+    UNLIMITED,
+    Ranges,
+    Size,
+    exact_shares,
+    has_shares,
+    is_fraction,
+    seats_for,
+    share_out,
+    warn_of_percentages,
+)
 
 
 class LimitReader:
@@ -46,12 +34,12 @@ class LimitReader:
 
     def __init__(self, name: str, labels_name: str, size: Size, partial: bool) -> None:
         self._name, self._labels_name, self._size, self._partial = name, labels_name, size, partial
-        self._n_found = 0
+        self._n_found, self._in_shares = 0, False
         self._absent: list[str] = []
 
     def read(self, limits: Any, labels: Labels) -> dict[Hashable, Ranges]:
         """Each column's limits."""
-        by_column = self._by_column(limits, labels)
+        by_column, self._in_shares = self._by_column(limits, labels), has_shares(limits)
         arrays = {
             column: self._read_one(by_column.get(column), grouping, column, labels.indicator)
             for column, grouping in labels.columns.items()
@@ -83,45 +71,82 @@ class LimitReader:
         return limits
 
     def _read_one(self, limit: Any, grouping: Grouping, column: Any, indicator: bool) -> Ranges:
-        least, most = np.zeros(len(grouping.labels), int), np.full(len(grouping.labels), UNLIMITED)
+        n_groups = len(grouping.labels)
         if limit is None:
-            return Ranges(grouping, most)
+            return Ranges(grouping, np.full(n_groups, UNLIMITED))
         name = self._name if column is None else f"{self._name}[{column!r}]"
         if not indicator and self._labels_name != "edges":
             warn_of_odd_labels(grouping.labels, self._labels_name)
+        if hasattr(limit, "items"):
+            return self._read_by_label(name, dict(limit.items()), grouping)
+        self._n_found += 1
         if isinstance(limit, str):
-            self._n_found += 1
-            return _share_out(limit, grouping, self._size, name)
-        if not hasattr(limit, "items"):
-            self._n_found += 1
-            least[:], most[:] = read_range(name, limit)
-            return Ranges(grouping, most, least)
+            return share_out(limit, grouping, self._size, name)
+        least, most, shares = self._read_range(name, limit, n_groups)
+        return Ranges(grouping, np.full(n_groups, most), least, shares=shares)
 
-        numbers = {label: number for number, label in enumerate(grouping.labels)}
-        for label, value in limit.items():
+    def _is_share(self, value: Any) -> bool:
+        return is_fraction(value) or (self._in_shares and isinstance(value, float) and value == 1)
+
+    def _read_range(self, name: str, limit: Any, n_groups: int = 0) -> tuple[int, int, Floats]:
+        """The least, the most, and the shares that they come from, for one or `n_groups` groups."""
+        ends: Any = limit if isinstance(limit, tuple) and len(limit) == 2 else (None, limit)
+        shares = np.array([*(float(end) if self._is_share(end) else np.nan for end in ends), 1])
+        if np.isnan(shares[:2]).all():
+            return *read_range(name, limit), shares
+        seats = self._size.seats(f"The share in {name}")
+        if shares[0] > shares[1]:
+            raise ValueError(f"{name} is {limit!r}, but a range is (least, most). Swap the two.")
+        # A share for all groups is rounded up if, rounded down, it would leave seats empty.
+        shares[2] = (
+            not n_groups * np.floor(shares[1] * seats) < seats <= n_groups * shares[1] * seats
+        )
+        counts = np.ravel(seats_for(shares[None], seats))
+        ends = tuple(end if np.isnan(n) else int(n) for end, n in zip(ends, counts, strict=True))
+        return *read_range(name, ends), shares
+
+    def _read_by_label(self, name: str, limits: dict[Any, Any], grouping: Grouping) -> Ranges:
+        known, exact = grouping.labels, {k: v for k, v in limits.items() if self._is_share(v)}
+        warn_of_percentages(name, list(limits.values()), self._size)
+        whole = False
+        if exact:
+            wanted, whole = exact_shares(name, np.array(list(exact.values()), float), grouping)
+            # A group that the rows lack keeps its share, which then bends like any other.
+            grouping = grouping.with_empty([label for label in exact if label not in known])
+            grouping = grouping.with_unlabelled() if whole else grouping
+        numbers, n = {label: at for at, label in enumerate(grouping.labels)}, len(grouping.labels)
+        least, most = np.zeros(n, int), np.full(n, 0 if whole else UNLIMITED)
+        soft, shares, present = np.full(n, whole), np.full((n, 3), np.nan), set(known)
+        for label, value in limits.items():
             if hasattr(value, "items"):
                 raise ValueError(
                     f"{name}[{label!r}] is a dict, which needs a table of label columns. "
                     f"{self._labels_name} was read as one family of groups (a table of 0 and 1 has "
                     "one group per column; convert it with .astype(str) to read it as labels)."
                 )
-            ends = read_range(f"{name}[{label!r}]", value)
-            if label in numbers:
-                least[numbers[label]], most[numbers[label]] = ends
+            ends = self._read_range(f"{name}[{label!r}]", None if label in exact else value)
+            if label in present:
+                at = numbers[label]
+                least[at], most[at], shares[at] = ends
+                soft[at] = False
                 self._n_found += 1
-            elif self._partial and (twin := twin_finder(grouping.labels)(label)) is not None:
+            elif self._partial and (twin := twin_finder(known)(label)) is not None:
                 raise ValueError(
-                    f"{name} has the key {label!r}, but this batch has {grouping.labels[twin]!r}. "
-                    "Give the labels one type in every batch, as with read_csv(dtype=str)."
+                    f"{name} has the key {label!r}, but this batch has {known[twin]!r}. Give the "
+                    "labels one type in every batch, as with read_csv(dtype=str)."
                 )
             elif ends[0]:
                 raise ValueError(
-                    f"{name} asks for at least {ends[0]} of {_with_hint(label, grouping.labels)}, "
-                    "which has 0 rows. Check its spelling and type, or lower that minimum to 0."
+                    f"{name} asks for at least {ends[0]} of {_with_hint(label, known)}, which has "
+                    "0 rows. Check its spelling and type, or lower that minimum to 0."
                 )
             else:
-                self._absent.append(_with_hint(label, grouping.labels, len(self._absent) < 3))
-        return Ranges(grouping, most, least)
+                self._absent.append(_with_hint(label, known, len(self._absent) < 3))
+        if exact:
+            seats = self._size.seats(f"{name}, as shares,", exact=True)
+            places, counts = [numbers[label] for label in exact], (seats * wanted).round(9)
+            least[places], most[places], soft[places] = np.floor(counts), np.ceil(counts), True
+        return Ranges(grouping, most, least, soft, shares)
 
 
 def read_range(name: str, limit: Any) -> tuple[int, int]:
@@ -129,67 +154,17 @@ def read_range(name: str, limit: Any) -> tuple[int, int]:
     if isinstance(limit, list) or (isinstance(limit, tuple) and len(limit) != 2):
         raise ValueError(f"{name} must be a whole number or a tuple (least, most), got {limit!r}.")
     low, high = limit if isinstance(limit, tuple) else (None, limit)
+    if any(is_number_type(type(end)) and 1 < end < 100 and end % 1 for end in (low, high)):
+        raise ValueError(
+            f"{name} must be a whole number of rows or a share between 0 and 1, got {limit!r}. "
+            "Divide a percentage by 100."
+        )
     least = 0 if low is None else min(check_count(name, low), 2**31 - 1)
     if high is None or (isinstance(high, float) and high == np.inf):
         return least, UNLIMITED
     if least > (most := min(check_count(name, high), 2**31 - 1)):
         raise ValueError(f"{name} is {limit!r}, but a range is (least, most). Swap the two.")
     return least, most
-
-
-def _share_out(rule: str, grouping: Grouping, size: Size, name: str) -> Ranges:
-    """The ranges of a named rule."""
-    if rule not in _CAPS + _EXACT:
-        raise ValueError(
-            f"{name} must be a whole number, a tuple (least, most), a dict, 'stratified', 'equal', "
-            f"'balanced' or 'proportional', got {rule!r}."
-        )
-    if (seats := size.most) is None:
-        raise ValueError(f"{name}={rule!r} shares out n_select, so set n_select.")
-    if rule in _EXACT and 0 < size.least < seats:
-        raise ValueError(f"{name}={rule!r} picks exactly n_select rows, so give one number for it.")
-    labels, membership = grouping
-    n_fractions = sum(isinstance(label, float) and not label.is_integer() for label in labels)
-    if n_fractions > max(seats, 10):
-        warn(
-            f"{name}={rule!r} makes a group of each of {len(labels):,} numbers, which look "
-            "continuous. Bin them first (pd.qcut)."
-        )
-    n_groups_per_row = np.diff(membership.indptr)
-    if rule != "stratified" and n_groups_per_row.max(initial=0) > 1:
-        raise ValueError(
-            f"{name}={rule!r} needs at most one group per row, and these groups overlap. "
-            "Give a whole number or a dict, or 'stratified'."
-        )
-    if rule in _EXACT and not n_groups_per_row.all():
-        unlabelled = sparse.csr_matrix((n_groups_per_row == 0)[:, None])
-        grouping = Grouping([*labels, None], sparse.hstack([membership, unlabelled], format="csr"))
-
-    n = membership.shape[0]
-    weights = np.ones(n) if size.weights is None else size.weights
-    totals = weights @ grouping.membership
-    shares = (seats * totals / weights.sum()).round(9)
-    if rule == "balanced":
-        n_groups = max(1, int(np.count_nonzero(totals)))
-        shares = np.full(len(totals), seats / n_groups)
-    if rule == "equal":
-        stock = (
-            np.ones(n) if size.candidates is None else size.candidates * 1.0
-        ) @ grouping.membership
-        shares = np.minimum(stock, _level(stock[: len(labels)], seats))
-        shares[len(labels) :] = max(0, seats - stock[: len(labels)].sum())
-    most = np.ceil(shares).astype(int)
-    if rule in _CAPS:
-        return Ranges(grouping, most, shares=np.column_stack([0 * shares, shares / max(seats, 1)]))
-    return Ranges(grouping, most, shares.astype(int), True)
-
-
-def _level(stock: Floats, seats: int) -> float:
-    """The share at which the groups, each held to its stock, add up to `seats`."""
-    ordered = np.sort(stock)
-    levels = (seats - (ordered.cumsum() - ordered)) / np.arange(len(stock), 0, -1)
-    reached = np.flatnonzero(levels <= ordered)
-    return float(levels[reached[0]]) if len(reached) else np.inf
 
 
 def names_columns(limits: Any, labels: Labels) -> bool:

@@ -10,9 +10,10 @@ from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._group_limits import Groups
 from sksubmod.constraints._knapsack import Knapsack
-from sksubmod.constraints._limit_forms import UNLIMITED, Size, read_range
+from sksubmod.constraints._limit_forms import read_range
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._requirements import NO_MOST, Requirements
+from sksubmod.constraints._shares import UNLIMITED, Size
 from sksubmod.constraints._size_limit import SizeLimit
 
 

@@ -14,15 +14,16 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
-from sksubmod._engine.row_facts import RowFacts, spacing_of
+from sksubmod._engine.limits import check_required_apart, spacing_of
+from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS
-from sksubmod._engine.shortcuts.gains import gains_over, with_gains
+from sksubmod._engine.shortcuts.gains import gains_over, measured
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
 from sksubmod._near.map import Projection
-from sksubmod._utils.types import Floats, Matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms import Run
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._spaced import spaced_quotas
@@ -78,6 +79,7 @@ def by_nomination(
     within = reference.within(pool.numbers)
     weights = within.spread_over(len(pool.numbers))
     X, part = pool.read(reading), rows.take(pool.numbers)
+    check_required_apart(task.settings, X, part)
     quotas, spacing = part.constraint.parts()[0], spacing_of(task.settings, X, part.preselected)
     if spacing and isinstance(quotas, Completable):  # only now are there features to measure by
         part = replace(part, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
@@ -85,12 +87,18 @@ def by_nomination(
     last = outcome.solution
     indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
     solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
-    if task.remeasures and len(indices):  # so far, the gains are those for the sample
-        members = task, reading, X[part.preselected], X[last.indices]
+
+    def measure(fixed: Indices, picks: Indices) -> Floats:
+        members = task, reading, *(X[pool.numbers.searchsorted(each)] for each in (fixed, picks))
         gains = partitions.map("Gains", _gains, partitions.split(rows.own_weights), members)
-        solution = with_gains(task, rows, solution, np.sum(gains, axis=0))
+        return np.sum(gains, axis=0)
+
+    if task.remeasures:  # so far, the gains are those for the sample
+        solution = measured(task, rows, solution, measure)
     method = outcome.approximation or "shortlist"
-    return Outcome(solution, len(reference.rows), method), pool.take(last.indices)
+    return Outcome(solution, len(reference.rows), method), pool.take(
+        np.append(np.flatnonzero(part.required), last.indices)
+    )
 
 
 def _gains(block: Sample, weights: Floats, members: tuple[Task, Reading, Matrix, Matrix]) -> Floats:

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.gains import gains_over
+from sksubmod._engine.shortcuts.gains import gains_over, measured
 from sksubmod._engine.shortcuts.graph import search_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.task import Outcome, Task
@@ -28,7 +28,7 @@ from sksubmod.algorithms import Run
 from sksubmod.algorithms._problem import Problem
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
 from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._limit_forms import UNLIMITED
+from sksubmod.constraints._shares import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
 from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives import Linear
@@ -101,7 +101,7 @@ def by_regions(
         ]
 
     offers = partitions.map("Regions", _split, pieces, (reading, projection, centres), search)
-    unit, bonus = task.objective.cover_terms(rows)
+    bonus = task.objective.cover_terms(rows)[1]
     scores = _scores(offers, bonus)
     problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
     last = task.with_search(algorithm="greedy").settings.search
@@ -113,13 +113,17 @@ def by_regions(
     fetched = partitions.gather(np.unique(np.concatenate([picks, fixed, judges.rows])))
     X, places = fetched.read(reading), fetched.numbers.searchsorted
     counts = judges.spread_over(task.n)[judges.rows]
-    value = gains_over(task, X[places(judges.rows)], counts, X[places(fixed)], X[places(picks)])
-    gains = (solution.gains - bonus[picks]).clip(0)
-    gains[:1] += sum(offer.granted for offer in offers)
-    gains = gains * unit * value.sum() / (gains.sum() or 1) + bonus[picks]
+
+    def measure(fixed: Indices, picks: Indices) -> Floats:
+        return gains_over(task, X[places(judges.rows)], counts, X[places(fixed)], X[places(picks)])
+
+    covers = (solution.gains - bonus[picks]).clip(0)
+    covers[:1] += sum(offer.granted for offer in offers)
+    covers *= measure(fixed, picks).sum() / (covers.sum() or 1)
     runs = (*(run for offer in offers for run in offer.runs), *solution.runs)
-    solution = replace(solution, gains=gains, value=float(gains.sum()), runs=runs, ratio=None)
-    return Outcome(solution, len(reference.rows), "neighbors"), fetched.take(places(picks))
+    solution = measured(task, rows, replace(solution, runs=runs, ratio=None), measure, covers)
+    subset = fetched.take(places(np.append(np.flatnonzero(rows.required), picks)))
+    return Outcome(solution, len(reference.rows), "neighbors"), subset
 
 
 def _seats(rows: RowFacts, candidates: Mask) -> Floats:
@@ -204,7 +208,7 @@ def _search(parts: list[tuple[Matrix, _Facts]], job: tuple[Task, float]) -> _Off
     if costs.any():  # with a surplus it would favour dear rows that the whole cannot afford
         limit = Intersection(limit, Knapsack(costs, [share] * costs.shape[1]))
     scores = relevance if relevance.any() or task.objective.having("reads", "relevance") else None
-    rows = RowFacts(size, limit, {}, scores, None, candidates, preselected)
+    rows = RowFacts(size, limit, {}, scores, None, candidates, preselected, np.zeros(n, bool))
     X, counted = stack_rows([X for X, _ in parts]), np.flatnonzero(weights)
     reference = Reference.of(counted, float(weights.sum()), weights[counted], sampled=True)
     n_members = min(rows.likely_size, size // _SURPLUS) + int(preselected.sum())

@@ -8,8 +8,8 @@ from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
 from sksubmod._engine.fit import Fit
+from sksubmod._engine.limits import read_rows
 from sksubmod._engine.reference import draw_reference
-from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.cover import (
     MOST_SHORTLISTED_PICKS,
@@ -115,7 +115,7 @@ def _fit(
         similarity = Similarity.of(data, kernel, settings.gamma, counts)
     else:
         similarity = Similarity.fit(kernel, settings.gamma, extremes, lambda: moments)
-    rows = RowFacts.read(settings, settings.read(given, n, labels))
+    rows = read_rows(settings, settings.read(given, n, labels))
     task = Task.of(settings, rows, similarity, reading.names(table, data.shape[1]))
 
     reference = task.reference(rows, in_memory=False)
@@ -147,6 +147,7 @@ def _check_selector(selector: SubmodularSelector) -> None:
         "kernel='precomputed'": selector.kernel == "precomputed",
         "n_neighbors": selector.n_neighbors is not None,
         "n_reference=None": selector.n_reference is None,
+        "within": selector.within is not None,
         "certify=True": selector.certify,
         "min_distance with n_select=None": selector.min_distance and selector.n_select is None,
     }

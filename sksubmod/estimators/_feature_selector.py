@@ -113,8 +113,10 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         params = {**params, **self._group_labels(table.names, data.shape[1], params)}
         if self.selector.objective == "linear" or self.selector.diversity is not None:
             params.setdefault("relevance", weights)
-        if self.selector.class_limits is not None:
-            raise ValueError("Columns have no classes. Use feature_groups with group_limits.")
+        if self.selector.class_limits is not None or self.selector.within == "classes":
+            raise ValueError(
+                "Columns have no classes. Use feature_groups with group_limits or within='groups'."
+            )
 
         if self.selector.min_distance is not None:
             raise ValueError(

@@ -11,8 +11,8 @@ from sksubmod._engine.fit import Fit
 from sksubmod._engine.new_rows import Picks
 from sksubmod._engine.pool import Pool
 from sksubmod._input.encoding import ColumnCode
-from sksubmod._input.keywords import PER_ROW
-from sksubmod._input.labels import Grouping, Labels
+from sksubmod._input.keywords import KEYWORDS, PER_ROW
+from sksubmod._input.labels import Grouping, Labels, join_labels
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._utils.types import Matrix
@@ -31,6 +31,7 @@ class Record(NamedTuple):
     codes: list[dict[str, Any]] | None = None  # the fields of each `ColumnCode`
     compares_labels: bool = False
     literal: bool = False
+    within: str | None = None
 
     @classmethod
     def of(cls, selector: BaseEstimator) -> "Record":
@@ -48,6 +49,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     """The attributes of a selector from any earlier format, as they are in this one."""
     state = {
         "group_by": None,
+        "within": None,
         "column_weights": None,
         "diversity": None,
         "min_distance": None,
@@ -63,14 +65,15 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         state = {f"_{name}_": value for name, value in defaults.items()} | state
     if "weights" in (pool := state.get("_pool_", {})):  # format 2 had the keywords among the rest
         given = {**pool, "sample_weight": pool["weights"], "n": len(pool["numbers"])}
-        keywords = {name: given.get(name) for name in (*PER_ROW, "n", "weighted", "budgets")}
+        given |= {name: each.default(given) for name, each in KEYWORDS.items() if name not in given}
+        keywords = {name: given[name] for name in (*PER_ROW, "n", "weighted", "budgets")}
         state["_pool_"] = {name: pool.get(name) for name in Pool._fields} | {"keywords": keywords}
         state["_pool_"]["said"] = set()
     return state
 
 
-def picks_of(selector: Any, X: Matrix) -> Picks:
-    """The picks of a fitted selector, to compare with the features X."""
+def picks_of(selector: Any, X: Matrix, table: Table | None = None) -> Picks:
+    """The picks of a fitted selector, to compare with the features X of the rows of `table`."""
     record, indices = Record.of(selector), selector.indices_
     points = indices[:, None] if record.kernel == "precomputed" else X[:0]
     if len(indices) and record.kernel != "precomputed":
@@ -80,7 +83,11 @@ def picks_of(selector: Any, X: Matrix) -> Picks:
                 f"The vectors in X make {X.shape[1]} features, but in fit there were "
                 f"{points.shape[1]}. Embed new rows in the same way."
             )
-    return Picks(Similarity(record.kernel, selector.gamma_, record.shifted), indices, points)
+    cells = None
+    if table and record.within == "groups" and record.label_columns and len(indices):
+        labels = [record.reading.labels(each) for each in (Table(selector.subset_), table)]
+        cells = join_labels(list(filter(None, labels)), "group_by").cells()
+    return Picks(Similarity(record.kernel, selector.gamma_, record.shifted), indices, points, cells)
 
 
 def store(selector: Any, fit: Fit, subset: Any) -> None:
@@ -88,7 +95,13 @@ def store(selector: Any, fit: Fit, subset: Any) -> None:
     task, reading, overlap, outcome, result, usage = fit
     codes = None if reading.codes is None else [dict(vars(code)) for code in reading.codes]
     similarity, spec = task.similarity, task.objective
-    how = reading.label_columns, codes, reading.compares_labels, reading.literal
+    how = (
+        reading.label_columns,
+        codes,
+        reading.compares_labels,
+        reading.literal,
+        task.settings.within,
+    )
     record = Record(task.n, similarity.kernel, similarity.shifted, usage, *how)
     vars(selector).update(
         indices_=result.indices.copy(),

@@ -42,7 +42,7 @@ def warn_if_classes_are_lost(y: Any, selector: SubmodularSelector) -> None:
             distinct = _distinct(labels)
         except TypeError:  # a list of tags in each row
             return
-        declared = selector.class_limits is not None
+        declared = selector.class_limits is not None or selector.within == "classes"
         if (declared or _look_like_classes(distinct, len(labels))) and (
             lost := _lost(labels, labels[selector.indices_])
         ):

@@ -69,7 +69,9 @@ class SubmodularSampler(SelectorWrapper):
         """Pick the rows, and return those of X and y in the containers that came in."""
         self._validate_params()
         selector = self.selector
-        needs_labels = selector.group_limits is not None and selector.group_by is None
+        needs_labels = (
+            selector.group_limits is not None or selector.within == "groups"
+        ) and selector.group_by is None
         needs_keywords = needs_labels or selector.budget is not None
         if needs_keywords and not params:
             raise ValueError(

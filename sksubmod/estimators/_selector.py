@@ -10,16 +10,16 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sksubmod._engine.fit import fit_table
+from sksubmod._engine.limits import resolve_size
 from sksubmod._engine.new_rows import require_output_memory
 from sksubmod._engine.objective_spec import entries_named_by
 from sksubmod._engine.objective_table import OBJECTIVES
 from sksubmod._engine.pool import add_batch, pick_from
-from sksubmod._engine.row_facts import resolve_size
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import why_none
 from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import check_numbers, check_weights, require_weight
-from sksubmod._input.containers import as_library, n_rows, take_rows
+from sksubmod._input.containers import as_library, n_rows
 from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
 from sksubmod._input.reading import read_table
 from sksubmod._input.table import Table
@@ -81,6 +81,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         Weighs variety against the `relevance` that `fit` gets, in any units. 0 gives the top
         scores in order, and under 1 the best-scored row comes first. It implies `fill` and
         plain greedy, whatever `algorithm` says.
+    within : {"classes", "groups"}, default=None
+        Compare a row only with the rows of its own class or group, so that a pick stands only for
+        those, and `min_distance` bars only those. Several columns of labels are crossed.
+        ``"mmd"`` then gives each its share of the picks, unless limits say otherwise.
     kernel : str or callable, default="rbf"
         The similarity of two rows: ``"rbf"``, ``"mixed"`` (for a raw table, with text, dates and
         gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
@@ -198,6 +202,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "lam": [Interval(Real, 0, None, closed="left"), StrOptions({"balanced"}), None],
         "objective_params": [Mapping, None],
         "diversity": [Interval(Real, 0, 1, closed="both"), None],
+        "within": [StrOptions({"classes", "groups"}), None],
         "kernel": [StrOptions(set(KERNELS)), callable],
         "column_weights": [HasMethods("items"), None],
         "gamma": [Interval(Real, 0, None, closed="neither"), StrOptions({"scale"})],
@@ -234,6 +239,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         lam: float | str | None = None,
         objective_params: Mapping[str, Any] | None = None,
         diversity: float | None = None,
+        within: str | None = None,
         kernel: Any = "rbf",
         column_weights: Mapping[Any, float] | None = None,
         gamma: float | str = "scale",
@@ -262,6 +268,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.lam = lam
         self.objective_params = objective_params
         self.diversity = diversity
+        self.within = within
         self.kernel = kernel
         self.column_weights = column_weights
         self.gamma = gamma
@@ -298,6 +305,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         costs: Any = None,
         candidates: Any = None,
         preselected: Any = None,
+        required: Any = None,
         sample_weight: Any = None,
     ) -> "SubmodularSelector":
         """Pick the rows. Each keyword has one entry per row, matched by position.
@@ -307,7 +315,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         X : {array-like, sparse matrix} of shape (n, n_features), or (n, n) if precomputed
             The data. In a precomputed kernel, entry (i, j) is how well row i stands for row j.
         y : array-like of shape (n,), default=None
-            The classes, for `class_limits`; otherwise ignored.
+            The classes, for `class_limits` and ``within="classes"``; otherwise ignored.
         group_labels : array-like, sparse matrix or DataFrame, default=None
             The groups, for `group_limits`: one label per row; a set or list of labels per row; a
             table of 0 and 1 with one group per column; or several columns of labels. A missing
@@ -321,6 +329,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         preselected : array-like of bool of shape (n,), default=None
             Rows that you have already. Gains are taken on top of them; they are not returned and
             use up no limit.
+        required : array-like of bool of shape (n,), default=None
+            Rows that are in the subset. They come first in `indices_`, and count towards
+            `n_select`, every limit and the budget.
         sample_weight : array-like of shape (n,), default=None
             How much each row counts as a row to be stood for. A row of weight 0 is left out, and
             can be picked only if `candidates` says so.
@@ -412,12 +423,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         array, sparse matrix or DataFrame
             Of shape (m, n_picks) or, with ``output="rows"``, (n_picks, n_features).
         """
-        data = self._read(X)
+        data, table = self._read(X)
         if self.output == "rows":
             self._require_fitted_rows(data)
-            return as_library(
-                take_rows(X, self.indices_), output_config("transform", self)["dense"]
-            )
+            return as_library(table.take(self.indices_), output_config("transform", self)["dense"])
         return picks_of(self, data).similarities(data)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -442,12 +451,12 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         float
             Minus infinity if nothing was picked.
         """
-        data = self._read(X)
+        data, table = self._read(X)
         if not len(self.indices_):
             return -np.inf
         if sample_weight is not None:
             sample_weight = check_numbers("sample_weight", sample_weight, data.shape[0])
-        return float(np.average(picks_of(self, data).scores(data), weights=sample_weight))
+        return float(np.average(picks_of(self, data, table).scores(data), weights=sample_weight))
 
     def predict(self, X: Any) -> Indices:
         """Return the position of each row's nearest pick, as ``KMeans`` does for its centres.
@@ -465,8 +474,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         ndarray of shape (m,)
             Positions in `indices_` and `subset_`.
         """
-        data = self._read(X, needs_picks=True)
-        return picks_of(self, data).nearest(data)
+        data, table = self._read(X, needs_picks=True)
+        return picks_of(self, data, table).nearest(data)
 
     def get_weights(self, X: Any, sample_weight: Any = None) -> Floats:
         """Return how many rows of X each pick stands for. Equal picks share their rows.
@@ -483,11 +492,11 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         ndarray of shape (n_picks,)
             In the order of `indices_`. It adds up to m, or to the sum of `sample_weight`.
         """
-        data = self._read(X, needs_picks=True)
+        data, table = self._read(X, needs_picks=True)
         if sample_weight is not None:
             sample_weight = check_weights("sample_weight", sample_weight, data.shape[0])
         require_weight(sample_weight)
-        return picks_of(self, data).weights(data, sample_weight)
+        return picks_of(self, data, table).weights(data, sample_weight)
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
@@ -511,15 +520,15 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         given = {name: v for name, v in vars(self).items() if v is not usual.get(name, self)}
         validate_parameter_constraints(self._parameter_constraints, given, type(self).__name__)
 
-    def _read(self, X: Any, *, needs_picks: bool = False) -> Matrix:
-        """The features of new rows."""
+    def _read(self, X: Any, *, needs_picks: bool = False) -> tuple[Matrix, Table]:
+        """The features of new rows, and those rows."""
         check_is_fitted(self)
         reading, table = Record.of(self).reading, Table(X)
         data = table.numbers() if reading.is_plain else None  # bad cells are named first
         validate_data(self, table.data, reset=False, skip_check_array=True)
         if needs_picks and not len(self.indices_):
             raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
-        return reading.matrix(table) if data is None else data
+        return reading.matrix(table) if data is None else data, table
 
     def _require_fitted_rows(self, data: Matrix) -> None:
         wrappers = (
@@ -559,6 +568,6 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         tags.input_tags.positive_only = non_negative or any(
             entry.reads == "features" for entry in entries_named_by(self)
         )
-        tags.target_tags.required = self.class_limits is not None
+        tags.target_tags.required = self.class_limits is not None or self.within == "classes"
         tags.transformer_tags.preserves_dtype = ["float64"] + ["float32"] * (name != "mixed")
         return tags

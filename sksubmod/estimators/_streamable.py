@@ -5,6 +5,7 @@ from functools import update_wrapper
 from typing import Any
 
 from sksubmod._engine.pool import most_picks
+from sksubmod.constraints._shares import is_fraction
 
 
 class CannotStreamError(AttributeError, ValueError):
@@ -33,6 +34,7 @@ def _refuse_settings(selector: Any) -> None:
         "kernel='precomputed'": (selector.kernel == "precomputed", "Pass features"),
         "n_neighbors": (selector.n_neighbors is not None, "Leave it None"),
         "n_reference=None": (selector.n_reference is None, "Leave it 'auto', or give a number"),
+        "within": (selector.within is not None, "Keep one selector for each group"),
         "certify=True": (selector.certify, "Set it to False"),
         **{
             f"{name}={limit!r}": (True, "Use upper limits, as numbers or 'balanced'")
@@ -50,6 +52,8 @@ def _refuse_settings(selector: Any) -> None:
 
 def _needing_all_rows(limits: Any) -> list[Any]:
     if hasattr(limits, "items"):
+        if any(is_fraction(limit) for _, limit in limits.items()):  # exact shares
+            return [dict(limits.items())]
         return [found for _, limit in limits.items() for found in _needing_all_rows(limit)]
     by_share = isinstance(limits, str) and limits in ("stratified", "equal", "proportional")
     return [limits] if by_share or (isinstance(limits, tuple) and any(limits[:1])) else []

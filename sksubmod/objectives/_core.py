@@ -6,7 +6,6 @@ import numpy as np
 
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.objectives._base import BaseObjective
-from sksubmod.objectives._conditioned import Conditioned
 from sksubmod.objectives._kernel_objective import KernelObjective
 from sksubmod.objectives._linear import Linear
 from sksubmod.objectives._weighted_sum import WeightedSum
@@ -23,9 +22,6 @@ class Core(NamedTuple):
 
 def core_of(objective: BaseObjective) -> Core | None:
     """The one objective on a kernel that is inside, if all else is linear."""
-    preselected = np.empty(0, np.intp)
-    if isinstance(objective, Conditioned):
-        preselected, objective = objective.preselected, objective.whole
     terms, bonus, others = [(1.0, objective)], np.zeros(objective.n), []
     while terms:
         weight, term = terms.pop()
@@ -37,4 +33,4 @@ def core_of(objective: BaseObjective) -> Core | None:
             others.append((weight, term))
     if len(others) != 1 or not isinstance(core := others[0][1], KernelObjective):
         return None
-    return Core(core, others[0][0], bonus / others[0][0], preselected)
+    return Core(core, others[0][0], bonus / others[0][0], np.empty(0, np.intp))

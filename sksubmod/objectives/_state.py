@@ -36,6 +36,7 @@ class State(ObjectiveState):
 
     empty_value = 0.0  # f(∅)
     has_bounds = False  # `bounds` is much quicker than `gains`
+    cells: Indices | None = None  # each element's; a pick changes the gains in its own cell alone
     has_waves = False  # an approximation, in which near-equal picks may come in any order
 
     @abstractmethod

@@ -27,6 +27,10 @@ def expected_failures(estimator):
         reason = "Graph cut may pick several copies of a repeated row, but a weighted row once."
     elif getattr(estimator, "algorithm", None) == "sample_greedy":
         reason = "A repeated row has more chances to be in a sample."
+    elif getattr(estimator, "within", None):
+        reason = (
+            "The check shuffles the rows, and the last two of a class tie, so row order decides."
+        )
     else:
         return {}
     return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
@@ -41,6 +45,7 @@ def expected_failures(estimator):
             for algorithm in ("repeated_greedy", "sample_greedy")
         ),
         SubmodularSelector(kernel="mixed"),
+        SubmodularSelector(within="classes"),
         SubmodularSelector(kernel="jaccard"),
         SubmodularSelector(objective="max_min"),
         SubmodularSelector(approximate=True),

@@ -35,6 +35,7 @@ def with_views():
         (lambda: in_arrow(table(["ash", "elm", "oak"])), False),
         (lambda: in_arrow(table(["low", "mid", "high"], True)), True),
         (with_views, False),
+        (lambda: in_arrow(with_views()), False),
         (lambda: pa.table(pl.DataFrame({"x": X, "c": WORDS}).cast({"c": pl.Categorical})), False),
         (lambda: pl.DataFrame({"x": X, "c": pl.Series(WHICH).cast(pl.Int128)}), True),
         (lambda: table([(1, 2), (1, 3), (9, 9)]), False),

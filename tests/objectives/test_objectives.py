@@ -5,7 +5,7 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSelector
-from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.limits import read_rows
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.task import Task
 from sksubmod.algorithms import greedy
@@ -30,7 +30,7 @@ PAIRS = [pair for pair in product(OBJECTIVES, KERNELS) if compatible(*pair)]
 def built(case):
     """The objective that the selector builds."""
     settings, n = Settings.of(SubmodularSelector(**case.params)), case.n
-    rows = RowFacts.read(settings, settings.read(case.keywords, n, None))
+    rows = read_rows(settings, settings.read(case.keywords, n, None))
     similarity = Similarity.of(case.X, settings.kernel, settings.gamma)
     task = Task.of(settings, rows, similarity)
     return task.problem(case.X, rows, task.reference(rows), similarity.formula)[0].objective

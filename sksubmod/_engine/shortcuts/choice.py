@@ -6,13 +6,13 @@ import numpy as np
 
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.cover import Cover
-from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, with_gains
+from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, measured
 from sksubmod._engine.shortcuts.graph import approximate_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.shortcuts.widening import on_shortlist, random_candidates
-from sksubmod._engine.task import Outcome, Task, refuse_proof
+from sksubmod._engine.task import Outcome, Task, refuse_proof, with_head
 from sksubmod._near.neighbours import NearRows, graph_of, neighbours_with_self, require_graph_memory
-from sksubmod._utils.types import Floats, Matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import summarise
 from sksubmod.kernels._matrix import Reference
 
@@ -31,13 +31,14 @@ def pick(
     weights = rows.own_weights if weights is None else weights
     if not task.approximates:
         outcome = task.solve(X, rows, reference, certify=task.settings.certify)
-        picks = outcome.solution.indices
-        if not (reference.sampled and task.remeasures and len(picks)):
+        if not (reference.sampled and task.remeasures):
             return outcome
-        gains = gains_over(
-            task, X, fair_weights(rows, weights, picks), X[rows.preselected], X[picks]
-        )
-        return outcome._replace(solution=with_gains(task, rows, outcome.solution, gains))
+        fair = fair_weights(rows, weights, outcome.solution.indices)
+
+        def measure(fixed: Indices, picks: Indices) -> Floats:
+            return gains_over(task, X, fair, X[fixed], X[picks])
+
+        return outcome._replace(solution=measured(task, rows, outcome.solution, measure))
     if task.settings.certify:
         refuse_proof("the search is approximate. Set approximate=False and n_reference=None")
     if task.settings.n_neighbors is not None:
@@ -72,5 +73,5 @@ def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) 
     task = task.with_settings(n_neighbors=None)
     problem, _ = task.problem(X, rows, reference, lambda _: graph)
     search = task.settings.search
-    solution = search.complete(problem, search.run(problem))
+    solution = with_head(problem, rows, search.complete(problem, search.run(problem)))
     return Outcome(replace(solution, ratio=None), len(reference.rows), "neighbors")

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sksubmod._engine.limits import spacing_of
 from sksubmod._engine.reference import draw_reference
-from sksubmod._engine.row_facts import RowFacts, spacing_of
-from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, with_gains
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, measured
 from sksubmod._engine.shortcuts.graph import Graph, search_graph
 from sksubmod._engine.shortcuts.polish import polish
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
@@ -44,10 +45,8 @@ class Cover:
         task, near, rows, weights = self._task, self._near, self._rows, self._weights
         (solution, n_reference, method, _), graph, uneven = self.search(n_picks)
         picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
-        if not len(picks):
-            return Outcome(solution, n_reference, method)
         roomy = len(weights) >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_picks
-        if (task.settings.search.refine or roomy or uneven) and not task.thins(rows):
+        if len(picks) and (task.settings.search.refine or roomy or uneven) and not task.thins(rows):
             spacing = spacing_of(task.settings, near.X, rows.preselected)
             picks = polish(near, rows, picks, self._held, weights, bonus / unit, spacing, uneven)
             graph = None
@@ -56,10 +55,13 @@ class Cover:
             if not len(more.indices):
                 break
             picks, graph = np.append(picks, more.indices), None
-        gains = cover_gains(
-            near, graph, self._held, picks, fair_weights(rows, weights, picks), uneven
-        )
-        solution = with_gains(task, rows, replace(solution, indices=picks), gains)
+        fair, everyone = fair_weights(rows, weights, picks), np.arange(len(weights))
+
+        def measure(fixed: Indices, picks: Indices) -> Floats:
+            return cover_gains(near, None, near.cover(everyone, fixed), picks, fair, far=True)
+
+        covers = cover_gains(near, graph, self._held, picks, fair, uneven)
+        solution = measured(task, rows, replace(solution, indices=picks), measure, covers)
         return Outcome(solution, n_reference, method)
 
     def search(self, n_picks: int) -> tuple[Outcome, Graph | None, bool]:

@@ -1,5 +1,6 @@
 """Each pick's gain under facility location over all rows, on top of the picks before it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ def cover_gains(
     near: NearRows, graph: Graph | None, held: Floats, picks: Indices, weights: Floats, far: bool
 ) -> Floats:
     """The gains over the similarities `held`. Of many picks, a row counts only the nearest."""
-    if not weights.any():
+    if not (weights.any() and len(picks)):
         return np.zeros(len(picks))
     if graph is not None:
         return _in_graph(picks, graph.found, graph.values, held, weights)
@@ -94,8 +95,20 @@ def fair_weights(rows: RowFacts, weights: Floats, picks: Indices) -> Floats:
     return fair
 
 
-def with_gains(task: Task, rows: RowFacts, solution: Solution, covers: Floats) -> Solution:
-    """`solution` with what its picks gain in facility location, and any relevance."""
-    unit, bonus = task.objective.cover_terms(rows)
-    gains = unit * covers + bonus[solution.indices]
-    return replace(solution, gains=gains, value=float(gains.sum()))
+def measured(
+    task: Task,
+    rows: RowFacts,
+    solution: Solution,
+    measure: Callable[[Indices, Indices], Floats],
+    covers: Floats | None = None,
+) -> Solution:
+    """`solution` with the gains that `measure(fixed, picks)` gives, and any relevance.
+
+    `covers` are those of its own picks, if they are known.
+    """
+    (unit, bonus), picks = task.objective.cover_terms(rows), solution.indices
+    if covers is None:
+        covers = measure(np.flatnonzero(rows.preselected), picks) if len(picks) else np.empty(0)
+    gains, head = unit * covers + bonus[picks], np.flatnonzero(rows.required)
+    first = unit * measure(np.flatnonzero(rows.owned), head) + bonus[head] if len(head) else head
+    return replace(solution, gains=gains, value=float(gains.sum()), head=tuple(first.tolist()))

@@ -1,6 +1,7 @@
 """Tell when two labels are one: apart from spaces, letter case, or being read as a number."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ def folded(label: Any) -> Any:
     """A label without outer spaces and, unless it is a short code such as Aa, letter case."""
     if not isinstance(label, str):
         return label
-    plain = (label := label.strip()).casefold()
+    plain = (label := unicodedata.normalize("NFC", label.strip())).casefold()
     return plain if len(plain) > _LONGEST_CODE or plain in _SHORT_WORDS else label or None
 
 
@@ -56,7 +57,7 @@ def look_alikes(labels: Sequence[Any]) -> tuple[Any, Any] | None:
     find = twin_finder(labels) if False in kinds else None
     for label in labels:
         if isinstance(label, str):
-            if (first := seen.setdefault(" ".join(label.casefold().split()), label)) != label:
+            if (first := seen.setdefault(_key(label), label)) != label:
                 return first, label
             if find and (twin := find(label)) is not None:
                 return labels[twin], label
@@ -90,3 +91,7 @@ def warn_of_odd_labels(labels: list[Hashable], name: str) -> None:
             f"{name} has tuples of several lengths, each of which is read as one "
             "group. If they list several groups, pass lists or sets."
         )
+
+
+def _key(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", label).casefold().split())

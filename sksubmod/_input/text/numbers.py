@@ -10,7 +10,7 @@ from sksubmod._input.text.shapes import Shape
 from sksubmod._utils.types import Floats, Indices, Mask
 
 _MONEY = (
-    r"[A-Z]{0,3}[$¢-¥₠-₿฿]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|"
+    r"[A-Z]{0,3}[$¢-¥₠-₿฿＄￠-￦]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|"
     r"ZAR|RUB|TRY|KRW|kr\.?|Rs\.?|Rp|Fr\.?|zł|Kč|円|元"
 )
 # Capitals that touch the digits make a code, as in 2XL or 12B, unless they are one of these.
@@ -19,6 +19,7 @@ _SPACES = r"\s'’"
 _PATTERN = re.compile(
     rf"\s*(?P<before>[-−–+(\s]*)(?P<money>{_MONEY}|%)?(?P<sign>[-−–+(\s]*)"
     rf"(?P<body>[.,]?0(?:[0.,{_SPACES}]*0)?)(?:[eE](?P<lower>[-+]?)(?P<power>0{{1,3}}))?"
+    rf"(?:[.,/][-–]+)?(?P<times>(?:k|(?(money)(?:[KMB]|mn?|bn)|(?!)))\b)?"
     rf"(?P<after>\)?)\s*(?P<unit>{_UNIT})?(?P<last>[-−)\s]*)"
 )
 _BODIES = [
@@ -37,7 +38,7 @@ class Numbers(NamedTuple):
     units: np.ndarray  # each text's currency or unit, or ""
     plain: Mask  # nothing but digits
     padded: Mask  # digits after a leading zero
-    decimals: Indices  # how many digits follow a point, if there is nothing else; or -1
+    minors: Indices  # the number after the point of a short numeral such as 1.10; or else -1
 
 
 def read_numbers(shapes: Sequence[Shape], n: int) -> Numbers:
@@ -56,6 +57,7 @@ def read_numbers(shapes: Sequence[Shape], n: int) -> Numbers:
         power = shape.digits(match, "power") * (-1 if match["lower"] == "-" else 1) - 2 * (
             unit == "%"
         )
+        power += {"k": 3, "m": 6, "b": 9}.get((match["times"] or " ")[0].lower(), 0)
         zero = shape.codes[:, start] == 48
         for values, pattern in zip(read.values, _BODIES, strict=True):
             if parts := pattern.fullmatch(body):
@@ -64,8 +66,9 @@ def read_numbers(shapes: Sequence[Shape], n: int) -> Numbers:
                 values[rows] = np.where(zero & bool(parts["s"]), np.nan, number)  # as in 0,125
         read.padded[rows] = zero & body.startswith("00") & (not unit)
         read.plain[rows] = not shape.text.lstrip("+").strip("0")
-        if re.fullmatch(r"00?\.0+", shape.text):
-            read.decimals[rows] = len(shape.text.partition(".")[2])
+        if short := re.fullmatch(r"00?\.(?P<minor>00?)", shape.text):
+            minors = shape.digits(short, "minor")
+            read.minors[rows] = np.where((minors < 10) & (len(short["minor"]) > 1), -1, minors)
     return read
 
 

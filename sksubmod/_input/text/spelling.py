@@ -11,7 +11,7 @@ import numpy as np
 from sksubmod._input.columns import Column, quantity
 from sksubmod._input.text.numbers import Numbers, is_currency, read_numbers
 from sksubmod._input.text.shapes import shapes_of
-from sksubmod._input.text.times import read_times
+from sksubmod._input.text.times import century_pivot, read_times
 from sksubmod._utils.linalg import spread_rows
 from sksubmod._utils.messages import Notes
 from sksubmod._utils.types import Floats, Indices, Mask
@@ -26,7 +26,8 @@ _MANY_VALUES = 10
 _FIRST_LOOK = 512
 _INSIST = "If it holds labels, say so with astype('category')."
 
-# As it is stored: {"kind": "time", "day_first": bool} or {"kind": "number", "comma": bool, "unit"}.
+# As it is stored. The "kind" "time" has an "order" and a "pivot", as in `read_times`. The kind
+# "number" has a "unit", and may have a decimal "comma", and "points" for thousands with no unit.
 Spelling = dict[str, Any]
 
 
@@ -115,30 +116,50 @@ def _gaps(name: Any, kind: str, shown: str) -> str:
 
 def _read(cells: _Cells, kind: str) -> tuple[Floats, Mask]:
     """The values in both conventions, and which cells either can read."""
-    read = read_times if kind == "time" else lambda *given: read_numbers(*given).values
-    values = cells.filled(kind, read(cells.shapes, cells.n))
+    given = cells.shapes, cells.n
+    values = cells.filled(
+        kind, read_times(*given) if kind == "time" else read_numbers(*given).values
+    )
     return values, np.asarray(~np.isnan(values).all(axis=0))
 
 
 def _better(values: Floats) -> int | None:
     """The convention that reads more cells; None if they read as many."""
-    first, second = np.isnan(values).sum(axis=1)
+    first, second = np.isnan(values[:2]).sum(axis=1)
     return None if first == second else int(second < first)
 
 
 def _learn_times(cells: _Cells, known: Spelling | None, notes: Notes) -> tuple[Spelling, Floats]:
-    values = _read(cells, "time")[0]
-    if (day_first := _better(values)) is None:
+    pivot = known["pivot"] if known else century_pivot(cells.shapes)
+    values = cells.filled("time", read_times(cells.shapes, cells.n, pivot))
+    if (order := _better(values)) is None:
         differ = np.flatnonzero(abs(values[0] - values[1]) > 0)
         example = cells.cells[differ[0]] if len(differ) else "/"
-        day_first = int(known["day_first"] if known else "/" not in example)
+        order = known["order"] if known else int("/" not in example)
         if len(differ) and not known:
             notes["order", cells.name] = (
                 f"No date in column {cells.name!r} tells the day from the month, so {example!r} is "
-                f"read with the {('month', 'day')[day_first]} first. To choose, convert the column "
+                f"read with the {('month', 'day')[order]} first. To choose, convert the column "
                 "first, as with pd.to_datetime(column, dayfirst=True) or dayfirst=False."
             )
-    return {"kind": "time", "day_first": bool(day_first)}, values[day_first]
+    ours, theirs = (each[~np.isnan(each)] for each in values[[order, 2]])
+    if (
+        len(theirs) >= max(len(ours), 30)
+        and np.ptp(theirs) < np.ptp(ours) / 3
+        and _fill_months(theirs)
+    ):
+        order = 2
+        notes["order", cells.name] = (
+            f"The dates in column {cells.name!r} are read with the year first, which makes them "
+            "span far fewer years. To choose, convert the column first, with pd.to_datetime's "
+            "format."
+        )
+    return {"kind": "time", "order": order, "pivot": pivot}, values[order]
+
+
+def _fill_months(seconds: Floats) -> bool:
+    days = seconds.astype(np.int64).astype("M8[s]").astype("M8[D]")
+    return len(np.unique(days - days.astype("M8[M]"))) >= 20
 
 
 def _learn_numbers(
@@ -169,29 +190,49 @@ def _learn_numbers(
         comma = int(
             known["comma"] if known else "." in example and (others.any() or is_currency(unit))
         )
-        sure = known or is_currency(unit) or unclear.sum() >= _MANY_VALUES
+        many = unclear.sum() >= _MANY_VALUES and others.any() and values[0, others].max() >= 100
+        sure = known or is_currency(unit) or many
         if unclear.any() and others.any() and not sure:
             notes["separator", name] = (
                 f"Nothing in column {name!r} tells a decimal mark from a separator of thousands, "
                 f"so {example!r} is read as {values[comma, unclear.argmax()]:g}. To choose, pass "
                 "read_csv its decimal or thousands."
             )
-    return {"kind": "number", "comma": bool(comma), "unit": unit}, values[comma]
+    pointed = any(re.fullmatch(r"-?0+(\.000)+", shape.text) for shape in cells.shapes)
+    spelling = {
+        "kind": "number",
+        "comma": bool(comma),
+        "unit": unit,
+        "points": bool(comma and pointed),
+    }
+    note_read_as_decimals(name, spelling, cells.typed["number"], notes)
+    return spelling, values[comma]
+
+
+def note_read_as_decimals(
+    name: Any, spelling: Spelling | None, values: Floats, notes: Notes
+) -> None:
+    """Where a point marks thousands, a reader that meets only 30.000 makes 30 of it."""
+    if spelling and spelling.get("points") and (abs(values) < 1000).any():
+        notes["points", name] = (
+            f"Column {name!r} marks thousands with a point, and your reader has made numbers of "
+            "some of its cells, which may be a thousand times too small. Read it with "
+            "thousands='.' and decimal=','."
+        )
 
 
 def _are_codes(cells: _Cells, read: Numbers, readable: Mask) -> bool:
     """Whether the numerals are postcodes, versions or the like."""
     if read.padded[readable].any():
         return True
-    pointed = read.decimals >= 0
-    if (read.plain | pointed)[readable].all() and len(set(read.decimals[pointed].tolist())) > 1:
-        ends_in_zero = (cells.cells[i][-1] == "0" for i in np.flatnonzero(read.decimals > 1))
-        if any(ends_in_zero):  # 1.10 beside 1.9
-            return True
+    others = ~readable & np.isnan(cells.typed["number"])
+    minors = read.minors[readable & ~read.plain]
+    versions = len(minors) and minors.min() >= 0 and 10 <= minors.max() < 30
+    if versions and ({10, 20} & set(minors.tolist()) or not cells.shown(others)):
+        return True
     if not (readable.any() and read.plain[readable].all()):
         return False
     # A reader leaves digits as text only if it is told to, or for the sake of other cells.
-    others = ~readable & np.isnan(cells.typed["number"])
     if not cells.shown(others):
         return bool(np.isnan(cells.typed["number"]).all())
     lengths = {len(shape.text) for shape in cells.shapes if read.plain[shape.positions[0]]}
@@ -203,7 +244,7 @@ def read_spelled(column: Column, spelling: Spelling, notes: Notes) -> Floats:
     distinct, codes = _worth_reading(column)
     cells, kind = _Cells(column.name, distinct), spelling["kind"]
     if kind == "time":
-        values = read_times(cells.shapes, cells.n)[int(spelling["day_first"])]
+        values = read_times(cells.shapes, cells.n, spelling["pivot"])[spelling["order"]]
     else:
         read = read_numbers(cells.shapes, cells.n)
         alike = (read.units == spelling["unit"]) | (read.units == "")

@@ -5,8 +5,9 @@ Patterns match a text's shape, so 0 stands for any digit.
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,18 +32,24 @@ _DATES = (
     _NAME + r"[-/\s]\s*" + _DAY + r"(?:,?\s+|[-/,])" + _YEAR,
     r"(?P<year>0000)[-/\s]" + _NAME + r"(?:[-/\s]" + _DAY + ")?",
     _NAME + _GAP + _YEAR,
+    _DAY + "-" + _NAME,  # a spreadsheet's short date
     r"(?P<days>0+) days?",
 )
 _CLOCK = (
-    r"(?P<hour>0{1,3}):(?P<minute>00)(?::(?P<seconds>00(?:[.,](?P<fraction>0+))?))?"
+    r"(?P<hour>0{1,3})[:h](?P<minute>00)(?::(?P<seconds>00(?:[.,](?P<fraction>0+))?))?"
     r"(?:\s*(?P<half>[ap])\.?\s?m\.?)?(?:\s*(?P<zone>[a-z]{1,4}))?"
     r"(?:\s*(?P<sign>[-+])(?P<ahead>00?)(?::?(?P<more>00))?)?"
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun|[^\W\d_]+(?=\.?,))[^\W\d_]*\.?,?\s+)?"
+_WEEKDAY, _WEEKDAY_AFTER = r"(?:[^\W\d_]+(?:-feira)?\.?,?\s+)??", r"(?:\s?\([^\W\d_]+\)|.曜日)?"
 _PATTERNS = [
     re.compile(rf"\s*{body}\s*", re.IGNORECASE)
-    for body in [_CLOCK, *(rf"{_WEEKDAY}{d}(?:(?:T|,?\s+(?:at\s+)?){_CLOCK})?" for d in _DATES)]
+    for body in [
+        _CLOCK,
+        *(rf"{_WEEKDAY}{d}{_WEEKDAY_AFTER}(?:(?:T|,?\s+(?:at\s+)?){_CLOCK})?" for d in _DATES),
+        rf"{_WEEKDAY}{_NAME}\s+{_DAY}\s{_CLOCK}\s(?P<year>0000)",
+    ]
 ]
+USUAL_PIVOT = 69  # as in strptime
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear start of one will do.
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",
@@ -62,18 +69,40 @@ _ZONES = {
     **dict.fromkeys(("", "z", "utc", "gmt", "wet", "uhr", "h"), 0),
     **{"bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "ist": 5.5},
     **{"jst": 9, "aest": 10, "aedt": 11, "edt": -4, "est": -5, "cdt": -5, "cst": -6},
-    **{"mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+    **{"brt": -3, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
 }
 
 
-def read_times(shapes: Sequence[Shape], n: int) -> Floats:
-    """Seconds, or NaN, for each of n texts: a row with the month first, and one with the day."""
-    seconds = np.full((2, n), np.nan)
+def _matches(shapes: Sequence[Shape]) -> Iterator[tuple[Shape, re.Match[str]]]:
     for shape in shapes:
-        for pattern in _PATTERNS if "0" in shape.text else ():
-            if match := pattern.fullmatch(shape.text):
-                seconds[:, shape.positions] = _date(shape, match) + _clock(shape, match)
-                break
+        found = (pattern.fullmatch(shape.text) for pattern in _PATTERNS if "0" in shape.text)
+        # A first word may be taken for a weekday or for the month.
+        for match in islice(
+            (m for m in found if m and _month(m.groupdict().get("name", "may"))), 1
+        ):
+            yield shape, match
+
+
+def century_pivot(shapes: Sequence[Shape]) -> int:
+    """The year of two digits from which on the years are of the 1900s: after the widest gap."""
+    short = [(shape, m) for shape, m in _matches(shapes) if len(m.groupdict().get("year", "")) == 2]
+    years = np.unique(
+        np.concatenate([[], *(shape.digits(match, "year") for shape, match in short)])
+    )
+    if not (len(years) and years[0] < USUAL_PIVOT <= years[-1]):
+        return USUAL_PIVOT
+    return int(years[np.diff(years, prepend=years[-1] - 100).argmax()])
+
+
+def read_times(shapes: Sequence[Shape], n: int, pivot: int = USUAL_PIVOT) -> Floats:
+    """Seconds, or NaN, for each of n texts: a row each for the month, day and year first."""
+    seconds, matches = np.full((3, n), np.nan), list(_matches(shapes))
+    for shape, match in matches:
+        seconds[:, shape.positions] = _date(shape, match, pivot) + _clock(shape, match)
+    clocks = [(shape, match) for shape, match in matches if match.re is _PATTERNS[0]]
+    short = [shape.positions for shape, match in clocks if not match["seconds"]]
+    if 0 < len(short) < len(clocks) and (seconds[0, np.concatenate(short)] >= 86_400).any():
+        seconds[:, np.concatenate(short)] /= 60  # 59:30 beside 1:02:10 is in minutes
     return seconds
 
 
@@ -83,21 +112,22 @@ def _month(name: str) -> int:
     return found[0] if len(found) == 1 and len(start) >= 3 else 0
 
 
-def _date(shape: Shape, match: re.Match[str]) -> Any:
+def _date(shape: Shape, match: re.Match[str], pivot: int) -> Any:
     has, number = match.groupdict(), partial(shape.digits, match)
-    if not has.get("year"):
+    if not (has.get("year") or has.get("name")):
         return 86_400 * number("days") if has.get("days") else 0.0
-    year: Any = number("year")
-    if has["year"].count("0") == 2:
-        year += np.where(year < 69, 2000, 1900)  # as strptime does
+    year: Any = number("year") if has.get("year") else np.full(len(shape.positions), 2000)
     day: Any = number("day") if has.get("day") else 1
     if has.get("first"):
-        month: Any = np.array([number("first"), number("second")])
-        day = month[::-1]
+        first, second = number("first"), number("second")
+        month: Any = np.array([first, second, second])
+        day, year = np.array([second, first, year]), np.array([year, year, first])
     elif has.get("quarter"):
         month = 3 * number("quarter") - 2
     else:
         month = _month(has["name"]) if has.get("name") else number("month")
+    if has.get("year", "").count("0") == 2:
+        year = year + np.where(year < pivot, 2000, 1900)
     months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("M8[M]")
     start, end = (each.astype("M8[D]").astype(np.int64) for each in (months, months + 1))
     # A year and a month alone could as well be a code, unless the year is a likely one.

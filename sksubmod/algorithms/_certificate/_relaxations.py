@@ -10,7 +10,10 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives import FacilityLocation, GraphCut, WeightedSum
 from sksubmod.objectives._base import BaseObjective, replay
+from sksubmod.objectives._blocks import Blocks
 from sksubmod.objectives._conditioned import Conditioned
+
+_COST_PER_CALL = 1e5  # in kernel entries
 
 
 class Cut(NamedTuple):
@@ -85,6 +88,19 @@ def _(objective: Conditioned, ground: Indices, picks: Indices) -> Relaxation:
     whole = relax(objective.whole, np.concatenate([ground, held]), np.concatenate([picks, held]))
     value, noise = _preselected_value(objective)
     return _Held(whole, len(ground), value - noise)
+
+
+@relax.register
+def _(objective: Blocks, ground: Indices, picks: Indices) -> Relaxation:
+    places, own = objective.place, zip(objective.split(ground), objective.split(picks), strict=True)
+    return _Cells(
+        len(ground),
+        [
+            (rows, relax(part, places[ground[rows]], places[picks[chosen]]))
+            for part, (rows, chosen) in zip(objective.parts, own, strict=True)
+            if len(rows)
+        ],
+    )
 
 
 class _Lagrangian(Relaxation):
@@ -177,6 +193,27 @@ class _Sum(Relaxation):
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
         moved = [term.tighten(x, weights / w, gap / w) for w, term in self._terms]
+        self.cut = self._total()
+        return any(moved)
+
+
+class _Cells(Relaxation):
+    """One relaxation for each cell, with the positions of its elements in the ground set."""
+
+    def __init__(self, n: int, parts: list[tuple[Indices, Relaxation]]) -> None:
+        self._n, self._parts = n, parts
+        self.cost = sum(part.cost + _COST_PER_CALL for _, part in parts)
+        super().__init__(self._total())
+
+    def _total(self) -> Cut:
+        weights = np.empty(self._n)
+        for rows, part in self._parts:
+            weights[rows] = part.cut.weights
+        return Cut(sum(part.cut.constant for _, part in self._parts), weights)
+
+    def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
+        share = gap / self._n
+        moved = [part.tighten(x[own], weights[own], share * len(own)) for own, part in self._parts]
         self.cut = self._total()
         return any(moved)
 

@@ -11,7 +11,6 @@ from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._oracle import Oracle
-from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._refine._slack import Slack
 from sksubmod.objectives._core import Core
 
@@ -24,19 +23,17 @@ _LEAST_HOPEFUL, _HOPEFUL_PER_PICK = 2000, 20
 
 
 def swap_covers(
-    problem: Problem, oracle: Oracle, core: Core, picks: Indices, value: float
+    ground: Indices, oracle: Oracle, core: Core, picks: Indices, slack: Slack, value: float
 ) -> Indices:
     """Rank all rows by their best swap, then swap among the best of them while that pays."""
-    cover = _Cover(oracle, core, picks)
-    hopeful = problem.ground
+    cover = _Cover(oracle, core, picks, slack)
+    hopeful = ground
     with progress("Refine", None) as tick:
         for _ in range(_MOST_PASSES):
             rows, gained = without(hopeful, cover.picks), 0.0
             worths = cover.worths(rows, "Swaps")
             # A row that is far from any good swap stays so, and later passes leave it out.
-            n_hopeful = max(
-                _LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(problem.ground) // 4
-            )
+            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(ground) // 4)
             hopeful = np.union1d(rows[greatest(worths, n_hopeful)], cover.picks)
             contenders = greatest(worths, max(256, _CONTENDERS_PER_PICK * len(picks)))
             rows, worths = rows[contenders], worths[contenders]
@@ -57,11 +54,11 @@ def swap_covers(
 class _Cover:
     """Each column's best and second best member: a pick, or after those, a preselected row."""
 
-    def __init__(self, oracle: Oracle, core: Core, picks: Indices) -> None:
+    def __init__(self, oracle: Oracle, core: Core, picks: Indices, slack: Slack) -> None:
         self._oracle, self._matrix, self._bonus = oracle, core.objective.matrix, core.bonus
         self._members = np.concatenate([picks, core.preselected])
         self.picks = self._members[: len(picks)]
-        self._slack = Slack(oracle, picks)
+        self._slack = slack
         matrix = self._matrix
         self._weights = matrix.reference.scale * matrix.weights.astype(np.float64)
         self._levels = np.zeros((2, matrix.width), matrix.formula.dtype)

@@ -7,7 +7,6 @@ from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._oracle import Oracle
-from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._refine._slack import Slack
 from sksubmod.objectives import GraphCut
 from sksubmod.objectives._core import Core
@@ -17,11 +16,11 @@ _LEAST_PROGRESS = 2e-3  # of all that the swaps have gained, for another sweep
 _MOST_RIVALS = 512
 
 
-def swap_cuts(problem: Problem, oracle: Oracle, core: Core, picks: Indices) -> Indices:
+def swap_cuts(ground: Indices, oracle: Oracle, core: Core, picks: Indices, slack: Slack) -> Indices:
     """Put the best other row in the place of each pick in turn, while that pays."""
-    cut, ground, picks = core.objective, problem.ground, picks.copy()
+    cut, picks = core.objective, picks.copy()
     assert isinstance(cut, GraphCut)
-    matrix, formula, slack = cut.matrix, cut.matrix.formula, Slack(oracle, picks)
+    matrix, formula = cut.matrix, cut.matrix.formula
     sides = [formula] if formula.symmetric else [formula, formula.transposed()]
     operands = [side.operand(ground) for side in sides]
 
@@ -56,7 +55,7 @@ def swap_cuts(problem: Problem, oracle: Oracle, core: Core, picks: Indices) -> I
         floor = present + 2 * matrix.noise(picks.item(slot), matrix.sums.item(picks[slot]))
         if offers.item(best := int(offers.argmax())) <= floor:
             return 0.0
-        if problem.constraint.parts()[1:] or slack.binds:
+        if slack.spaced or slack.binds:
             rivals = np.flatnonzero(offers > floor)
             rivals = rivals[slack.allows(ground[rivals], picks[slot : slot + 1])[:, 0]]
             rivals = np.sort(rivals[greatest(offers[rivals], _MOST_RIVALS)])

@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from sksubmod._utils.types import Indices
 from sksubmod.algorithms._extend import grow
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._refine._cover_swaps import swap_covers
 from sksubmod.algorithms._refine._cut_swaps import swap_cuts
 from sksubmod.algorithms._refine._refills import search_by_refills
+from sksubmod.algorithms._refine._slack import CellSlack, Slack
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import FacilityLocation, GraphCut
+from sksubmod.objectives._blocks import Blocks
+from sksubmod.objectives._conditioned import Conditioned
 from sksubmod.objectives._core import core_of
 
 # Up to so many candidates, refills are cheap enough to follow the swaps: under a size alone, where
@@ -20,13 +24,10 @@ _MOST_ROWS_BY_SIZE, _MOST_ROWS_BY_LIMITS = 300, 2000
 
 def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
     """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
-    oracle, picks, core = Oracle(problem), solution.indices, core_of(problem.objective)
-    swapped = False
-    if core and len(picks) and isinstance(core.objective, FacilityLocation):
-        picks, swapped = swap_covers(problem, oracle, core, picks, solution.value), True
-    elif core and len(picks) and isinstance(core.objective, GraphCut):
-        picks, swapped = swap_cuts(problem, oracle, core, picks), True
-    if not swapped or _needs_more_than_swaps(problem, len(picks), fill):
+    oracle = Oracle(problem)
+    swapped = _swapped(problem, oracle, solution) if len(solution.indices) else None
+    picks = solution.indices if swapped is None else swapped
+    if swapped is None or _needs_more_than_swaps(problem, len(picks), fill):
         picks = search_by_refills(problem, oracle, picks, fill)
 
     # Gains are reported in the order of the picks, so build the set once more.
@@ -39,6 +40,31 @@ def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
         better &= np.array_equal(refined.indices[:1], solution.indices[:1])
     chosen = refined if better else solution
     return summarise(chosen, [solution, refined], solution.ratio)
+
+
+def _swapped(problem: Problem, oracle: Oracle, solution: Solution) -> Indices | None:
+    """The picks after direct swaps, each within any cell of its own. None if there are no such."""
+    objective, ground, picks = problem.objective, problem.ground, solution.indices.copy()
+    held = picks[:0]
+    if isinstance(objective, Conditioned):
+        held, objective = objective.preselected, objective.whole
+    if not isinstance(objective, Blocks):
+        objective = Blocks(objective.n, [objective], [np.arange(objective.n)])
+    cores = [core_of(part) for part in objective.parts]
+    if not all(core and isinstance(core.objective, FacilityLocation | GraphCut) for core in cores):
+        return None
+    whole, place = Slack(oracle, picks), objective.place
+    cells = zip(cores, objective.members, *map(objective.split, (ground, picks, held)), strict=True)
+    for core, rows, free, own, fixed in cells:
+        if core and len(own):
+            slack = CellSlack(whole, rows)
+            core = core._replace(preselected=place[held[fixed]])
+            given = place[ground[free]], oracle, core, place[picks[own]], slack
+            if isinstance(core.objective, GraphCut):
+                picks[own] = rows[swap_cuts(*given)]
+            else:
+                picks[own] = rows[swap_covers(*given, solution.value * len(own) / len(picks))]
+    return picks
 
 
 def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:

@@ -15,6 +15,7 @@ class Slack:
     def __init__(self, oracle: Oracle, picks: Indices) -> None:
         self._oracle, parts = oracle, oracle.constraint.parts()
         self._spacings = [part for part in parts if isinstance(part, Spacing)]
+        self.spaced = bool(self._spacings)
         self.binds = not all(isinstance(part, SizeLimit | Spacing) for part in parts)
         if self.binds:
             A, b = oracle.constraint.inequalities()
@@ -55,3 +56,19 @@ class Slack:
         for element, sign in ((leaving, 1), (row, -1)) if self.binds else ():
             inequalities, amounts = sparse_row(self._uses, element)
             self._room[inequalities] += sign * amounts
+
+
+class CellSlack(Slack):
+    """The same room, for the elements `rows` as they are numbered within their cell."""
+
+    def __init__(self, whole: Slack, rows: Indices) -> None:
+        self._whole, self._rows, self.binds, self.spaced = whole, rows, whole.binds, whole.spaced
+
+    def allows(self, rows: Indices, leaving: Indices) -> Mask:
+        return self._whole.allows(self._rows[rows], self._rows[leaving])
+
+    def keeps_distance(self, rows: Indices, staying: Indices) -> Mask:
+        return self._whole.keeps_distance(self._rows[rows], self._rows[staying])
+
+    def swap(self, row: int, leaving: int) -> None:
+        self._whole.swap(self._rows.item(row), self._rows.item(leaving))

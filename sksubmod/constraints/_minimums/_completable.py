@@ -151,6 +151,8 @@ class _State(LimitState):
                 self._n_free_adds = min(self._n_free_adds, slack)
 
     def screen(self, candidates: Indices) -> Mask:
+        if not len(self._open):  # there is no row to pick from
+            return np.zeros(len(candidates), dtype=bool)
         kinds, of_row = self._kinds, self._kinds.of_row[candidates]
         passed = (of_row >= 0) & self._open[kinds.pattern[of_row]] & (self._gap.stock[of_row] > 0)
         if len(self._gap.money):
@@ -158,6 +160,8 @@ class _State(LimitState):
         return passed
 
     def needed(self, candidates: Indices) -> Mask:
+        if not len(self._open):
+            return self.screen(candidates)
         by_pattern: Any = np.append(self._gap.least > 0, False)[self._kinds.groups].any(axis=1)
         return by_pattern[self._kinds.pattern[self._kinds.of_row[candidates]]]
 

@@ -1,6 +1,5 @@
 """When no set meets the quotas: bend the named rules, or say what is in the way."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,9 +38,9 @@ def bend(
     if (misses := needs.misses(rows))[~soft].any():
         raise ImpossibleQuotasError(_conflict(needs, kinds, search, rows, is_least, spaced))
     if misses.any():
-        counts, sizes = needs.counts(rows), kinds.counts(kinds.sizes)
+        counts, sizes = needs.counts(rows) + needs.held, kinds.counts(kinds.sizes) + needs.held
         bent = [
-            f"{_name(needs.names[g])} may get {counts[g]:,} of its {_rows(sizes[g])}, "
+            f"{group_name(needs.names[g])} may get {counts[g]:,} of its {_rows(sizes[g])}, "
             f"not {_range(needs, g)}"
             for g in np.flatnonzero(misses).tolist()
         ]
@@ -62,33 +61,34 @@ def _conflict(
     is_least: bool,
     spaced: bool,
 ) -> str:
-    prices, sizes = usual_prices(needs), kinds.counts(kinds.sizes)
+    prices, sizes = usual_prices(needs), kinds.counts(kinds.sizes) + needs.held
     missed = needs.misses(rows)[: len(sizes)] > 0
     involved = Elastic(needs, kinds, prices).binding()[: len(sizes)] | missed
     groups = [
-        f"{_name(needs.names[g])} ({_rows(sizes[g])} to pick from, {_range(needs, g)})"
+        f"{group_name(needs.names[g])} ({_rows(sizes[g])} to pick from, {_range(needs, g)})"
         for g in sorted(np.flatnonzero(involved).tolist(), key=lambda g: not missed[g])
     ]
     changes = []
     if missed[0]:
-        changes.append(f"allow {len(rows):,} for n_select")
+        changes.append(f"allow {len(rows) + needs.n_held:,} for n_select")
         needs = needs.resized(len(rows))  # limits that are shares of it move too
         if needs.misses(rows).any() and not np.isnan(needs.shares).all():
             rows = (search(needs, np.append(0, prices[1:])) or (rows,))[0]
-    strict = replace(needs, least=needs.least * ~needs.soft, most=needs.most + NO_MOST * needs.soft)
-    counts, spent, misses = needs.counts(rows), needs.spent(rows), strict.misses(rows)
+    counts, misses = needs.counts(rows) + needs.held, needs.misses(rows)
+    budgets, spent = needs.budgets + needs.paid, needs.spent(rows) + needs.paid
     changes += [
-        f"allow {counts[g]:,} for {_name(needs.names[g])}"
-        for g in np.flatnonzero(misses[: len(sizes)]).tolist()
+        f"allow {counts[g]:,} for {group_name(needs.names[g])}"
+        for g in np.flatnonzero(misses[: len(sizes)] * ~needs.soft).tolist()
     ]
     changes += [
-        f"raise the budget from {needs.budgets[b]:g} to {spent[b] * (1 + 5e-6):g}"
+        f"raise the budget from {budgets[b]:g} to {spent[b] * (1 + 5e-6):g}"
         for b in np.flatnonzero(misses[len(sizes) :])
     ]
     apart = " with rows that are min_distance apart" * spaced
+    beside = ", beside the required rows" * bool(needs.n_held)
     verdict = "meets" if is_least else "was found in time that meets"
     return (
-        f"No set of rows {verdict} all the quotas{apart}. In conflict: "
+        f"No set of rows {verdict} all the quotas{apart}{beside}. In conflict: "
         f"{_listed(groups) or 'the budget'}. {'A lower min_distance may help. ' * spaced}The least "
         f"change that {'would work' if is_least else 'was found in time'}: {_listed(changes)}."
     )
@@ -99,7 +99,8 @@ def _listed(items: list[str]) -> str:
     return "; ".join(items[:_MOST_NAMED]) + more
 
 
-def _name(name: Any) -> str:
+def group_name(name: Any) -> str:
+    """A group as a message calls it."""
     argument, column, label = name
     if argument == "n_select":
         return argument
@@ -112,7 +113,7 @@ def _rows(count: int) -> str:
 
 
 def _range(needs: Requirements, group: int) -> str:
-    least, most = needs.least[group], needs.most[group]
+    least, most = (needs.least + needs.held)[group], (needs.most + needs.held)[group]
     if least == most:
         return f"exactly {least:,}"
     if most >= NO_MOST:

@@ -23,7 +23,8 @@ class Elastic:
     """The integer program. Its first variables are so many rows of each kind, at least 1 in all."""
 
     def __init__(self, needs: Requirements, kinds: Kinds, prices: Floats) -> None:
-        n_groups, least = len(needs.least), np.append(max(needs.least[0], 1), needs.least[1:])
+        n_groups, fewest = len(needs.least), 1 - min(needs.n_held, 1)
+        least = np.append(max(needs.least[0], fewest), needs.least[1:])
         gap = Gap(least, needs.most, needs.allowances, kinds.sizes)
         any_cost = bool(prices[n_groups:].any())
         self.kinds = kinds
@@ -33,7 +34,7 @@ class Elastic:
         self.costs = np.concatenate([np.zeros(len(program.used)), prices, prices])
         self.A = sparse.hstack([program.A, slack, -slack], format="csr")
         self.highs = np.concatenate([program.stock, room, room])
-        self.highs[len(program.used)] = min(room[0], least[0] - 1)
+        self.highs[len(program.used)] = min(room[0], least[0] - fewest)
 
     def rows(self, x: Floats) -> Indices:
         """The rows of a solution."""

@@ -11,6 +11,7 @@ from scipy import sparse
 from sksubmod._utils.linalg import inverse, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._capacities import pattern_marks
+from sksubmod.constraints._shares import seats_for
 
 NO_MOST = 2**40
 
@@ -28,16 +29,18 @@ class Requirements:
     names: Sequence[Any]  # each group's (argument, column, label), for messages
     families: Indices  # groups from one column share a number
     soft: Mask  # the range comes from a named rule, and may bend
-    shares: Floats  # groups × 2: the least and the most as shares of the size, or NaN if fixed
+    shares: Floats  # as in `seats_for`; NaN where a limit does not move with the size
     costs: Floats  # n × budgets
     budgets: Floats
+    held: Any = 0  # each group's rows that are in already, and taken off its range
+    paid: Any = 0.0  # what those took off each budget
 
     @classmethod
     def of_size(cls, n: int, least: int, most: int | None) -> "Requirements":
         """Just a range of sizes."""
         everyone = sparse.csr_matrix(np.ones((n, 1), dtype=bool))
         ends = np.array([least]), np.array([NO_MOST if most is None else most])
-        rule = np.zeros(1, int), np.zeros(1, bool), np.full((1, 2), np.nan)
+        rule = np.zeros(1, int), np.zeros(1, bool), np.full((1, 3), np.nan)
         names = [("n_select", None, None)]
         return cls(everyone, *ends, names, *rule, np.empty((n, 0)), np.empty(0))
 
@@ -52,7 +55,7 @@ class Requirements:
         shares: Floats | None = None,
     ) -> "Requirements":
         """These requirements, and ranges on further groups."""
-        shares = np.full((len(least), 2), np.nan) if shares is None else shares
+        shares = np.full((len(least), 3), np.nan) if shares is None else shares
         return replace(
             self,
             membership=sparse.hstack([self.membership, membership], format="csr"),
@@ -61,14 +64,17 @@ class Requirements:
             names=[*self.names, *names],
             families=np.append(self.families, families + self.families.max() + 1),
             soft=np.append(self.soft, soft),
+            held=np.append(self.held + 0 * self.least, 0 * least),
             shares=np.vstack([self.shares, shares]),
         )
 
     def with_budgets(self, costs: Floats, budgets: Floats) -> "Requirements":
         """These requirements, and further budgets."""
-        return replace(
-            self, costs=np.hstack([self.costs, costs]), budgets=np.append(self.budgets, budgets)
+        costs, paid = (
+            np.hstack([self.costs, costs]),
+            np.append(self.paid + 0 * self.budgets, 0 * budgets),
         )
+        return replace(self, costs=costs, budgets=np.append(self.budgets, budgets), paid=paid)
 
     def with_size(self, least: int, most: int) -> "Requirements":
         """These requirements, and another range of sizes."""
@@ -78,9 +84,9 @@ class Requirements:
 
     def resized(self, size: int) -> "Requirements":
         """These requirements for exactly `size` rows, which moves the limits that are shares."""
-        lows, highs = (size * self.shares).round(9).T
-        least = np.where(np.isnan(lows), self.least, np.floor(lows)).astype(np.intp)
-        most = np.where(np.isnan(highs), self.most, np.ceil(highs)).astype(np.intp)
+        lows, highs = np.array(seats_for(self.shares, size + self.n_held)) - self.held
+        least = np.where(np.isnan(lows), self.least, lows).astype(np.intp)
+        most = np.where(np.isnan(highs), self.most, highs).astype(np.intp)
         least[0] = most[0] = size
         return replace(self, least=least, most=most)
 
@@ -92,9 +98,22 @@ class Requirements:
 
     def after(self, picks: Indices) -> "Requirements":
         """What is left to do once `picks` are in."""
-        counts, left = self.counts(picks), (self.allowances - self.spent(picks)).clip(0)
-        most = np.where(self.most < NO_MOST, self.most - counts, NO_MOST)
-        return replace(self, least=(self.least - counts).clip(0), most=most, budgets=left)
+        if not len(picks):
+            return self
+        counts, spent = self.counts(picks), self.spent(picks)
+        return replace(
+            self,
+            least=self.least - counts,
+            most=np.where(self.most < NO_MOST, self.most - counts, NO_MOST),
+            budgets=(self.allowances - spent).clip(0),
+            held=self.held + counts,
+            paid=self.paid + spent,
+        )
+
+    @property
+    def n_held(self) -> int:
+        """The number of rows that are in already."""
+        return int(np.ravel(self.held)[0])
 
     def take(self, rows: Indices) -> "Requirements":
         """The same on some of the rows."""

@@ -27,6 +27,8 @@ def spaced_quotas(needs: Requirements, ground: Indices, spacing: Spacing | None)
     if spacing is None:
         return Completable(needs, ground)
     if not len(ground := ground[spacing.start().feasible(ground)]):
+        if needs.n_held:
+            return Completable(needs, ground)
         raise ImpossibleQuotasError(
             "No set of rows meets all the quotas: every candidate is within min_distance of a row "
             "that you have already. Lower min_distance, or drop the minimums."
@@ -57,9 +59,8 @@ def _packings(
     scarcity = np.append(needs.least / kinds.counts(kinds.sizes).clip(1), 0)[kinds.groups]
     scarcity = scarcity.max(axis=1)[pattern]
     ranks = ranks_within(np.zeros(len(ground), np.intp), np.lexsort((lots, scarcity)))
-    outward = spacing.distances(
-        ground, ground.item(spacing.distances(ground, ground.item(0)).argmax())
-    )
+    end = ground.item(spacing.distances(ground, ground.item(0)).argmax())
+    outward = np.nan_to_num(spacing.distances(ground, end), posinf=0)  # other cells are far off
     merits: list[Callable[[Floats], np.ndarray]] = [
         lambda _: ranks,  # the scarce rows first
         lambda distances: np.minimum(distances, 2 * outward.max()) + 1e-9 * outward,  # the farthest

@@ -59,6 +59,8 @@ def assert_same(saved, clean):
             "%d-%b-%y",
         ],
         *["%B %d, %Y", "%A, %d %B %Y", "%Y年%m月%d日", "%Y. %m. %d.", " %d. %m. %Y "],
+        "%Y/%m/%d(月)",
+        lambda t: f"lundi {t.day} {MONTHS[t.month - 1]} {t.year}",
         lambda t: f"{t.month}/{t.day}/{t.year % 100}",
         lambda t: f"{t.day} {MONTHS[t.month - 1]} {t.year}",
     ],
@@ -69,7 +71,13 @@ def test_dates(spell):
 
 @pytest.mark.parametrize(
     "spell",
-    ["%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S %p", "%a, %d %b %Y %T GMT"],
+    [
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%Y-%m-%d %H:%M:%S.%f",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%a, %d %b %Y %T GMT",
+        "%c",
+    ],
 )
 def test_dates_with_times(spell):
     assert_same(TIMES.dt.strftime(spell), TIMES)
@@ -87,6 +95,9 @@ def test_zones_and_times_of_day():
         "{:,.2f}".format,
         "${:,.2f}".format,
         "{:.2f} kg".format,
+        "￥{:,.2f}".format,
+        lambda v: f"{v / 1000:.5f}k" if v > 1000 else f"{v}",
+        lambda v: f"${v / 1e6:.8f}M" if v > 1e5 else f"${v}",
         "{:.8e}m²".format,
         lambda v: f"{v}".replace(".", ","),
         lambda v: f"{v:,.2f} €".translate(GERMAN),
@@ -104,7 +115,7 @@ def test_numbers(spell):
 
 @pytest.mark.parametrize("separator", ",. ")
 def test_whole_numbers_with_separators(separator):
-    whole = (AMOUNTS.abs() / 10).round()
+    whole = (AMOUNTS.abs() / 10).astype(int)
     assert_same(whole.map(lambda v: f"{v:,.0f}".replace(",", separator)), whole)
 
 
@@ -124,6 +135,8 @@ def test_a_few_other_cells_are_gaps_and_are_listed(word, kind):
         ["01067", "20095", "?"],
         ["10115", "20095", "80331"] * 9 + ["K1A 0B1"],
         ["1.9", "1.10", "1.1", "2.0"],
+        ["3.8", "3.9", "3.11"],
+        ["1.10", "1.11", "2.10", "unknown"],
         ["1.2.10", "1.3.11", "2.1.12"],
         ["2XL", "3XL", "4XL"],
         ["S", "M", "2XL"],
@@ -172,12 +185,14 @@ def test_three_new_rows_are_read_as_the_fitted_ones():
         (["1,250", "3,125", "7"], "decimal mark"),
         ([f"{i} {'kg' if i % 2 else 'g'}" for i in range(20)] * 2, "several units"),
         ([*(f"{i}.5" for i in range(20)), *["low", "high"] * 9], "compared as labels.*'low'"),
+        ([*(f"2.{i}5 kg" for i in range(10, 30)), "2 kg"], "decimal mark"),
+        ([871.0, "2.600.000", "3.000"], "a thousand times too small"),
         (["Aa", "AA", "aa"] * 2, "'Aa' and 'AA', which are kept apart"),
     ],
 )
 def test_what_is_unclear_gets_a_warning(cells, message):
     with pytest.warns(UserWarning, match=f"'c'.*{message}"):
-        S(3).fit(pd.DataFrame({"c": cells}))
+        S(3, column_weights={"c": 1}).fit(pd.DataFrame({"c": cells}))
 
 
 def test_labels_that_differ_in_spaces_or_case_are_one():
@@ -195,3 +210,26 @@ def test_a_saved_table_gives_the_picks_of_the_clean_one(read, seed):
     file = io.StringIO(saved.to_csv(index=False, date_format="%d.%m.%Y"))
     selector = S(8, column_weights={"pay": 1}, objective=["auto", "mmd", "max_min"][seed])
     assert selector.fit(read(file)).indices_.tolist() == selector.fit(clean).indices_.tolist()
+
+
+def test_years_of_two_digits_may_span_1969():
+    births = DAYS - pd.to_timedelta(np.arange(120) * 200 + 3000, "D")
+    assert_same(births.dt.strftime("%d.%m.%y"), births)
+
+
+def test_a_short_year_may_come_first():
+    with pytest.warns(UserWarning, match="the year first"):
+        assert_same(DAYS.dt.strftime("%y/%m/%d"), DAYS)
+
+
+def test_race_times_and_round_prices():
+    assert_same(
+        pd.Series(["59:30", "1:02:10", "45:00"]),
+        pd.Series(pd.to_timedelta([3570, 3730, 2700], "s")),
+    )
+    assert_same(pd.Series(["12,- €", "3,50 €", "9,- €"]), pd.Series([12, 3.5, 9]))
+
+
+def test_one_trailing_zero_does_not_make_versions():
+    with pytest.warns(UserWarning, match="read as numbers"):
+        assert_same(pd.Series(["9.5", "10.50", "12.25", "?"]), pd.Series([9.5, 10.5, 12.25, None]))
