@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.exceptions import EfficiencyWarning
 
-from sksubmod._engine.limits import check_required_apart, read_rows
+from sksubmod._engine.limits import check_required_apart, read_rows, spacing_of
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import warn_if_short
@@ -16,10 +17,14 @@ from sksubmod._engine.within import pick_within
 from sksubmod._input.keywords import weights_of
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
+from sksubmod._near.thinning import Duplicates
+from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Matrix
 from sksubmod.algorithms._finish import result_of
 from sksubmod.algorithms._result import Result
 from sksubmod.kernels._similarity import Similarity
+
+_MOST_QUIET_ROWS = 25_000
 
 
 class Fit(NamedTuple):
@@ -38,7 +43,14 @@ class Fit(NamedTuple):
     ) -> "Fit":
         """Judge why the search stopped, and warn if it is short. X is for a least distance."""
         constraint = rows.constraint if X is None else task.constraint(X, rows)
-        result = result_of(constraint, np.flatnonzero(rows.candidates), outcome.solution)
+        solution, ground = outcome.solution, np.flatnonzero(rows.candidates)
+        if task.thins(rows) and outcome.duplicates is None:
+            spacing = spacing_of(task.settings, X, rows.preselected, rows.cells)
+            members = np.append(np.flatnonzero(rows.preselected), solution.indices)
+            found = spacing.duplicates(members) if spacing else Duplicates.none(task.n)
+            outcome = outcome._replace(duplicates=found)
+        barred = None if outcome.duplicates is None else outcome.duplicates.of >= 0
+        result = result_of(constraint, ground, solution, barred)
         warn_if_short(task, rows, constraint, result, outcome)
         if rows.n_required:
             head = np.array(outcome.solution.head)
@@ -64,7 +76,23 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
     rows = read_rows(settings, keywords, X)
     task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))
     check_required_apart(settings, X, rows)
+    _warn_if_long(task, rows)
     outcome = (
         pick_within(task, X, rows) if settings.within else pick(task, X, rows, task.reference(rows))
     )
     return Fit.of(task, reading, rows, outcome, X)
+
+
+def _warn_if_long(task: Task, rows: RowFacts) -> None:
+    """Say so before an exact search that the user has not asked for, and that has a quick way."""
+    settings, sizes = task.settings, [task.n] if rows.cells is None else np.bincount(rows.cells)
+    like = replace(task, n=int(np.sqrt(np.square(sizes, dtype=float).sum())))
+    usual = settings.approximate == settings.n_reference == "auto" and not settings.certify
+    long = like.n > _MOST_QUIET_ROWS and not like.approximates
+    if usual and long and like.with_settings(approximate=True).covers:
+        warn(
+            f"An exact fit compares all pairs of these {task.n:,} rows, which takes a while. "
+            "approximate=True is far quicker and nearly as good. approximate=False keeps the "
+            "exact fit, without this warning.",
+            EfficiencyWarning,
+        )

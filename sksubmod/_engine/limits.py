@@ -1,6 +1,5 @@
 """From the settings and the keywords to `RowFacts`, with all the limits as one constraint."""
 
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._input.keywords import GROUPS_ARE_THE_SPLITTERS, Keywords, weights_of
-from sksubmod._near.measures import Measure, MetricMeasure, within_cells
 from sksubmod._utils.linalg import dense
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
@@ -143,12 +141,12 @@ def spacing_of(
     distance, kernel = settings.min_distance, settings.kernel
     if not distance or kernel == "precomputed":
         return None
-    # Thinning takes a step for each row, and SciPy's cost per call would be most of a step.
+    # A step for each row may follow, and SciPy's cost per call would be most of a step.
     small = X.shape[1] <= 1024 and X.shape[0] * X.shape[1] <= 2**24
     X = dense(X) if small and settings.n_select is None else X
-    measure: Measure = MetricMeasure(Similarity(kernel).metric, X)
-    measure = measure if cells is None else partial(within_cells, measure, cells)
-    return Spacing(X.shape[0], measure, float(distance), np.flatnonzero(preselected))
+    return Spacing(
+        Similarity(kernel).metric, X, float(distance), np.flatnonzero(preselected), cells
+    )
 
 
 def _read_groups(labels: Any, settings: Settings, size: Size, in_parts: bool) -> Groups | None:

@@ -58,6 +58,12 @@ class ObjectiveSpec:
         share = float(((rows.size or 0) + rows.preselected.sum()) / total_weight)
         spec = cls(objective, terms, settings, total_weight, share=share, diversity=given.diversity)
         spec._check(rows)
+        limited = given.min_distance is not None or rows.constraint.parts()[1:] or rows.families
+        if spec.having("reads", "relevance") and rows.relevance is None and not limited:
+            raise ValueError(
+                "objective='linear' is the sum of relevance. With none, it takes the first rows "
+                "that the limits allow. Call fit(X, relevance=...), or set min_distance."
+            )
         if spec.having("takes_lam"):
             spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
         elif given.lam is not None and not any(map(callable, terms)):
@@ -120,9 +126,13 @@ class ObjectiveSpec:
 
     def cover_terms(self, rows: RowFacts) -> tuple[float, Floats]:
         """The weight of the term that covers, and what each row adds by its relevance."""
-        relevance = np.zeros(len(rows.candidates)) if rows.relevance is None else rows.relevance
-        weight = next((self.terms[term] for term in self.having("reads", "relevance")), 1.0)
-        return self.terms[self.having("shortcut", "cover")[0]], weight * relevance
+        return self.terms[self.having("shortcut", "cover")[0]], self.bonus(rows)
+
+    def bonus(self, rows: RowFacts) -> Floats:
+        """What each row adds by itself. The linear term values a row with no relevance at 1."""
+        named = [self.terms[term] for term in self.having("reads", "relevance")]
+        usual = np.full(len(rows.candidates), float(bool(named)))
+        return (named or [1.0])[0] * (usual if rows.relevance is None else rows.relevance)
 
     def scaled(self, relevance: Floats) -> Floats:
         """Relevance on a scale that has no units."""

@@ -102,9 +102,8 @@ def _log_det(inputs: Inputs) -> Objective:
 
 
 def _linear(inputs: Inputs) -> Objective:
-    if inputs.rows.relevance is None:
-        raise ValueError("objective='linear' is the sum of relevance. Call fit(X, relevance=...).")
-    return Linear(inputs.rows.relevance)
+    scores = inputs.rows.relevance
+    return Linear(np.ones(inputs.X.shape[0]) if scores is None else scores)
 
 
 class Entry(NamedTuple):

@@ -15,6 +15,7 @@ from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size, draw_ref
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._near.measures import nearest_rows
+from sksubmod._near.thinning import Duplicates
 from sksubmod._utils.linalg import without
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices, Matrix
@@ -42,6 +43,7 @@ class Outcome(NamedTuple):
     n_reference: int
     approximation: str | None = None
     upper_bound: float | None = None
+    duplicates: Duplicates | None = None  # if the search found them on its way
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Task:
     similarity: Similarity
     objective: ObjectiveSpec
     column_names: Sequence[Any] | None = None  # for messages
-    checked: bool = False  # the kernel has been looked at, on more rows than these
+    in_cell: bool = False  # it is one of many, whose kernel has been looked at as a whole
 
     @classmethod
     def of(
@@ -165,7 +167,7 @@ class Task:
         """Pick rows of X, which may be a part of the data that holds the reference rows."""
         search = self.settings.search
         checked = partial(self.similarity.checked_formula, names=self.column_names)
-        formula_of = self.similarity.formula if self.checked else checked
+        formula_of = self.similarity.formula if self.in_cell else checked
         problem, kernel = self.problem(X, rows, reference, formula_of)
         solution = search.run(problem)
         if kernel and self._may_be_rounding(X, kernel, problem, solution):
@@ -175,7 +177,9 @@ class Task:
             better = larger or again.value > solution.value + solution.noise
             problem, chosen = (finer, again) if better else (problem, solution)
             solution = summarise(chosen, [solution, again], chosen.ratio)
-        solution = with_head(problem, rows, search.complete(problem, solution))
+        solution = with_head(
+            problem, rows, search.complete(problem, solution, thorough=not self.in_cell)
+        )
         bound = certified(problem, solution) if certify else None
         method = "reference_sample" if reference.sampled else None
         return Outcome(solution, len(reference.rows), method, bound)
@@ -208,6 +212,9 @@ class Task:
                 formula = nearest_neighbors(formula, n_neighbors)
             return KernelMatrix(formula, reference, square_caches=not self.thins(rows))
 
+        covers = self.objective.shortcut == "cover" and self.similarity.local
+        if covers and 2 * rows.owned.sum() > len(rows.owned) and self.settings.n_neighbors is None:
+            reference = reference.without(rows.owned)  # no pick stands for those any better
         inputs = Inputs(X, rows, constraint, self.objective, self.similarity, build_kernel)
         return self.objective.build(inputs), inputs.built_kernel
 

@@ -89,7 +89,7 @@ class _Cells:
         if spec.having("exact_size"):
             seats = max(1, (size or 0) + int(rows.preselected.sum()))
             spec = replace(spec, balanced_lam=rows.total_weight / (2 * seats))
-        task = replace(self._task, n=len(own), objective=spec, checked=True)
+        task = replace(self._task, n=len(own), objective=spec, in_cell=True)
         return task, X[:, own] if task.similarity.kernel == "precomputed" else X, rows
 
     def problem(self, rows: RowFacts, seats: Indices | None) -> tuple[Problem, list[Reference]]:

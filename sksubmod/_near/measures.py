@@ -27,7 +27,7 @@ class MetricMeasure:
         self._X, self._space = X, Space(metric, X if around is None else around)
         self._table: Floats | None = None
         if keep and metric != "euclidean" and X.shape[0] <= _MOST_TABLE_ROWS:  # nothing cancels
-            self._table, keep = self._space.among(self._space.place(X)).clip(0), False
+            self._table, keep = self._space.between(*[self._space.place(X)] * 2).clip(0), False
         keep = keep and isinstance(X, np.ndarray) and X.size <= _MOST_KEPT_ENTRIES
         self._points = np.empty(X.shape) if keep else None
         self._squares = np.full(X.shape[0], np.nan) if keep else None  # NaN until a point is made
@@ -73,7 +73,7 @@ class MetricMeasure:
         """All the distances among a few rows, up to rounding."""
         if self._table is not None:
             return self._table[rows][:, rows]
-        return self._space.among(self._place(rows))
+        return self._space.between(*[self._place(rows)] * 2)
 
     def reach(self, outward: Floats | None) -> float:
         """With what `from_centre` gave, or alone, a bound on each row's distance to any other."""

@@ -73,14 +73,26 @@ class Space:
             results[near] = squared_norms(points[near] - targets[positions[near]])
         return positions, np.sqrt(results)
 
-    def among(self, points: Matrix) -> Floats:
-        """All the distances among a few points, up to rounding."""
-        products, squares = dense(points @ points.T), squared_norms(points)
+    def between(self, points: Matrix, others: Matrix) -> Floats:
+        """All the distances between a few points and a few others, up to rounding."""
+        squares = squared_norms(points)[:, None], squared_norms(others)
+        return self._from_products(dense(points @ others.T), *squares)
+
+    def paired(self, points: Matrix, others: Matrix) -> Floats:
+        """The distance from each point to the other of its position."""
         if self.metric == "euclidean":
-            return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
+            return np.sqrt(squared_norms(points - others))
+        products = points.multiply(others) if sparse.issparse(points) else points * others
+        sums = np.asarray(products.sum(axis=1)).ravel()
+        return self._from_products(sums, squared_norms(points), squared_norms(others)).clip(0)
+
+    def _from_products(self, products: Floats, first: Floats, second: Floats) -> Floats:
+        if self.metric == "euclidean":
+            return np.sqrt(np.maximum(first + second - 2 * products, 0))
+        empty = first + second == 0  # rows of zeros are copies
         if self.metric == "jaccard":
-            return 1 - tanimoto(products, squares, squares)
-        return np.where(np.outer(squares == 0, squares == 0), 0, 1 - products)
+            products = products / (first + second - products + empty)
+        return np.where(empty, 0, 1 - products)
 
 
 def _is_fuller(targets: Matrix, points: Matrix) -> bool:

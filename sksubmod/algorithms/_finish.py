@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sksubmod._utils.linalg import without
-from sksubmod._utils.types import Indices
+from sksubmod._utils.types import Indices, Mask
 from sksubmod.algorithms._extend import extend
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
@@ -46,13 +46,20 @@ def falls_short(problem: Problem, picks: Indices) -> bool:
     return constraint.has_minimums and bool(constraint.resume(picks).needed(problem.ground).any())
 
 
-def result_of(constraint: BaseConstraint, ground: Indices, solution: Solution) -> Result:
-    """Judge the reason for stopping over the whole ground set, without asking for any gain."""
+def result_of(
+    constraint: BaseConstraint, ground: Indices, solution: Solution, barred: Mask | None = None
+) -> Result:
+    """Judge the reason for stopping over the whole ground set, without asking for any gain.
+
+    The elements `barred` are known not to fit.
+    """
     picks, runs = solution.indices, solution.runs
     if len(picks) >= constraint.size_limit:
         reason = "n_select"
     elif not len(rest := without(ground, picks)):
         reason = "exhausted"
+    elif barred is not None and barred[rest].all():
+        reason = "limits"
     else:
         limits = constraint.resume(picks)
         n_calls = runs[-1].n_independence_calls + len(rest)

@@ -38,7 +38,7 @@ class Greedy:
             passed = oracle.screen(limits, rows)
             return passed & limits.needed(rows) if needed else passed
 
-        kind: Any = Waves if selection.state.has_waves and prices is None else Bounds
+        kind: Any = Waves if selection.state.has_waves else Bounds
         kind = kind if selection.state.cells is None else CellBounds
         self._bounds = kind(
             selection, ground if self.room > 0 else ground[:0], allowed, fill, prices

@@ -49,7 +49,9 @@ class Waves(Bounds):
                 top = top[np.lexsort((top, -self._bounds[top]))]
                 state = self._selection.state
                 top = top[state.apart(self._ground[top])]
-                pairs = zip(self._ground[top].tolist(), self._bounds[top].tolist(), strict=True)
+                rows = self._ground[top]
+                gains = self._bounds[top] * (1 if self._prices is None else self._prices[rows])
+                pairs = zip(rows.tolist(), gains.tolist(), strict=True)
                 offers = [Offer(row, gain, state.noise(row, gain)) for row, gain in pairs]
                 wave = list(zip(top.tolist(), offers, strict=True))
                 wanted = [pair for pair in wave if self._fill or pair[1].gain > pair[1].noise]

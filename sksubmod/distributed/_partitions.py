@@ -29,6 +29,9 @@ dask = import_extra("dask", "dask")
 _array = import_extra("dask.array", "dask")
 
 
+_SKIPPED = object()  # as a block's argument, it spares computing that block
+
+
 class Sample(NamedTuple):
     """Some rows of the data as they came, with their row numbers in the whole."""
 
@@ -120,22 +123,27 @@ class Partitions:
         `then` gets and gives Dask's delayed values, so what it takes need never be gathered.
         """
         shared = constant(common)  # one task holds what all blocks need, so that it is sent once
+        spans = list(pairwise(self.starts))
+        due = [i for i, own in enumerate(arguments) if own is not _SKIPPED]
         visits = [
             dask.delayed(_visit, nout=2)(
-                block, span, self._numeric, function, constant(own), shared
+                self._blocks[i], spans[i], self._numeric, function, constant(arguments[i]), shared
             )
-            for block, span, own in zip(self._blocks, pairwise(self.starts), arguments, strict=True)
+            for i in due
         ]
         with progress(label, 1) as tick:
             prints, outputs = dask.compute([v[0] for v in visits], then([v[1] for v in visits]))
             tick()
-        if any(self._prints.setdefault(i, mark) != mark for i, mark in enumerate(prints)):
+        if any(
+            self._prints.setdefault(i, mark) != mark for i, mark in zip(due, prints, strict=True)
+        ):
             raise ValueError(f"The rows of X differ each time that it is computed, {PERSIST}")
         return list(outputs)
 
     def gather(self, numbers: Indices) -> Sample:
         """Fetch the rows with these sorted numbers."""
-        return Sample.merge(self.map("Rows", _take, self.cut(numbers)))
+        pieces = [own if len(own) else _SKIPPED for own in self.cut(numbers)]
+        return Sample.merge(self.map("Rows", _take, pieces))
 
 
 def _blocks(collection: Any) -> list[Any]:

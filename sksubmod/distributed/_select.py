@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
-from sksubmod._engine.fit import Fit
-from sksubmod._engine.limits import read_rows
+from sksubmod._engine.duplicates import by_scores_alone
+from sksubmod._engine.fit import Fit, fit_table
+from sksubmod._engine.limits import read_rows, resolve_size
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.cover import (
@@ -29,6 +30,7 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.distributed._nominate import by_nomination
 from sksubmod.distributed._partitions import Partitions, Sample
 from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
+from sksubmod.distributed._thin import by_batches
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import store
 from sksubmod.kernels._moments import Moments, column_moments
@@ -46,6 +48,9 @@ def select(
     X is read a few times and never gathered. Each thread of a worker must hold one partition, a
     few copies of it while it works, and scikit-learn's ``working_memory``. Work that is lost with
     a worker is done again by Dask. Every limit holds, but there is no proof of quality.
+
+    To drop near-duplicates, the rows that stay are held in the caller's memory. Under any other
+    objective than ``"linear"``, with other limits or under ``"mixed"``, all of X is.
 
     Thousands of picks from over 300,000 rows are made region by region. That cannot go with
     `min_distance` or `refine`, is always greedy, and gives only an estimate of the gains.
@@ -103,6 +108,15 @@ def _fit(
 ) -> tuple[Fit, Sample, Sample]:
     """The fit, some rows of X, and the picked ones."""
     n, kernel = partitions.starts[-1], settings.kernel
+    if (
+        settings.min_distance is not None
+        and resolve_size(settings.n_select, n)[1] is None
+        and not _streams(settings)
+    ):
+        # Which rows one machine keeps then depends on all of them, and most will be in `subset_`.
+        whole = partitions.gather(np.arange(n))
+        fit = fit_table(settings, Table(whole.X), given)
+        return fit, whole, whole.take(fit.result.indices)
     weights = weights_of(settings.read({"sample_weight": given.get("sample_weight")}, n, None))
     survey = draw_reference(n, weights, _survey_size(settings), settings.random_state)
     sample, labels, extremes, moments = _survey(settings, partitions, survey.rows, weights)
@@ -117,6 +131,10 @@ def _fit(
         similarity = Similarity.fit(kernel, settings.gamma, extremes, lambda: moments)
     rows = read_rows(settings, settings.read(given, n, labels))
     task = Task.of(settings, rows, similarity, reading.names(table, data.shape[1]))
+
+    if task.thins(rows):
+        outcome, picked = by_batches(task, reading, rows, partitions)
+        return Fit.of(task, reading, rows, outcome), sample, picked
 
     reference = task.reference(rows, in_memory=False)
     n_members = rows.likely_size + int(rows.preselected.sum())
@@ -139,6 +157,13 @@ def _fit(
     return Fit.of(task, reading, rows, outcome), sample, picked
 
 
+def _streams(settings: Settings) -> bool:
+    """Whether near-duplicates can be dropped a batch at a time."""
+    limits = settings.group_limits, settings.class_limits, settings.budget, settings.group_by
+    plain = settings.n_select is None and all(limit is None for limit in limits)
+    return plain and settings.kernel != "mixed" and by_scores_alone(settings)
+
+
 def _check_selector(selector: SubmodularSelector) -> None:
     if not isinstance(selector, SubmodularSelector):
         raise TypeError(f"selector must be a SubmodularSelector, got {selector!r}.")
@@ -149,7 +174,6 @@ def _check_selector(selector: SubmodularSelector) -> None:
         "n_reference=None": selector.n_reference is None,
         "within": selector.within is not None,
         "certify=True": selector.certify,
-        "min_distance with n_select=None": selector.min_distance and selector.n_select is None,
     }
     for setting, given in refused.items():
         if given:

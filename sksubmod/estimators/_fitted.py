@@ -124,6 +124,8 @@ def store(selector: Any, fit: Fit, subset: Any) -> None:
         n_reference_=outcome.n_reference,
         **{f"_{name}_": value for name, value in record._asdict().items()},
     )
+    if outcome.duplicates:
+        selector.duplicate_of_, selector.duplicate_distance_ = outcome.duplicates
 
 
 def plain_pool(pool: Pool) -> dict[str, Any]:

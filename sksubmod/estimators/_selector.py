@@ -164,6 +164,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     group_counts_, class_counts_ : dict
         Picks per group and per class, keyed as the limits are; empty without labels or
         `class_limits`.
+    duplicate_of_, duplicate_distance_ : ndarray of shape (n,)
+        Only with `min_distance` and no `n_select`. For each row, the number of a pick or
+        preselected row that bars it, and how far that is; or -1 and NaN.
     k_ : int
         The most limited groups that one row belongs to, at least 1.
     approximation_ : {"shortlist", "neighbors", "reference_sample"} or None

@@ -10,7 +10,7 @@ from sklearn import get_config
 from sksubmod._utils.linalg import segment_sums
 from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import map_rows
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._formula import Entries, Formula
 from sksubmod.kernels._passes import Encoder, column_order, sweep
 
@@ -81,6 +81,12 @@ class Reference(NamedTuple):
     def within(self, numbers: Indices) -> "Reference":
         """The same, for a part of the data that has the rows with these sorted numbers."""
         return self._replace(rows=np.searchsorted(numbers, self.rows))
+
+    def without(self, dropped: Mask) -> "Reference":
+        """The same, less some rows whose terms are known to be 0, unless that leaves none."""
+        kept = ~dropped[self.rows]
+        weights = None if self.weights is None else self.weights[kept]
+        return self._replace(rows=self.rows[kept], weights=weights) if kept.any() else self
 
     def spread_over(self, n: int) -> Floats:
         """How many rows of the data each of n rows stands for."""

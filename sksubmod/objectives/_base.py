@@ -56,6 +56,7 @@ class Traits(NamedTuple):
     n_start_calls: int = 1  # the values that `start` works out
     unproven: str = ""  # why nothing can be proven about the optimum, if so
     code: Code = Code.BUILT_IN
+    rough: bool = False  # it is an approximation, in which near-equal picks may come in any order
     ranks: bool = False  # the picks are a ranking, whose first must be the best that fits
 
 

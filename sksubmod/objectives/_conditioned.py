@@ -23,7 +23,6 @@ class Conditioned(Composite):
 
     def start(self, ground: Indices) -> State:
         state = self.whole.start(np.concatenate([ground, self.preselected]))
-        for row in self.preselected.tolist():
-            state.add(row)
+        state.hold(self.preselected)
         state.empty_value = 0.0
         return state

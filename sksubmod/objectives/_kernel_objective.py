@@ -21,4 +21,5 @@ class KernelObjective(BaseObjective):
             )
         self.n, self.matrix = kernel.n, kernel
         unproven = _SAMPLED if kernel.reference.sampled else ""
-        self.traits = self.traits._replace(unproven=unproven, code=kernel.formula.code)
+        code, rough = kernel.formula.code, kernel.formula.approximate
+        self.traits = self.traits._replace(unproven=unproven, code=code, rough=rough)

@@ -4,6 +4,7 @@ from math import expm1, log1p
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from sksubmod._utils.memory import n_cache_holders
 from sksubmod._utils.threads import map_rows
@@ -146,6 +147,16 @@ class _State(State):
             self._kept[size] = self._to_all(rows)
         else:
             self._kept = None
+
+    def hold(self, rows: Indices) -> None:
+        if len(rows) < 2 * _MOST_PENDING or not self._formula.positive_definite:
+            super().hold(rows)
+            return
+        matrix = self._formula.block(rows, self._formula.operand(rows)).astype(np.float64)
+        matrix[np.diag_indices(len(rows))] = 1 + self._diagonal[rows]
+        factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+        self._V = np.pad(linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0], (0, 256))
+        self._picks, self.has_bounds = rows.copy(), True
 
     def _to_all(self, rows: Indices) -> Floats:
         return self._formula.block(np.arange(self._formula.n), self._formula.operand(rows)).T

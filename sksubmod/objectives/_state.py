@@ -43,6 +43,11 @@ class State(ObjectiveState):
     def remove(self, row: int) -> float:
         """Take `row` out of S, and return f(S) − f(S − row)."""
 
+    def hold(self, rows: Indices) -> None:
+        """Put `rows` in S while it is empty."""
+        for row in rows.tolist():
+            self.add(row)
+
     def bounds(self, candidates: Indices) -> Floats:
         """An upper bound on each candidate's gain."""
         return self.gains(candidates)

@@ -58,6 +58,10 @@ class _State(State):
         for _, term in self._terms:
             term.add(row)
 
+    def hold(self, rows: Indices) -> None:
+        for _, term in self._terms:
+            term.hold(rows)
+
     def remove(self, row: int) -> float:
         return sum(weight * term.remove(row) for weight, term in self._terms)
 

@@ -4,10 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from sksubmod._engine.duplicates import (
+    as_outcome,
+    best_first,
+    by_scores_alone,
+    keep_best,
+    only_thins,
+    thinned,
+)
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.cover import Cover
+from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS, Cover
 from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, measured
 from sksubmod._engine.shortcuts.graph import approximate_graph
+from sksubmod._engine.shortcuts.miniature import one_from_each_run, suits_runs
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.shortcuts.widening import on_shortlist, random_candidates
 from sksubmod._engine.task import Outcome, Task, refuse_proof, with_head
@@ -29,6 +38,12 @@ def pick(
     `weights` says how many rows of the data each row of X stands for, if not `rows.weights`.
     """
     weights = rows.own_weights if weights is None else weights
+    if (
+        only_thins(task, rows)
+        and by_scores_alone(task.settings)
+        and (best := keep_best(task, X, rows))
+    ):
+        return best
     if not task.approximates:
         outcome = task.solve(X, rows, reference, certify=task.settings.certify)
         if not (reference.sampled and task.remeasures):
@@ -44,6 +59,8 @@ def pick(
     if task.settings.n_neighbors is not None:
         return _on_neighbours(task, X, rows, reference)
     rows = rows.affordable()
+    if task.objective.shortcut == "mirror" and suits_runs(task, rows, weights):
+        return one_from_each_run(task, X, rows)
     if task.objective.shortcut == "mirror":  # any random rows are good candidates for a miniature
         some = random_candidates(rows, max(len(reference.rows), 4 * rows.likely_size))
         listed = np.union1d(some, special_rows(rows, rows.likely_size))
@@ -51,6 +68,13 @@ def pick(
         return Outcome(solution, len(reference.rows), "shortlist")
 
     cover = Cover(task, NearRows(task.similarity, X), rows, reference, weights)
+    if only_thins(task, rows):
+        outcome = as_outcome(task, rows, *thinned(task, X, rows, best_first(task, rows)))
+        if (n_kept := len(outcome.solution.indices)) > min(MOST_SHORTLISTED_PICKS, task.n / 2):
+            # Which of a few near copies stays makes little difference.
+            solution = cover.measure(outcome.solution, None, far=False)
+            return outcome._replace(solution=solution, approximation="neighbors")
+        return cover.pick(max(n_kept, 1))
     outcome = cover.pick(rows.likely_size)
     # The limits may allow far more or fewer picks than the method was chosen for.
     n_picks, in_graph = len(outcome.solution.indices), outcome.approximation == "neighbors"

@@ -38,12 +38,14 @@ class Cover:
     ) -> None:
         self._task, self._near, self._rows = task, near, rows
         self._reference, self._weights = reference, weights
-        self._held = near.cover(np.arange(len(weights)), np.flatnonzero(rows.preselected))
+        self._held = np.ones(len(weights))  # under these kernels, a row's similarity to itself
+        free, fixed = np.flatnonzero(~rows.preselected), np.flatnonzero(rows.preselected)
+        self._held[free] = near.cover(free, fixed)
 
     def pick(self, n_picks: int) -> Outcome:
         """Search for about so many picks, move them to better rows, and measure their gains."""
         task, near, rows, weights = self._task, self._near, self._rows, self._weights
-        (solution, n_reference, method, _), graph, uneven = self.search(n_picks)
+        (solution, n_reference, method, *_), graph, uneven = self.search(n_picks)
         picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
         roomy = len(weights) >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_picks
         if len(picks) and (task.settings.search.refine or roomy or uneven) and not task.thins(rows):
@@ -55,14 +57,20 @@ class Cover:
             if not len(more.indices):
                 break
             picks, graph = np.append(picks, more.indices), None
-        fair, everyone = fair_weights(rows, weights, picks), np.arange(len(weights))
+        return Outcome(
+            self.measure(replace(solution, indices=picks), graph, uneven), n_reference, method
+        )
 
-        def measure(fixed: Indices, picks: Indices) -> Floats:
+    def measure(self, solution: Solution, graph: Graph | None, far: bool) -> Solution:
+        """`solution` with its gains over all the rows."""
+        near, rows, picks = self._near, self._rows, solution.indices
+        fair, everyone = fair_weights(rows, self._weights, picks), np.arange(len(self._weights))
+
+        def gains(fixed: Indices, picks: Indices) -> Floats:
             return cover_gains(near, None, near.cover(everyone, fixed), picks, fair, far=True)
 
-        covers = cover_gains(near, graph, self._held, picks, fair, uneven)
-        solution = measured(task, rows, replace(solution, indices=picks), measure, covers)
-        return Outcome(solution, n_reference, method)
+        covers = cover_gains(near, graph, self._held, picks, fair * ~rows.preselected, far)
+        return measured(self._task, rows, solution, gains, covers)
 
     def search(self, n_picks: int) -> tuple[Outcome, Graph | None, bool]:
         """The picks; the graph, if it has all the rows; and whether the picks lie unevenly."""

@@ -22,12 +22,15 @@ from sksubmod.objectives._core import core_of
 _MOST_ROWS_BY_SIZE, _MOST_ROWS_BY_LIMITS = 300, 2000
 
 
-def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
-    """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
+def refine(problem: Problem, solution: Solution, *, fill: bool, thorough: bool = True) -> Solution:
+    """Return a set at least as good; with `fill`, also at least as large, and still maximal.
+
+    Unless `thorough`, direct swaps are enough where there are any.
+    """
     oracle = Oracle(problem)
     swapped = _swapped(problem, oracle, solution) if len(solution.indices) else None
     picks = solution.indices if swapped is None else swapped
-    if swapped is None or _needs_more_than_swaps(problem, len(picks), fill):
+    if swapped is None or (thorough and _needs_more_than_swaps(problem, len(picks), fill)):
         picks = search_by_refills(problem, oracle, picks, fill)
 
     # Gains are reported in the order of the picks, so build the set once more.
@@ -71,8 +74,10 @@ def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:
     """Whether dropping a pick may pay, or letting several rows in for one."""
     parts = problem.constraint.parts()
     by_size = all(isinstance(part, SizeLimit) for part in parts)
-    if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if by_size else _MOST_ROWS_BY_LIMITS):
-        return True
     short = n_picks < min(problem.constraint.size_limit, problem.constraint.max_size)
+    # A full set in groups that do not overlap cannot let several rows in for one.
+    simple = by_size or (fill and not short and problem.constraint.overlap == 1)
+    if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if simple else _MOST_ROWS_BY_LIMITS):
+        return True
     budgeted = bool(problem.constraint.cost_shares().shape[1])
     return (short and not by_size) or budgeted or not (fill or problem.objective.monotone)

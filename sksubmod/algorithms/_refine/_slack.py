@@ -21,10 +21,11 @@ class Slack:
             A, b = oracle.constraint.inequalities()
             self._uses = A.T.tocsr()  # elements × inequalities
             self._room = b - np.asarray(self._uses[picks].sum(axis=0)).ravel()
-            highs, lows = (dense(ends).ravel() for ends in (A.max(axis=1), A.min(axis=1)))
-            self._reach = np.maximum(highs, -lows)  # the most that one exchange can use up
             self._is_count = np.ones(len(b), dtype=bool)
             self._is_count[self._uses.indices[abs(self._uses.data) != 1]] = False
+            self._is_count &= b == b.round()
+            self._is_most = self._is_count & (b >= 0)
+            self._costs = {i: dense(A[i]).ravel() for i in np.flatnonzero(~self._is_count).tolist()}
 
     def allows(self, rows: Indices, leaving: Indices) -> Mask:
         """For each of `rows` and each of `leaving`, whether the linear limits allow that swap."""
@@ -32,16 +33,19 @@ class Slack:
         if not self.binds:
             return allowed
         self._oracle.n_independence_calls += allowed.size
-        tight = self._room < self._reach
-        coming, going = self._uses[rows], self._uses[leaving]
-        if (counts := tight & self._is_count).any():
-            # A row must bring no full group, and take no minimum away, that the other lacks.
-            a, b = coming[:, counts], going[:, counts]
-            a_full, b_least = a.maximum(0), b.minimum(0)
-            allowed &= dense(a_full @ b.T) == np.asarray(a_full.sum(axis=1))
-            allowed &= dense(a @ b_least.T) == -np.asarray(b_least.sum(axis=1)).T
-        for budget in np.flatnonzero(tight & ~self._is_count).tolist():
-            allowed &= dense(coming[:, budget]) - dense(going[:, budget]).T <= self._room[budget]
+        going = np.zeros((len(self._room), len(leaving)))
+        for place, row in enumerate(leaving.tolist()):
+            inequalities, amounts = sparse_row(self._uses, row)
+            going[inequalities, place] = amounts
+        room = self._room[:, None] + going
+        # A row must be in no group that stays full, and in each one that falls under its minimum.
+        short = self._is_count[:, None] & (room < 0)
+        marks = short | (self._is_most[:, None] & (room < 1))
+        few = 16 * len(rows) * len(leaving) < self._uses.shape[0] or len(leaving) > 1
+        sums = self._uses[rows] @ (1.0 * marks) if few else (self._uses @ (1.0 * marks))[rows]
+        allowed &= sums == -short.sum(axis=0)
+        for budget, costs in self._costs.items():
+            allowed &= costs[rows, None] <= room[budget]
         return allowed
 
     def keeps_distance(self, rows: Indices, staying: Indices) -> Mask:

@@ -1,8 +1,10 @@
 """Each row is stood for by the pick most like it."""
 
+from functools import reduce
+
 import numpy as np
 
-from sksubmod._utils.threads import slices
+from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix
@@ -17,6 +19,8 @@ from sksubmod.objectives._facility_location._excess import (
 from sksubmod.objectives._facility_location._sketch import Sketch
 from sksubmod.objectives._kernel_objective import KernelObjective
 from sksubmod.objectives._state import State
+
+_LEAST_HELD_AT_ONCE = 64
 
 
 class FacilityLocation(KernelObjective):
@@ -77,6 +81,18 @@ class _State(State):
     def add(self, row: int) -> None:
         self._picks.append(row)
         self._excess.absorb(row, self._best)
+
+    def hold(self, rows: Indices) -> None:
+        if self._matrix.formula.sparse or len(rows) < _LEAST_HELD_AT_ONCE:
+            super().hold(rows)
+            return
+
+        def work(some: slice) -> Floats:
+            parts = slices(len(held := rows[some]), self._matrix.strip_rows)
+            return reduce(np.maximum, (self._matrix.strip(held[p]).max(axis=0) for p in parts))
+
+        self._picks = rows.tolist()
+        self._best = reduce(np.maximum, run_tasks(work, slices(len(rows), 1024)))
 
     def remove(self, row: int) -> float:
         matrix, best, error = self._matrix, self._best, self._matrix.formula.entry_error

@@ -1,0 +1,132 @@
+"""A large miniature: one row from each run of near rows, so chosen that their errors cancel.
+
+The errors are those of the column means, and of the kernel's mean in Nyström features.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.task import Outcome, Task
+from sksubmod._near.cells import k_means, nearest_centres
+from sksubmod._near.neighbours import NearRows
+from sksubmod._near.runs import halved, runs_of
+from sksubmod._utils.linalg import dense, inverse, stack_rows
+from sksubmod._utils.progress import progress
+from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.algorithms._result import Run
+from sksubmod.algorithms._solution import Solution
+from sksubmod.kernels._moments import column_moments
+
+_LEAST_PICKS = 513
+_LANDMARKS = 300
+_LEAST_EIGENVALUE = 1e-5  # of the greatest
+_MOST_COLUMNS = 128  # more are matched on the map
+_ROWS_PER_REGION = 2**15
+_SWEEPS = 3
+
+
+def suits_runs(task: Task, rows: RowFacts, weights: Floats) -> bool:
+    """Whether there are many picks, and all the rows are alike to the limits and the objective."""
+    free = len(rows.constraint.parts()) == 1 and not rows.constraint.has_minimums
+    plain = rows.candidates.all() and (weights == 1).all() and not task.objective.bonus(rows).any()
+    many = _LEAST_PICKS <= (rows.size or 0) < len(weights)
+    return bool(
+        free and plain and many and task.similarity.local and not task.settings.min_distance
+    )
+
+
+class _Features:
+    """Nyström features, and then the standardised columns."""
+
+    def __init__(self, near: NearRows) -> None:
+        self._near, n = near, near.X.shape[0]
+        sample = np.random.default_rng(0).permutation(n)[: 8 * _LANDMARKS]
+        centres = k_means(near.points[sample], _LANDMARKS, 2)
+        self._landmarks = near.X[
+            np.unique(sample[nearest_centres(centres, near.points[sample])[0]])
+        ]
+        spectrum, axes = np.linalg.eigh(
+            self._against(self._landmarks, self._landmarks).astype(float)
+        )
+        kept = spectrum > _LEAST_EIGENVALUE * spectrum[-1]
+        self._whitening = (axes[:, kept] / np.sqrt(spectrum[kept])).astype(np.float32)
+        self.n_kernel = int(kept.sum())
+        self._columns = near.X if near.X.shape[1] <= _MOST_COLUMNS else near.points
+        moments = column_moments(self._columns)
+        self._mean, self._scale = (
+            moments.mean,
+            inverse(np.sqrt(moments.variance * len(moments.mean))),
+        )
+        first, second = sample[:512], sample[512:1024]
+        products = self(first)[:, : self.n_kernel] @ self(second)[:, : self.n_kernel].T
+        self.missed = float((self._against(near.X[first], near.X[second]) - products).mean())
+
+    def _against(self, rows: Matrix, others: Matrix) -> Floats:
+        formula, n = self._near.formula(stack_rows([rows, others])), rows.shape[0]
+        return formula.block(np.arange(n), formula.operand(np.arange(n, formula.n)))
+
+    def __call__(self, rows: Indices) -> Floats:
+        features = np.empty((len(rows), self.n_kernel + len(self._mean)), np.float32)
+
+        def work(part: slice) -> None:
+            block = self._against(self._near.X[rows[part]], self._landmarks)
+            features[part, : self.n_kernel] = block.astype(np.float32, copy=False) @ self._whitening
+            columns = dense(self._columns[rows[part]])
+            features[part, self.n_kernel :] = (columns - self._mean) * self._scale
+
+        run_tasks(work, slices(len(rows), 1024))
+        return features
+
+
+def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
+    """Pick `rows.size` rows. Their gains are estimates, from the features."""
+    near, n, size = NearRows(task.similarity, X), X.shape[0], rows.size or 0
+    features_of, picks, chosen = _Features(near), [], []
+    error: Any = 0.0  # the picks' sum less their share of all rows', carried from region to region
+    total: Any = 0.0
+    with progress("Picks", None) as tick:
+        for region, n_runs in halved(near.points, size, _ROWS_PER_REGION):
+            runs = region[runs_of(near.points[region], n_runs)]
+            features = features_of(runs.ravel()).reshape(*runs.shape, -1)
+            sums = features.sum(axis=(0, 1), dtype=float)
+            sums -= features[runs[:, -1] == runs[:, -2], -1].sum(axis=0, dtype=float)
+            places, error = _cancel(features, error - sums * size / n)
+            picks.append(runs[np.arange(n_runs), places])
+            chosen.append(features[np.arange(n_runs), places, : features_of.n_kernel])
+            total += sums[: features_of.n_kernel]
+            tick()
+
+    order = np.argsort(np.arange(size) * (5**0.5 - 1) / 2 % 1)  # so that any first few are spread
+    own, lam, turns = np.concatenate(chosen)[order], task.objective.balanced_lam, np.arange(size)
+    pairs, before = np.empty(size), np.zeros(own.shape[1])
+    for part in slices(size, 256):
+        pairs[part] = own[part] @ before + np.tril(own[part] @ own[part].T, -1).sum(axis=1)
+        before += own[part].sum(axis=0)
+    gains = own @ total - lam * (2 * pairs + 1) + features_of.missed * (n - 2 * lam * turns)
+    gains *= sum(task.objective.terms.values())
+    records = (Run("runs", float(gains.sum()), size, _SWEEPS * n, 0),)
+    indices = np.concatenate(picks)[order]
+    return Outcome(
+        Solution(indices, gains, records[0].value, 0.0, indices[:0], records, frozenset()),
+        n,
+        "shortlist",
+    )
+
+
+def _cancel(features: Floats, start: Floats) -> tuple[Indices, Floats]:
+    """A place in each run, such that their features and `start` add up to little; and that sum."""
+    means, halves = features.mean(axis=1), np.einsum("ijk,ijk->ij", features, features) / 2
+    error = (start + means.sum(axis=0, dtype=float)).astype(np.float32)
+    held, places = list(means), [0] * len(features)
+    turns = np.random.default_rng(0).permutation(len(features)).tolist()
+    for _ in range(_SWEEPS):
+        for run in turns:
+            error -= held[run]
+            options = features[run]
+            place = places[run] = (options.dot(error) + halves[run]).argmin()
+            held[run] = options[place]
+            error += held[run]
+    return np.array(places), error
