@@ -14,6 +14,8 @@ from sksubmod._input.containers import column_names
 from sksubmod._input.labels import read_labels
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
+from sksubmod._report.subject import group_name
+from sksubmod._report.words import clipped
 from sksubmod._utils.linalg import dense
 from sksubmod._utils.messages import import_extra
 from sksubmod._utils.types import Floats, Indices, Matrix
@@ -22,7 +24,7 @@ from sksubmod.estimators._fitted import Record
 
 _pyplot = import_extra("matplotlib.pyplot", "plot")
 
-__all__ = ["GroupCountsDisplay", "SelectionDisplay", "ValueCurveDisplay"]
+__all__ = ["BalanceDisplay", "GroupCountsDisplay", "SelectionDisplay", "ValueCurveDisplay"]
 
 _MOST_COLOURS = 10
 _MOST_POINTS = 20_000
@@ -202,7 +204,7 @@ class ValueCurveDisplay(_Display):
         ax, size = self._open(ax), len(self.gains)
         (self.line_,) = ax.plot(np.arange(size + 1), np.append(0, np.cumsum(self.gains)), **style)
         if self.upper_bound is not None:
-            label = "no set within the limits can beat this"
+            label = "upper bound"
             ax.axhline(self.upper_bound, color="0.4", linestyle="--", label=label)
         if ax.get_legend_handles_labels()[0]:
             ax.legend(loc="lower right")
@@ -248,7 +250,7 @@ class GroupCountsDisplay(_Display):
     ) -> "GroupCountsDisplay":
         """Draw the groups of a fitted selector or wrapper on `ax`: at most the fullest few."""
         usage = [
-            (_group_name(kind, column, label), count, limit)
+            (group_name(kind, column, label), count, limit)
             for kind, family in Record.of(_fitted_selector(estimator)).usage.items()
             for column, label, count, limit in family
         ]
@@ -282,6 +284,69 @@ class GroupCountsDisplay(_Display):
         return self
 
 
-def _group_name(kind: str, column: Any, label: Any) -> str:
-    name = str(label) if column is None else f"{column}: {label}"
-    return f"class {name}" if kind == "class" else name
+class BalanceDisplay(_Display):
+    """How far each column of the picks is from the whole's, beside the range for random subsets.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The columns.
+    differences : ndarray of shape (n_columns,)
+        For numbers, the gap between the means in standard deviations. For kinds, the share of the
+        picks that would have to change kind.
+    ranges : ndarray of shape (n_columns, 2)
+        Between these lie the differences of 95% of random subsets.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    points_ : matplotlib.collections.PathCollection
+        The markers of the picks' differences.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sksubmod import SubmodularSelector
+    >>> from sksubmod.plot import BalanceDisplay
+    >>> X = load_wine().data
+    >>> display = BalanceDisplay.from_estimator(SubmodularSelector(20).fit(X), X)
+    """
+
+    def __init__(self, names: Sequence[str], differences: Floats, ranges: Floats) -> None:
+        self.names, self.differences, self.ranges = names, differences, ranges
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, max_columns: int = 25, ax: Any = None
+    ) -> "BalanceDisplay":
+        """Draw the worst few columns of a fitted selector or wrapper on `ax`, as in its report."""
+        most = check_count("max_columns", max_columns, 1)
+        columns = [
+            (clipped(name, 40), each["difference"], (each["random_low"], each["random_high"]))
+            for name, each in _fitted_selector(estimator).report(X).columns.items()
+            if not np.isnan(each.get("difference", np.nan))
+        ]
+        if not columns:
+            raise ValueError(
+                "There are no columns to draw, as the kernel is precomputed or no column varies. "
+                "Print report(X) instead."
+            )
+        names, differences, ranges = zip(*columns[:most], strict=True)
+        display = cls(names, np.array(differences), np.array(ranges)).plot(ax)
+        if most < len(columns):
+            display.ax_.set_title(f"The {most} worst of {len(columns):,} columns")
+        return display
+
+    def plot(self, ax: Any = None) -> "BalanceDisplay":
+        """Draw on `ax`, or on a new figure."""
+        ax, positions = self._open(ax), np.arange(len(self.names))
+        low, high = np.asarray(self.ranges).T
+        ax.barh(positions, high - low, 0.6, low, color="0.8", label="95% of\nrandom subsets")
+        self.points_ = ax.scatter(self.differences, positions, 30, zorder=3, label="picks")
+        self.points_.set_clip_on(False)
+        ax.set_yticks(positions, [_literal(name) for name in self.names])
+        ax.set(xlabel="Difference from the whole", ylim=(len(positions) - 0.4, -0.6))
+        ax.set_xlim(0, 1.05 * max(high.max(), np.max(self.differences)) or 1)
+        ax.legend(**_BESIDE)
+        return self

@@ -56,6 +56,7 @@ ROOMS = [
     ["objectives", "constraints"],
     ["algorithms"],
     ["_engine"],
+    ["_report"],
     ["estimators"],
     ["plot", "distributed", "__init__"],
 ]

@@ -36,6 +36,7 @@ class Fit(NamedTuple):
     outcome: Outcome
     result: Result
     usage: dict[str, Any]  # for "group" and "class": `Groups.usage`
+    steered_by: tuple[str, ...]  # what pulls the picks away from the whole, apart from quotas
 
     @classmethod
     def of(
@@ -63,7 +64,15 @@ class Fit(NamedTuple):
                 approximation_ratio=result.approximation_ratio if head.sum() >= 0 else None,
             )
         usage = {kind: family.usage(result.indices) for kind, family in rows.families.items()}
-        return cls(task, reading, rows.constraint.overlap, outcome, result, usage)
+        steering = {
+            "relevance": rows.relevance is not None,
+            "sample_weight": rows.weights is not None,
+            "candidates": (rows.candidates | rows.preselected).mean() < 0.9,
+            "preselected rows": rows.owned.any(),
+            "required rows": rows.n_required > 0.1 * len(result.indices),
+        }
+        steered_by = tuple(name for name, steers in steering.items() if steers)
+        return cls(task, reading, rows.constraint.overlap, outcome, result, usage, steered_by)
 
 
 def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit:

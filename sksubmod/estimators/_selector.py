@@ -23,6 +23,7 @@ from sksubmod._input.containers import as_library, n_rows
 from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
 from sksubmod._input.reading import read_table
 from sksubmod._input.table import Table
+from sksubmod._report.report import Report, make_report
 from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import (
@@ -45,6 +46,7 @@ from sksubmod.estimators._fitted import (
     plain_pool,
     store,
     stored_pool,
+    subject_of,
 )
 from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._streamable import streamable
@@ -501,6 +503,34 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         require_weight(sample_weight)
         return picks_of(self, data, table).weights(data, sample_weight)
 
+    def report(
+        self, X: Any, y: Any = None, *, group_labels: Any = None, others: Any = None
+    ) -> Report:
+        """Show whether the picks are any good, beside seeded random subsets of the same size.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n, n_features), or (n, n) if precomputed
+            The fitted data, or a sample of it.
+        y, group_labels : as in :meth:`fit`, default=None
+            With these, or with `group_by`, picks under quotas are judged against random rows
+            under the same quotas.
+        others : dict, default=None
+            ``{name: row numbers}`` of other subsets to set beside the picks.
+
+        Returns
+        -------
+        report
+            It prints as text, and shows as a page in a notebook. `verdict` is a list with a
+            sentence for each way in which random rows would do better. `measures`, `columns` and
+            `limits` are dicts that ``pd.DataFrame`` takes. It also has `fit`, `worst_served` and
+            `notes`.
+        """
+        check_alignment({"X": X, "y": y, "group_labels": group_labels})
+        data, table = self._check(X, needs_picks=True)
+        labels = {"group": group_labels, "class": y}
+        return make_report(subject_of(self), table, data, labels, others)
+
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
         check_is_fitted(self)
@@ -525,13 +555,18 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
     def _read(self, X: Any, *, needs_picks: bool = False) -> tuple[Matrix, Table]:
         """The features of new rows, and those rows."""
+        data, table = self._check(X, needs_picks=needs_picks)
+        return Record.of(self).reading.matrix(table) if data is None else data, table
+
+    def _check(self, X: Any, *, needs_picks: bool) -> tuple[Matrix | None, Table]:
+        """The features, if X is no more than those, and the rows."""
         check_is_fitted(self)
         reading, table = Record.of(self).reading, Table(X)
         data = table.numbers() if reading.is_plain else None  # bad cells are named first
         validate_data(self, table.data, reset=False, skip_check_array=True)
         if needs_picks and not len(self.indices_):
             raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
-        return reading.matrix(table) if data is None else data, table
+        return data, table
 
     def _require_fitted_rows(self, data: Matrix) -> None:
         wrappers = (
