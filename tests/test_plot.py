@@ -6,7 +6,7 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 from sksubmod import SubmodularSampler, SubmodularSelector
-from sksubmod.plot import GroupCountsDisplay, SelectionDisplay, ValueCurveDisplay
+from sksubmod.plot import BalanceDisplay, GroupCountsDisplay, SelectionDisplay, ValueCurveDisplay
 
 
 @pytest.fixture
@@ -93,3 +93,21 @@ def test_minimums_are_drawn_beside_the_limits(ax, raw_table):
     marks = {collection.get_label(): collection for collection in ax.collections}
     assert marks["minimum"].get_offsets().tolist() == [[3, 0], [1, 1]]
     assert marks["limit"].get_segments()[1][0, 0] == 2
+
+
+def test_balance_shows_the_worst_columns_beside_random_ranges():
+    X = pd.DataFrame(np.random.default_rng(0).random((100, 4)), columns=["$5-$10", "_b", "c", "d"])
+    selector = SubmodularSelector(10).fit(X)
+    display = BalanceDisplay.from_estimator(selector, X, max_columns=3)
+    expected = (selector.subset_.mean() - X.mean()).abs() / X.std(ddof=0)
+    np.testing.assert_allclose(display.points_.get_offsets()[:, 0], expected.nlargest(3))
+    assert display.names == tuple(expected.nlargest(3).index)
+    assert (display.ranges[:, 0] < display.ranges[:, 1]).all()
+    assert display.ax_.get_title() == "The 3 worst of 4 columns"
+
+
+def test_the_value_curves_legend_stays_in_narrow_axes():
+    figure, ax = plt.subplots(figsize=(2.8, 2.8))
+    ValueCurveDisplay(np.ones(5), 6.0).plot(ax)
+    figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().x0 > ax.get_window_extent().x0

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import EfficiencyWarning
 
-from sksubmod._engine.limits import check_required_apart, read_rows, spacing_of
+from sksubmod._engine.limits import read_rows, spacing_of
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import warn_if_short
@@ -84,7 +84,6 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
     similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
     rows = read_rows(settings, keywords, X)
     task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))
-    check_required_apart(settings, X, rows)
     _warn_if_long(task, rows)
     outcome = (
         pick_within(task, X, rows) if settings.within else pick(task, X, rows, task.reference(rows))
@@ -97,7 +96,8 @@ def _warn_if_long(task: Task, rows: RowFacts) -> None:
     settings, sizes = task.settings, [task.n] if rows.cells is None else np.bincount(rows.cells)
     like = replace(task, n=int(np.sqrt(np.square(sizes, dtype=float).sum())))
     usual = settings.approximate == settings.n_reference == "auto" and not settings.certify
-    long = like.n > _MOST_QUIET_ROWS and not like.approximates
+    n_pairs = like.n**2 * rows.candidates.mean()
+    long = n_pairs > _MOST_QUIET_ROWS**2 and not (like.approximates or settings.n_neighbors)
     if usual and long and like.with_settings(approximate=True).covers:
         warn(
             f"An exact fit compares all pairs of these {task.n:,} rows, which takes a while. "

@@ -68,6 +68,8 @@ def read_rows(
         needs = requirements(n, size, families)
         needs = needs.with_budgets(knapsack.table, knapsack.budgets) if knapsack else needs
         _check_required(needs, head, keywords["preselected"])
+    if len(head) and X is not None:
+        _check_apart(spacing_of(settings, X, keywords["preselected"], cells), head)
     if has_minimums:
         spacing = None if X is None else spacing_of(settings, X, held, cells)
         constraint: BaseConstraint = spaced_quotas(needs.after(head), ground, spacing)
@@ -110,16 +112,22 @@ def _check_required(needs: Requirements, head: Indices, preselected: Mask) -> No
 
 def check_required_apart(settings: Settings, X: Matrix, rows: RowFacts) -> None:
     """Refuse required rows that are too close to each other, or to a preselected row."""
-    if rows.n_required and (spacing := spacing_of(settings, X, rows.owned, rows.cells)):
-        limits = spacing.start()
-        for row in np.flatnonzero(rows.required).tolist():
-            if not limits.feasible(np.array([row]))[0]:
-                raise ValueError(
-                    "The required rows alone break a limit: one of them is within min_distance="
-                    f"{spacing.distance:g} of another, or of a preselected row. Lower "
-                    "min_distance, or require fewer rows."
-                )
-            limits.add(row)
+    if rows.n_required:
+        _check_apart(spacing_of(settings, X, rows.owned, rows.cells), np.flatnonzero(rows.required))
+
+
+def _check_apart(spacing: Spacing | None, required: Indices) -> None:
+    if spacing is None:
+        return
+    limits = spacing.start()
+    for row in required.tolist():
+        if not limits.feasible(np.array([row]))[0]:
+            raise ValueError(
+                "The required rows alone break a limit: one of them is within min_distance="
+                f"{spacing.distance:g} of another, or of a preselected row. Lower min_distance, or "
+                "require fewer rows."
+            )
+        limits.add(row)
 
 
 def _read_cells(settings: Settings, keywords: Keywords) -> Indices | None:

@@ -11,7 +11,7 @@ from sksubmod._report.words import clipped, farthest_label, number
 
 # For each measure, 1 if more is worse and -1 if less is; and the least share that matters.
 _WORSE = {
-    "mean_distance": (1, 0.05),
+    "mean_distance": (1, 0.1),
     "distance_95": (1, 0.1),
     "least_distance": (-1, 0.5),
     "kinds": (-1, 0.1),
@@ -29,7 +29,7 @@ _FAULTS = {
     "fullness": "The picks are short: they have {} entries each, and random rows {}.",
 }
 _LEAST_DIFFERENCE = {"share_error": 0.02, "mean_error": 0.05}  # less harms no one
-_LEAST_COLUMN_DIFFERENCE = 0.15
+_LEAST_IN_ONE_COLUMN = {"share_error": 0.15, "mean_error": 0.5}
 
 
 def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
@@ -44,7 +44,7 @@ def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
         if rare and gap > max(margin * abs(usual), _LEAST_DIFFERENCE.get(name, 1e-9)):
             found.append(name)
     for name, columns in _columns_by_error(survey).items():
-        if name not in found and _one_stands_out(picks, random, columns):
+        if name not in found and _one_stands_out(name, picks, random, columns):
             found.append(name)
     return found
 
@@ -54,10 +54,10 @@ def _columns_by_error(survey: Survey) -> dict[str, slice]:
     return {"share_error": slice(cut, None), "mean_error": slice(cut)}
 
 
-def _one_stands_out(picks: Scores, random: Scores, columns: slice) -> bool:
+def _one_stands_out(name: str, picks: Scores, random: Scores, columns: slice) -> bool:
     """Whether a column is far off, and farther than the worst of nearly every random subset."""
     usual = np.quantile(random.surprises[:, columns].max(axis=1, initial=0), 0.975)
-    large = picks.differences[:, columns] > _LEAST_COLUMN_DIFFERENCE
+    large = picks.differences[:, columns] > _LEAST_IN_ONE_COLUMN[name]
     return bool((large & (picks.surprises[:, columns] > max(3, usual))).any())
 
 
@@ -94,7 +94,8 @@ def _advice(subject: Subject, survey: Survey, name: str, random: Scores, column:
     precomputed = subject.similarity.kernel == "precomputed"
     if name == "least_distance" and not precomputed:
         return f"Set min_distance={random.mean(name):.2g}."
-    wanted = "facility_location" if name == "mean_distance" or precomputed else "mmd"
+    covers = name == "mean_distance" and objective in ("facility_location", "mmd")
+    wanted = "facility_location" if covers or precomputed else "mmd"
     changes: dict[str, Any] = {}
     if objective != wanted:
         changes["objective"] = wanted
@@ -113,6 +114,8 @@ def _advice(subject: Subject, survey: Survey, name: str, random: Scores, column:
     uneven = len(spreads) and spreads.max() > 100 * np.median(spreads)
     if unscaled and name in ("spread", "mean_error") and (uneven or not changes):
         changes["kernel"] = "mixed"  # which scales the columns
+    if settings["kernel"] == "rbf" and not np.isnan(survey.whole.fullness) and not covers:
+        changes["kernel"] = "cosine"  # by Euclidean distance, an empty row is near all the others
     if changes:
         return f"Set {', '.join(f'{key}={value!r}' for key, value in changes.items())}."
     if column is not None and settings["kernel"] == "mixed":

@@ -3,12 +3,13 @@
 import reprlib
 from collections.abc import Hashable, Mapping
 from difflib import get_close_matches
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from sksubmod._input.arguments import check_count
-from sksubmod._input.columns import is_number_type
+from sksubmod._input.columns import is_missing, is_number_type
 from sksubmod._input.labels import Grouping, Labels
 from sksubmod._input.text.labels import twin_finder, warn_of_odd_labels
 from sksubmod._utils.messages import warn
@@ -39,7 +40,7 @@ class LimitReader:
 
     def read(self, limits: Any, labels: Labels) -> dict[Hashable, Ranges]:
         """Each column's limits."""
-        by_column, self._in_shares = self._by_column(limits, labels), has_shares(limits)
+        by_column = self._by_column(limits, labels)
         arrays = {
             column: self._read_one(by_column.get(column), grouping, column, labels.indicator)
             for column, grouping in labels.columns.items()
@@ -71,7 +72,7 @@ class LimitReader:
         return limits
 
     def _read_one(self, limit: Any, grouping: Grouping, column: Any, indicator: bool) -> Ranges:
-        n_groups = len(grouping.labels)
+        n_groups, self._in_shares = len(grouping.labels), has_shares(limit)
         if limit is None:
             return Ranges(grouping, np.full(n_groups, UNLIMITED))
         name = self._name if column is None else f"{self._name}[{column!r}]"
@@ -106,11 +107,15 @@ class LimitReader:
         return *read_range(name, ends), shares
 
     def _read_by_label(self, name: str, limits: dict[Any, Any], grouping: Grouping) -> Ranges:
+        if self._in_shares and any(map(is_missing, limits)):  # as from value_counts(dropna=False)
+            limits = {None if is_missing(label) else label: each for label, each in limits.items()}
+            grouping = grouping.with_unlabelled()
         known, exact = grouping.labels, {k: v for k, v in limits.items() if self._is_share(v)}
         warn_of_percentages(name, list(limits.values()), self._size)
         whole = False
         if exact:
             wanted, whole = exact_shares(name, np.array(list(exact.values()), float), grouping)
+            _refuse_misspelt(name, set(exact) - set(known), set(known) - set(limits))
             # A group that the rows lack keeps its share, which then bends like any other.
             grouping = grouping.with_empty([label for label in exact if label not in known])
             grouping = grouping.with_unlabelled() if whole else grouping
@@ -147,6 +152,17 @@ class LimitReader:
             places, counts = [numbers[label] for label in exact], (seats * wanted).round(9)
             least[places], most[places], soft[places] = np.floor(counts), np.ceil(counts), True
         return Ranges(grouping, most, least, soft, shares)
+
+
+def _refuse_misspelt(name: str, absent: set[Any], unnamed: set[Any]) -> None:
+    """A share for a label that no row has, beside a like label with none: "Female" and "f"."""
+    for key, label in product(*(sorted(each, key=str)[:100] for each in (absent, unnamed))):
+        short, long = sorted((str(each).lower().strip() for each in (key, label)), key=len)
+        if short == long or (short == long[:1] and short.isalpha()):
+            raise ValueError(
+                f"{name} has a share for {key!r}, which no row has, and none for {label!r}. Spell "
+                f"the key as the rows do or, if the two differ, add {label!r}: 0."
+            )
 
 
 def read_range(name: str, limit: Any) -> tuple[int, int]:

@@ -102,7 +102,7 @@ def has_shares(limits: Any) -> bool:
     if not hasattr(limits, "items"):
         return any(map(is_fraction, limits if isinstance(limits, tuple) else [limits]))
     values = [value for _, value in limits.items()]
-    floats = all(isinstance(value, float) for value in values)
+    floats = all(isinstance(v, float) or (isinstance(v, int) and not v) for v in values)
     whole = len(values) > 1 or getattr(limits, "name", None) == "proportion"  # of value_counts
     return any(map(has_shares, values)) or (floats and whole and sum(values) == 1)
 

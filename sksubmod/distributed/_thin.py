@@ -23,11 +23,8 @@ def by_batches(
     """The outcome of `keep_best` on the whole, and the picked rows."""
     order, fixed = best_first(task, rows), np.flatnonzero(rows.preselected)
     others = without(np.flatnonzero(~rows.preselected), order)
-    found, kept, held = (
-        Duplicates.none(task.n),
-        order[:0],
-        [partitions.gather(fixed)] * bool(len(fixed)),
-    )
+    found, kept = Duplicates.none(task.n), order[:0]
+    held = [partitions.gather(fixed)] if len(fixed) else []
     batches = [
         each[part] for each in (order, others) for part in slices(len(each), _ROWS_PER_BATCH)
     ]

@@ -59,6 +59,11 @@ _AUTO = StrOptions({"auto"})
 class SubmodularSelector(TransformerMixin, BaseEstimator):
     """Pick a small, varied, representative subset of rows, under limits per group.
 
+    The parameters say, in this order, what is good (from `n_select`), what is alike (from
+    `kernel`), the limits (from `group_by`), the speed (from `approximate`) and which of the paper's
+    algorithms runs (from `algorithm`). Most jobs need only the first one or two of the first three
+    kinds. After a fit, :meth:`report` shows whether the picks beat random rows.
+
     Parameters
     ----------
     n_select : int, float, tuple or None, default=10
@@ -72,6 +77,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         `diversity` is, and otherwise facility location. A callable ``objective(X, kernel)``
         returns your own :class:`~sksubmod.objectives.Objective`. A dict ``{objective: weight}`` is
         a weighted sum.
+    diversity : float from 0 to 1, default=None
+        Weighs variety against the `relevance` that `fit` gets, in any units. 0 gives the top
+        scores in order, and under 1 the best-scored row comes first. It implies `fill` and
+        plain greedy, whatever `algorithm` says.
     lam : float, "balanced" or None, default=None
         Graph cut's λ ≥ 0, the penalty on similar picks. Setting it turns ``objective="auto"`` into
         graph cut. ``"balanced"`` is n / (2 · n_select). If you name ``"graph_cut"`` and leave this
@@ -79,14 +88,10 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     objective_params : dict, default=None
         ``alpha`` for saturated coverage; ``concave`` and ``weights`` for feature based;
         ``weights`` for set cover; or the keywords of your callable.
-    diversity : float from 0 to 1, default=None
-        Weighs variety against the `relevance` that `fit` gets, in any units. 0 gives the top
-        scores in order, and under 1 the best-scored row comes first. It implies `fill` and
-        plain greedy, whatever `algorithm` says.
-    within : {"classes", "groups"}, default=None
-        Compare a row only with the rows of its own class or group, so that a pick stands only for
-        those, and `min_distance` bars only those. Several columns of labels are crossed.
-        ``"mmd"`` then gives each its share of the picks, unless limits say otherwise.
+    fill : bool, default=False
+        Go on picking when no row has a positive gain, until the limits allow no more.
+    refine : bool, default=False
+        Improve the picks by local search.
     kernel : str or callable, default="rbf"
         The similarity of two rows: ``"rbf"``, ``"mixed"`` (for a raw table, with text, dates and
         gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
@@ -95,35 +100,46 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     column_weights : dict, default=None
         Under ``"mixed"``, ``{column: weight}`` by name or position. A weight of 2 counts a column
         as if it stood twice, and 0 leaves it out of the comparison. The others have 1.
+    within : {"classes", "groups"}, default=None
+        Compare a row only with the rows of its own class or group, so that a pick stands only for
+        those, and `min_distance` bars only those. Several columns of labels are crossed.
+        ``"mmd"`` then gives each its share of the picks, unless limits say otherwise.
     gamma : float or "scale", default="scale"
         The kernel's γ. ``"scale"`` does not depend on the data's units; for ``"rbf"`` it is
         2 / Σ(column variances).
-    n_neighbors : int, default=None
-        A row can be stood for only by itself and this many rows most like it.
-    n_reference : int, "auto" or None, default="auto"
-        Sums over all rows run over a sample of this size instead. ``None`` is exact. ``"auto"`` is
-        exact up to 60,000 rows and wherever exact is linear in n; otherwise it samples 40 rows
-        per pick, from 10,000 to 60,000, and more for a shortlist.
-    approximate : bool or "auto", default="auto"
-        Search a shortlist or a graph of near rows in place of all pairs, which is far quicker and
-        proves nothing. ``"auto"`` does so only where ``n_reference="auto"`` samples.
     group_by : str, int or list of them, default=None
         The columns of X, by name or position, that hold the group labels. They are then not
         features. It takes the place of `group_labels`.
-    group_limits : int, tuple, dict or str, default=None
-        The picks per group: the most as a number, or ``(least, most)`` with ``None`` for an open
-        end. Give one for all groups, or ``{label: limit}``, or for several columns
-        ``{column: limit | {label: limit}}``. Groups not named are unlimited. ``"stratified"``
-        picks exactly `n_select` rows in the groups' shares, and ``"equal"`` as evenly as their
-        sizes allow. ``"balanced"`` (⌈n_select / groups⌉) and ``"proportional"``
-        (⌈n_select × share⌉) are upper limits only.
-    class_limits : int, tuple, dict or str, default=None
+    group_limits : str, int, float, tuple or dict, default=None
+        The picks per group. ``"stratified"`` picks exactly `n_select` rows in the groups' shares,
+        and ``"equal"`` as evenly as their sizes allow. A number is the most, and a tuple is
+        ``(least, most)`` with ``None`` for an open end; a float under 1 is a share of `n_select`.
+        Give one for all groups, or ``{label: limit}``, or for several columns
+        ``{column: limit | {label: limit}}``. Groups not named are unlimited. ``{label: share}``, as
+        in ``{"F": 0.51, "M": 0.49}``, is met as nearly as whole rows allow. ``"balanced"``
+        (⌈n_select / groups⌉) and ``"proportional"`` (⌈n_select × share⌉) are upper limits only.
+    class_limits : str, int, float, tuple or dict, default=None
         The same, over the classes of `y`.
     budget : float, sequence of float or dict, default=None
         The most that the picks' `costs` may add up to, one number per column of `costs`.
     min_distance : float, default=None
         No pick is closer than this to another, or to a preselected row, by the distance of
         :meth:`score`. With ``n_select=None``, rows are picked until each is that close to a pick.
+    output : {"similarity", "rows"}, default="similarity"
+        What :meth:`transform` returns.
+    approximate : bool or "auto", default="auto"
+        Whether to search a shortlist or a graph of near rows in place of all pairs, which is far
+        quicker and proves nothing. ``"auto"`` does so above 60,000 rows, unless an exact fit is
+        linear in n or you have set `n_reference`.
+    n_reference : int, "auto" or None, default="auto"
+        `approximate` cuts the rows that are tried as picks, and this cuts the rows that they are
+        measured on, to a sample of this size. ``None`` is all of them. ``"auto"`` samples where
+        ``approximate="auto"`` takes a shortcut: 40 rows per pick, from 10,000 to 60,000, and more
+        for a shortlist.
+    n_neighbors : int, default=None
+        A row can be stood for only by itself and this many rows most like it.
+    verbose : int, default=0
+        If not 0, show progress bars.
     algorithm : str, default="repeated_greedy"
         ``"repeated_greedy"``, ``"sample_greedy"``, ``"simultaneous_greedys"``, ``"greedy"`` or
         ``"fantom"``.
@@ -134,22 +150,14 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     sample_prob : float or "auto", default="auto"
         SampleGreedy's chance of each row. ``"auto"`` is 1 / (k + 1), and 1 / k for a linear
         objective.
-    fill : bool, default=False
-        Go on picking when no row has a positive gain, until the limits allow no more.
-    refine : bool, default=False
-        Improve the picks by local search.
-    certify : bool, default=False
-        Prove a bound on the best possible value, `upper_bound_`.
-    output : {"similarity", "rows"}, default="similarity"
-        What :meth:`transform` returns.
     n_jobs : int, default=None
         SampleGreedy's restarts at a time.
         Kernel work uses as many threads as BLAS is allowed. No result depends on either.
     random_state : int, RandomState or None, default=None
         Seeds SampleGreedy and the reference sample. With ``None`` the reference sample is still
         the same each time.
-    verbose : int, default=0
-        If not 0, show progress bars.
+    certify : bool, default=False
+        Prove a bound on the best possible value, `upper_bound_`.
 
     Attributes
     ----------
@@ -467,7 +475,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         """Return the position of each row's nearest pick, as ``KMeans`` does for its centres.
 
         Distances are those of :meth:`score`. Under a precomputed or callable kernel, the nearest
-        pick is the most similar one.
+        pick is the most similar one. With ``within="groups"`` and `group_by`, it is one of the
+        row's own group; other labels are not known here.
 
         Parameters
         ----------
@@ -484,6 +493,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
     def get_weights(self, X: Any, sample_weight: Any = None) -> Floats:
         """Return how many rows of X each pick stands for. Equal picks share their rows.
+
+        A row counts for the pick that :meth:`predict` gives.
 
         Parameters
         ----------

@@ -143,7 +143,11 @@ class SubsetEstimator(SelectorWrapper):
         for_estimator = slice_per_row_params(X, for_estimator, picks)
         if self.weighted:
             for_estimator[keyword] = training_weights(
-                selector, X, y if classifies else None, weights
+                selector,
+                X,
+                y if classifies or selector.within == "classes" else None,
+                for_selector.get("group_labels"),
+                weights,
             )
         self.estimator_ = clone(self.estimator).fit(
             self._picked_columns(take_rows(X, picks), picks),

@@ -11,6 +11,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from sksubmod._input.arguments import check_weights
 from sksubmod._input.containers import n_rows
+from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
 from sksubmod._utils.types import Floats
 from sksubmod.estimators._fitted import Record, picks_of
@@ -46,13 +47,15 @@ def weights_keyword(estimator: Any) -> str:
 
 
 def training_weights(
-    selector: SubmodularSelector, X: Any, classes: Any, sample_weight: Any
+    selector: SubmodularSelector, X: Any, classes: Any, groups: Any, sample_weight: Any
 ) -> Floats:
     """The rows that each pick stands for. With `classes`, a row counts for a pick of its own class.
 
     Otherwise a rare class would get the weight of whatever lies around its few picks.
     """
     n, picks = n_rows(X), selector.indices_
+    if selector.within == "groups" and groups is not None:  # a pick stands for its group alone
+        classes = read_labels(groups, "group_labels").cells()
     if classes is None or sparse.issparse(classes) or np.size(np.asarray(classes)) != n:
         return selector.get_weights(X, sample_weight)
     weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)

@@ -128,3 +128,41 @@ def test_required_rows_go_through_shortcuts_batches_and_dask(
     np.testing.assert_array_equal(selector.subset_, X[picks])
     f = naive.facility_location(K) if objective == "auto" else naive.graph_cut(K, 5)
     assert selector.objective_value_ == pytest.approx(f(picks))
+
+
+def people():
+    sexes = np.resize(np.array(["F", "M", "F", "M", None], object), 100)
+    return pd.DataFrame({"sex": sexes, "site": list("aabb") * 25})
+
+
+def panel_counts(limits):
+    selector = SubmodularSelector(10, group_limits=limits)
+    return selector.fit(points(100), group_labels=people()).group_counts_
+
+
+def test_each_column_speaks_in_shares_or_in_rows_by_itself():
+    found = panel_counts({"sex": {"F": 0.5, "M": 0.5}, "site": {"a": 1.0, "b": 9.0}})
+    assert found["site"]["a"] <= 1
+    assert panel_counts({"sex": {"F": 1.0, "M": 0}})["sex"]["F"] == 10
+
+
+def test_missing_labels_can_have_a_share():
+    shares = people().sex.value_counts(normalize=True, dropna=False)
+    assert panel_counts({"sex": shares})["sex"] == {"F": 4, "M": 4, None: 2}
+
+
+@pytest.mark.parametrize("keys", [("f", "M"), ("Female", "Male")])
+def test_a_misspelt_share_is_refused(keys):
+    with pytest.raises(
+        ValueError, match=f"share for '{keys[0]}', which no row has, and none for 'F'"
+    ):
+        panel_counts({"sex": dict.fromkeys(keys, 0.5), "site": 6})
+
+
+def test_required_rows_that_are_too_close_are_named_before_the_shares():
+    selector, rows = (
+        SubmodularSelector(3, min_distance=9, group_limits={0: 0.5, 1: 0.5}),
+        np.arange(6),
+    )
+    with pytest.raises(ValueError, match="within min_distance=9"):
+        selector.fit(rows[:, None], group_labels=rows % 2, required=rows < 2)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn import config_context
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 
@@ -124,3 +125,11 @@ def test_within_and_shares_are_searched_and_required_is_sliced(few_digits, routi
 def test_what_it_cannot_do_is_refused_by_name(call, message):
     with pytest.raises(ValueError, match=message):
         call(points(9))
+
+
+@pytest.mark.parametrize("within", ["groups", "classes"])
+def test_training_weights_stay_within_their_cell(within):
+    rare = (np.arange(400) < 40) * 1
+    keywords = {"group_labels": rare} if within == "groups" else {}
+    model = SubsetEstimator(S(10, within=within), DummyRegressor(), weighted=True)
+    assert model.fit(points(400), rare, **keywords).estimator_.constant_ == pytest.approx(0.1)

@@ -147,7 +147,11 @@ def test_a_pickle_holds_plain_data_and_no_other_rows(digits):
     modules = {word for word in words if word.startswith("sksubmod")}
     assert modules == {"sksubmod.estimators._selector", "sksubmod.algorithms"}
     private = {name for name in vars(selector) if name.startswith("_")}
-    assert private == {"_n_rows_", "_kernel_", "_shifted_", "_usage_", "_label_columns_", "_codes_"}
+    since_format_2 = {"_compares_labels_", "_literal_", "_within_", "_steered_by_"}
+    assert private - since_format_2 == {
+        *("_n_rows_", "_kernel_", "_shifted_", "_usage_", "_label_columns_", "_codes_")
+    }
+    assert since_format_2 <= private
     assert "SubmodularSelector" in estimator_html_repr(selector)
 
 

@@ -1,0 +1,48 @@
+"""A large miniature from runs of near rows, and the warning before a long exact fit."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.exceptions import EfficiencyWarning
+from sklearn.metrics.pairwise import rbf_kernel
+
+from sksubmod import SubmodularSelector
+from sksubmod._near.runs import runs_of
+
+
+@pytest.mark.parametrize(("n", "n_runs"), [(10, 1), (10, 10), (101, 7), (1000, 999), (64, 32)])
+def test_runs_hold_each_row_once_and_are_of_one_size(n, n_runs):
+    points = np.random.default_rng(0).integers(3, size=(n, 3)).astype(np.float32)
+    runs = [set(run) for run in runs_of(points, n_runs).tolist()]
+    assert sorted(row for run in runs for row in run) == list(range(n))
+    assert set(map(len, runs)) <= {n // n_runs, -(-n // n_runs)}
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("size", [600, 2000])
+def test_it_is_far_more_like_the_whole_than_random_rows(form, size):
+    rng = np.random.default_rng(0)
+    X = rng.gamma(2, size=(3000, 4))
+    selector = SubmodularSelector(size, objective="mmd", approximate=True).fit(form(X))
+    K, picks = rbf_kernel(X, gamma=selector.gamma_), selector.indices_
+
+    def errors(rows):
+        signs = np.bincount(rows, minlength=3000) / size - 1 / 3000
+        return np.array([np.sqrt(signs @ K @ signs), np.linalg.norm(signs @ X)])
+
+    assert (selector.runs_[0].kind, len(set(picks))) == ("runs", size)
+    usual = np.mean([errors(rng.choice(3000, size, replace=False)) for _ in range(5)], axis=0)
+    assert (errors(picks) < usual / 3).all()
+    value = K[picks].sum() - selector.lam_ * K[np.ix_(picks, picks)].sum()
+    assert selector.objective_value_ == pytest.approx(value, rel=0.01)
+
+
+def test_a_long_exact_fit_says_so_first(monkeypatch):
+    monkeypatch.setattr("sksubmod._engine.fit._MOST_QUIET_ROWS", 2050)
+    X = np.random.default_rng(0).random((2100, 2))
+    with pytest.warns(EfficiencyWarning, match="approximate=True.*approximate=False") as caught:
+        SubmodularSelector(3).fit(X)
+    assert len(caught) == 1
+    for quiet in {"approximate": True}, {"approximate": False}, {"objective": "max_min"}:
+        SubmodularSelector(3, **quiet).fit(X)
+    SubmodularSelector(3).fit(X[:2050])

@@ -1,0 +1,39 @@
+"""A report as text and as a page."""
+
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sksubmod import SubmodularSelector
+
+
+@pytest.mark.parametrize("width", [8, 800])
+def test_the_text_fits_one_screen(width):
+    rng = np.random.default_rng(0)
+    names = [f"a long\nname {'x' * 200}{i}" for i in range(width)]
+    X = pd.DataFrame(rng.normal(size=(300, width)) * 1e7, columns=names)
+    selector = SubmodularSelector(20, group_limits=1).fit(X, group_labels=np.arange(300) % 100)
+    lines = str(selector.report(X)).splitlines()
+    assert len(lines) <= 45
+    assert max(map(len, lines)) <= 88
+
+
+def test_names_and_cells_stay_text():
+    tags, texts = set(), []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attrs):
+            tags.add(tag)
+
+        def handle_data(self, data):
+            texts.append(data)
+
+    X = pd.DataFrame(
+        {"<script>": ["<i>&amp;"] * 40, "&lt;": np.arange(40) % 7, "<p>": ["<u>", "<a>"] * 20}
+    )
+    selector = SubmodularSelector(4, kernel="mixed", group_by="<p>", group_limits=2).fit(X)
+    Reader().feed(selector.report(X, others={"<img>": [0, 1]})._repr_html_())
+    assert tags == {"div", "b", "table", "tr", "th", "td"}
+    assert {"<script>: <i>&amp;", "&lt;", "<p>: <u>", "<img>"} <= set(texts)

@@ -1,0 +1,185 @@
+"""A report's numbers are those of a naive computation."""
+
+import pickle
+import subprocess
+import sys
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist
+from sklearn.linear_model import Ridge
+from sklearn.metrics.pairwise import rbf_kernel
+
+from sksubmod import SubmodularSelector, SubsetEstimator
+from sksubmod.distributed._select import select
+from sksubmod.estimators._fitted import Record
+from tests.jobs import points
+
+S = SubmodularSelector
+
+
+def table(n=300):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "kind": rng.choice(list("abcdef"), n, p=[0.5, 0.2, 0.1, 0.1, 0.07, 0.03]),
+            "size": np.where(rng.random(n) < 0.1, np.nan, rng.gamma(2, size=n)),
+            "day": pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 700, n), "D"),
+            "wait": pd.to_timedelta(rng.integers(0, 3000, n), "D"),
+            "site": rng.choice(["north", "south"], n),
+            "id": [f"row {i}" for i in range(n)],
+        }
+    )
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "cosine", "laplacian", rbf_kernel])
+def test_the_picks_and_others_are_measured_as_by_hand(kernel):
+    X, metric = points(200), "cosine" if kernel == "cosine" else "euclidean"
+    selector = S(12, kernel=kernel).fit(X)
+    report = selector.report(X, others={"first": np.arange(200) < 7})
+    for name, rows in ("picks", selector.indices_), ("first", np.arange(7)):
+        distances = cdist(X, X[rows], metric).min(axis=1)
+        expected = {
+            "mean_distance": distances.mean(),
+            "distance_95": np.quantile(distances, 0.95),
+            "least_distance": pdist(X[rows], metric).min(),
+            "spread": (X[rows].std(axis=0) / X.std(axis=0)).mean(),
+            "mean_error": (abs(X[rows].mean(axis=0) - X.mean(axis=0)) / X.std(axis=0)).mean(),
+        }
+        assert {key: each[name] for key, each in report.measures.items()} == pytest.approx(expected)
+        assert report.columns[2][name] == pytest.approx(X[rows, 2].mean())
+    assert report.measures["mean_distance"]["picks"] == -selector.score(X)
+    farthest = np.argsort(-cdist(X, selector.subset_, metric).min(axis=1))
+    assert report.worst_served.tolist() == farthest[:5].tolist()
+
+
+def test_random_rows_come_to_what_other_random_rows_do():
+    X, rng = points(300), np.random.default_rng(7)
+    draws = [X[rng.choice(300, 15, replace=False)] for _ in range(300)]
+    measures = S(15).fit(X).report(X).measures
+    distance = np.mean([cdist(X, rows).min(axis=1).mean() for rows in draws])
+    error = np.mean([abs(rows.mean(axis=0) - X.mean(axis=0)) / X.std(axis=0) for rows in draws])
+    assert measures["mean_distance"]["random"] == pytest.approx(distance, rel=0.03)
+    assert measures["mean_error"]["random"] == pytest.approx(error, rel=0.1)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
+def test_a_raw_table_is_told_by_its_own_columns(convert):
+    frame = table()
+    selector = S(
+        20, kernel="mixed", column_weights={"id": 0}, group_by="site", group_limits=(3, 12)
+    )
+    report = selector.fit(convert(frame)).report(convert(frame))
+    picks, kind, size = (
+        frame.iloc[selector.indices_],
+        report.columns["kind"],
+        report.columns["size"],
+    )
+    own, whole = (each.kind.value_counts(normalize=True) for each in (picks, frame))
+    assert (kind["picks"], kind["whole"]) == (own.to_dict(), whole.to_dict())
+    assert kind["difference"] == pytest.approx(own.sub(whole, fill_value=0).abs().sum() / 2)
+    assert (kind["kinds"], kind["all_kinds"]) == (len(own), 6)
+    assert (size["picks"], size["whole"]) == pytest.approx(
+        (picks["size"].mean(), frame["size"].mean())
+    )
+    assert size["spread"] == pytest.approx(picks["size"].std(ddof=0) / frame["size"].std(ddof=0))
+    forms = {name: each["read_as"] for name, each in report.columns.items()}
+    assert [forms[name] for name in frame] == [
+        "category",
+        "number",
+        "date",
+        "seconds",
+        "group",
+        "left out",
+    ]
+    assert report.limits["north"] == {
+        "picks": (picks.site == "north").sum(),
+        "least": 3,
+        "most": 12,
+    }
+    assert pd.DataFrame(report.columns).shape[1] == 6
+    assert list(pd.DataFrame(report.measures).index) == ["picks", "random"]
+
+
+def test_sparse_rows_say_how_full_they_are():
+    X = sparse.random(200, 500, 0.02, "csr", random_state=0)
+    selector = S(10, kernel="cosine").fit(X)
+    measures = selector.report(X).measures
+    assert measures["fullness"]["picks"] == selector.subset_.nnz / 10
+    assert measures["fullness"]["random"] == pytest.approx(10, rel=0.05)
+
+
+def test_a_precomputed_kernel_goes_by_its_similarities():
+    K = rbf_kernel(points(80))
+    selector = S(5, kernel="precomputed").fit(K)
+    report, among = selector.report(K), K[np.ix_(selector.indices_, selector.indices_)]
+    assert report.measures["mean_distance"]["picks"] == -selector.score(K)
+    assert report.measures["least_distance"]["picks"] == -np.triu(among, 1).max()
+    assert "minus a similarity" in str(report)
+    with pytest.raises(ValueError, match="square"):
+        selector.report(K[:20])
+
+
+def test_within_groups_a_row_is_served_by_its_own_group():
+    frame = table()[["size", "kind", "site"]]
+    selector = S(6, kernel="mixed", group_by="site", within="groups").fit(frame)
+    assert selector.report(frame).measures["mean_distance"]["picks"] == -selector.score(frame)
+
+
+@pytest.mark.parametrize("n_select", [1, 30])
+@pytest.mark.parametrize("kernel", ["rbf", "mixed", "jaccard"])
+def test_one_pick_all_rows_and_constant_columns_give_no_warning(n_select, kernel):
+    X = np.column_stack([np.arange(30.0), np.ones(30)])
+    assert "picks of 30 rows" in str(S(n_select, kernel=kernel, fill=True).fit(X).report(X))
+
+
+def test_it_is_the_same_each_time_and_after_any_kind_of_fit():
+    X = points(400)
+    stream = S(8).partial_fit(X[:200]).partial_fit(X[200:])
+    wrapped = SubsetEstimator(S(8), Ridge()).fit(X, X[:, 0]).selector_
+    for selector in stream, wrapped, select(S(8), da.from_array(X, (100, -1))):
+        report = selector.report(X)
+        assert report.measures == pickle.loads(pickle.dumps(selector)).report(X).measures
+        assert report.measures["mean_distance"]["picks"] == -selector.score(X)
+        assert Record.of(selector).steered_by == ()
+
+
+def test_it_says_where_it_samples():
+    X = points(70_000)
+    selector = S(5).fit(X)
+    report = selector.report(X)
+    assert "sample of 50,000 rows" in " ".join(str(report).split())
+    assert report.measures["mean_distance"]["picks"] == -selector.score(X)
+
+
+@pytest.mark.parametrize(
+    ("others", "message"),
+    [
+        ([1, 2], "must be a dict"),
+        ({"random": [1]}, "uses the name"),
+        *(({"a": rows}, "row numbers from 0 to 49") for rows in ([], [50], [-1], [0.5], [True])),
+    ],
+)
+def test_bad_others_are_explained(others, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        S(3).fit(points(50)).report(points(50), others=others)
+
+
+def test_it_needs_neither_pandas_nor_matplotlib():
+    code = """
+import sys
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("pandas", "matplotlib"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent())
+import numpy as np, sksubmod
+X = np.random.default_rng(0).random((50, 3))
+print(sksubmod.SubmodularSelector(5).fit(X).report(X)._repr_html_())
+"""
+    assert b"5 picks of 50 rows" in subprocess.check_output([sys.executable, "-c", code])
