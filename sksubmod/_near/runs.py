@@ -32,18 +32,17 @@ def runs_of(points: Floats, n_runs: int) -> Indices:
     while len(firsts) <= n_runs:
         starts = firsts * n // n_runs
         places, real = _padded(starts)
-        pieces = points[order[places]]
-        pieces -= pieces.mean(axis=1, keepdims=True)
-        along = pieces[
-            np.arange(len(pieces)), np.einsum("ijk,ijk->ij", pieces, pieces).argmax(axis=1)
-        ]
-        keys = pieces @ along[:, :, None]
+        pieces = points.take(order.take(places), axis=0)
+        pieces -= np.full((1, places.shape[1]), 1 / places.shape[1], points.dtype) @ pieces
+        farthest = np.einsum("ijk,ijk->ij", pieces, pieces).argmax(axis=1)
+        keys = pieces @ pieces[np.arange(len(pieces)), farthest, :, None]
         for _ in range(2):  # power iteration, from the farthest row
             keys /= abs(keys).max(axis=1, keepdims=True) + np.float32(1e-30)
             keys = pieces @ (pieces.transpose(0, 2, 1) @ keys)
         ranks = np.where(real, keys[:, :, 0], np.inf).argsort(axis=1)
-        order = order[np.take_along_axis(places, ranks, axis=1)[real]]
-        firsts = np.union1d(firsts, (firsts[:-1] + firsts[1:]) // 2)
+        order = order.take((ranks + starts[:-1, None])[real])
+        wide = np.flatnonzero(np.diff(firsts) > 1)
+        firsts = np.insert(firsts, wide + 1, (firsts[wide] + firsts[wide + 1]) // 2)
     return order[_padded(firsts * n // n_runs)[0]]
 
 

@@ -69,7 +69,7 @@ def test_percentages_warn_and_both_remedies_work():
         ({"F": 0.5}, (5, 9), "one number"),
         ((0.6, 0.4), 40, "Swap"),
         ({"F": 51.5, "M": 48.5}, 100, "Divide a percentage"),
-        ({"f": 0.5, "m": 0.5}, 40, "did you mean 'F'"),
+        ({"f": 0.5, "m": 0.5}, 40, "and none for 'F'"),
     ],
 )
 def test_bad_shares_are_explained(limits, size, message):

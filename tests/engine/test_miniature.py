@@ -30,7 +30,7 @@ def test_it_is_far_more_like_the_whole_than_random_rows(form, size):
         signs = np.bincount(rows, minlength=3000) / size - 1 / 3000
         return np.array([np.sqrt(signs @ K @ signs), np.linalg.norm(signs @ X)])
 
-    assert (selector.runs_[0].kind, len(set(picks))) == ("runs", size)
+    assert (selector.runs_[0].name, len(set(picks))) == ("runs", size)
     usual = np.mean([errors(rng.choice(3000, size, replace=False)) for _ in range(5)], axis=0)
     assert (errors(picks) < usual / 3).all()
     value = K[picks].sum() - selector.lam_ * K[np.ix_(picks, picks)].sum()

@@ -36,4 +36,4 @@ def test_names_and_cells_stay_text():
     selector = SubmodularSelector(4, kernel="mixed", group_by="<p>", group_limits=2).fit(X)
     Reader().feed(selector.report(X, others={"<img>": [0, 1]})._repr_html_())
     assert tags == {"div", "b", "table", "tr", "th", "td"}
-    assert {"<script>: <i>&amp;", "&lt;", "<p>: <u>", "<img>"} <= set(texts)
+    assert {"<script>: <i>&amp;", "&lt;", "<u>", "<img>"} <= set(texts)

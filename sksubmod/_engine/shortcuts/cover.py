@@ -9,6 +9,7 @@ from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, measured
 from sksubmod._engine.shortcuts.graph import Graph, search_graph
+from sksubmod._engine.shortcuts.narrow import condensed, is_narrow, polish_on_samples
 from sksubmod._engine.shortcuts.polish import polish
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
 from sksubmod._engine.shortcuts.widening import (
@@ -41,6 +42,7 @@ class Cover:
         self._held = np.ones(len(weights))  # under these kernels, a row's similarity to itself
         free, fixed = np.flatnonzero(~rows.preselected), np.flatnonzero(rows.preselected)
         self._held[free] = near.cover(free, fixed)
+        self._narrow = is_narrow(task, near, rows, weights)
 
     def pick(self, n_picks: int) -> Outcome:
         """Search for about so many picks, move them to better rows, and measure their gains."""
@@ -48,7 +50,11 @@ class Cover:
         (solution, n_reference, method, *_), graph, uneven = self.search(n_picks)
         picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
         roomy = len(weights) >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_picks
-        if len(picks) and (task.settings.search.refine or roomy or uneven) and not task.thins(rows):
+        if len(picks) and self._narrow and method == "shortlist":
+            picks = polish_on_samples(near, rows, picks)
+        elif (
+            len(picks) and (task.settings.search.refine or roomy or uneven) and not task.thins(rows)
+        ):
             spacing = spacing_of(task.settings, near.X, rows.preselected)
             picks = polish(near, rows, picks, self._held, weights, bonus / unit, spacing, uneven)
             graph = None
@@ -81,9 +87,13 @@ class Cover:
             solution, graph = _on_graph(task, near, rows, reference, self._held, n_picks)
             whole = graph if len(graph.found) == len(weights) else None
             return Outcome(solution, len(reference.rows), "neighbors"), whole, graph.uneven
+        tried = rows
+        if self._narrow:
+            tried = replace(rows, candidates=reference.spread_over(len(weights)) > 0)
+            reference = condensed(reference, near.points, n_members)
         points = near.points[reference.rows]
         centres = Centres.of(near.projection, points, reference.weights, n_members)
-        listed = centres.shortlist(near.X, near.points, rows, n_picks)
+        listed = centres.shortlist(near.X, near.points, tried, n_picks)
         # Or else the luck of being in the sample, and so counting for several rows, would win.
         fair = including(reference, listed, weights) if reference.sampled else reference
         solution = on_shortlist(task, near.X, rows, fair, listed)

@@ -1,6 +1,7 @@
 """A large miniature: one row from each run of near rows, so chosen that their errors cancel.
 
-The errors are those of the column means, and of the kernel's mean in Nyström features.
+The errors are those of the column means, and of the kernel's mean: from afar in Nyström features,
+and among neighbouring runs exactly.
 """
 
 from typing import Any
@@ -21,11 +22,14 @@ from sksubmod.algorithms._solution import Solution
 from sksubmod.kernels._moments import column_moments
 
 _LEAST_PICKS = 513
-_LANDMARKS = 300
+_LANDMARKS = 150
+_COLUMN_WEIGHT = 0.6  # their length beside the kernel's features, whose length is up to 1
+_ROWS_PER_PATCH = 256
+_MOST_OPTIONS = 32  # the rows of a run that are tried
 _LEAST_EIGENVALUE = 1e-5  # of the greatest
 _MOST_COLUMNS = 128  # more are matched on the map
 _ROWS_PER_REGION = 2**15
-_SWEEPS = 3
+_SWEEPS = 2
 
 
 def suits_runs(task: Task, rows: RowFacts, weights: Floats) -> bool:
@@ -56,10 +60,8 @@ class _Features:
         self.n_kernel = int(kept.sum())
         self._columns = near.X if near.X.shape[1] <= _MOST_COLUMNS else near.points
         moments = column_moments(self._columns)
-        self._mean, self._scale = (
-            moments.mean,
-            inverse(np.sqrt(moments.variance * len(moments.mean))),
-        )
+        self._mean = moments.mean
+        self._scale = _COLUMN_WEIGHT * inverse(np.sqrt(moments.variance * len(moments.mean)))
         first, second = sample[:512], sample[512:1024]
         products = self(first)[:, : self.n_kernel] @ self(second)[:, : self.n_kernel].T
         self.missed = float((self._against(near.X[first], near.X[second]) - products).mean())
@@ -67,6 +69,18 @@ class _Features:
     def _against(self, rows: Matrix, others: Matrix) -> Floats:
         formula, n = self._near.formula(stack_rows([rows, others])), rows.shape[0]
         return formula.block(np.arange(n), formula.operand(np.arange(n, formula.n)))
+
+    def missed_in(self, runs: Indices, features: Floats) -> list[Floats]:
+        """The kernel less the features' products, within each patch of neighbouring runs."""
+        formula, length = self._near.formula(self._near.X[runs.ravel()]), runs.shape[1]
+        own = features.reshape(runs.size, -1)[:, : self.n_kernel]
+
+        def work(part: slice) -> Floats:
+            rows = np.arange(part.start, part.stop)
+            block = formula.block(rows, formula.operand(rows)).astype(np.float32, copy=False)
+            return block - own[part] @ own[part].T
+
+        return run_tasks(work, slices(runs.size, length * max(1, _ROWS_PER_PATCH // length)))
 
     def __call__(self, rows: Indices) -> Floats:
         features = np.empty((len(rows), self.n_kernel + len(self._mean)), np.float32)
@@ -93,7 +107,11 @@ def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
             features = features_of(runs.ravel()).reshape(*runs.shape, -1)
             sums = features.sum(axis=(0, 1), dtype=float)
             sums -= features[runs[:, -1] == runs[:, -2], -1].sum(axis=0, dtype=float)
-            places, error = _cancel(features, error - sums * size / n)
+            stride = -(-runs.shape[1] // _MOST_OPTIONS)
+            runs, features = runs[:, ::stride], np.ascontiguousarray(features[:, ::stride])
+            places, error = _cancel(
+                features, features_of.missed_in(runs, features), error - sums * size / n
+            )
             picks.append(runs[np.arange(n_runs), places])
             chosen.append(features[np.arange(n_runs), places, : features_of.n_kernel])
             total += sums[: features_of.n_kernel]
@@ -116,17 +134,35 @@ def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
     )
 
 
-def _cancel(features: Floats, start: Floats) -> tuple[Indices, Floats]:
-    """A place in each run, such that their features and `start` add up to little; and that sum."""
+def _cancel(features: Floats, missed: list[Floats], start: Floats) -> tuple[Indices, Floats]:
+    """A place in each run, such that their features and `start` add up to little; and that sum.
+
+    `missed` has what the features miss of the kernel within each patch of runs. It counts too.
+    """
+    n_runs, length, _ = features.shape
     means, halves = features.mean(axis=1), np.einsum("ijk,ijk->ij", features, features) / 2
     error = (start + means.sum(axis=0, dtype=float)).astype(np.float32)
-    held, places = list(means), [0] * len(features)
-    turns = np.random.default_rng(0).permutation(len(features)).tolist()
+    # An unsettled run counts as its mean. `rises` says how taking a place alters others' costs.
+    costs, rises = halves.ravel(), []
+    spans = slices(len(costs), len(missed[0]))
+    for span, block in zip(spans, missed, strict=True):
+        by_run = block.reshape(-1, length, len(block))
+        own = np.arange(len(by_run))
+        inner = by_run.reshape(len(own), length, len(own), length)[own, :, own]
+        costs[span] += block.diagonal() / 2 - inner.mean(axis=2).ravel()
+        by_run -= by_run.mean(axis=1, keepdims=True)
+        by_run.reshape(len(own), length, len(own), length)[own, :, own] = 0
+        rises += [(costs[span], each) for each in by_run]
+    held, places = list(means), [-1] * n_runs
+    turns = np.random.default_rng(0).permutation(n_runs).tolist()
     for _ in range(_SWEEPS):
         for run in turns:
             error -= held[run]
-            options = features[run]
-            place = places[run] = (options.dot(error) + halves[run]).argmin()
-            held[run] = options[place]
+            options, before = features[run], places[run]
+            place = (options.dot(error) + halves[run]).argmin()
+            if place != before:
+                patch, rise = rises[run]
+                patch += rise[place] if before < 0 else rise[place] - rise[before]
+                places[run], held[run] = place, options[place]
             error += held[run]
     return np.array(places), error

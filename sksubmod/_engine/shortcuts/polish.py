@@ -28,13 +28,14 @@ def polish(
     held: Floats,
     weights: Floats,
     bonus: Floats,
-    spacing: Spacing | None,
-    far: bool,
+    spacing: Spacing | None = None,
+    far: bool = False,
+    n_steps: int | None = None,
 ) -> Indices:
     """A pick gives way only to a row of the same groups that costs no more, so all limits hold."""
     picks, everyone = picks.copy(), np.arange(len(weights))
     marks, costs = rows.constraint.marks(), rows.constraint.cost_shares()
-    for _ in range(_MOST_STEPS):
+    for _ in range(n_steps or _MOST_STEPS):
         before, order = picks.copy(), np.argsort(picks)
         found, values = near.search(everyone, picks[order], 1, far=far)
         cells, best = order[found[:, 0]], values[:, 0]
@@ -50,7 +51,7 @@ def polish(
         gained = sum(run_tasks(step.improve, step.tasks(), "Polish"))
         if spacing:
             _keep_apart(spacing, before, picks)
-        if gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
+        if not n_steps and gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
             break
     return picks
 
@@ -94,7 +95,7 @@ class _Step:
         near, picks = self._near, self._picks[slots]
         rows = self._order[self._starts[slots.start] : self._starts[slots.stop]]
         stride = 1 + len(rows) // _MOST_ROWS_PER_CELL
-        rows = np.union1d(rows[::stride], picks)
+        rows = np.sort(rows) if stride == 1 else np.union1d(rows[::stride], picks)
         cells, X, n = self._cells[rows] - slots.start, near.X[rows], len(rows)
         if near.similarity.metric == "cosine":
             X = unit_rows(X)
