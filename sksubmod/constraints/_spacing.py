@@ -13,6 +13,7 @@ from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint, LimitState
 
 _LEAST_ROWS_TO_SCREEN = 256
+_ROWS_PER_CALL = 100  # reading the fixed rows costs as much as comparing so many with them
 
 
 class Spacing(BaseConstraint):
@@ -34,6 +35,7 @@ class Spacing(BaseConstraint):
         if cells is not None:
             self._measure = partial(within_cells, self._measure, cells)
         self._barred: Mask | None = None  # by the fixed rows
+        self._n_asked = 0
 
     def duplicates(self, members: Indices) -> Duplicates:
         """For each other row, one of `members` that bars it."""
@@ -51,15 +53,25 @@ class Spacing(BaseConstraint):
 
     def resume(self, picks: Indices) -> LimitState:
         nearest = Nearest(self._measure, self.n, np.arange(self.n), self.distance)
-        if len(self._fixed) >= _LEAST_ROWS_TO_SCREEN:
-            if self._barred is None:
-                self._barred = self.duplicates(self._fixed).of >= 0
-            nearest.settled[self._barred] = nearest.settled[self._fixed] = 0
-        else:
-            picks = np.concatenate([self._fixed, picks])
-        for row in picks.tolist():
+        many = len(self._fixed) >= _LEAST_ROWS_TO_SCREEN
+        for row in (picks if many else np.concatenate([self._fixed, picks])).tolist():
             nearest.add(row)
-        return _State(nearest, self.distance)
+        return _ManyFixed(nearest, self) if many else _State(nearest, self.distance)
+
+    def barred(self, rows: Indices) -> Mask:
+        """By the fixed rows. A few are measured as they are asked about, and then all at once."""
+        self._n_asked += len(rows) + _ROWS_PER_CALL
+        if self._barred is None and self._n_asked < self.n / 2:
+            return self._measure(rows, self._fixed) < self.distance
+        if self._barred is None:
+            barred = self.duplicates(self._fixed).of >= 0
+            barred[self._fixed] = True
+            self._barred = barred
+        return self._barred[rows]
+
+    def known_barred(self, rows: Indices) -> Mask:
+        """The same, as far as it is known."""
+        return np.zeros(len(rows), dtype=bool) if self._barred is None else self._barred[rows]
 
     def distances(self, rows: Indices, target: int) -> Floats:
         """How far each of `rows` is from `target`."""
@@ -79,3 +91,18 @@ class _State(LimitState):
 
     def add(self, row: int) -> None:
         self._nearest.add(row)
+
+
+class _ManyFixed(_State):
+    def __init__(self, nearest: Nearest, spacing: Spacing) -> None:
+        super().__init__(nearest, spacing.distance)
+        self._spacing = spacing
+
+    def feasible(self, candidates: Indices) -> Mask:
+        return super().feasible(candidates) & ~self._spacing.barred(candidates)
+
+    def screen(self, candidates: Indices) -> Mask:
+        return super().feasible(candidates) & ~self._spacing.known_barred(candidates)
+
+    def admits(self, row: int) -> bool:
+        return not self._spacing.barred(np.array([row]))[0]

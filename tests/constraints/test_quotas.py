@@ -424,3 +424,14 @@ def test_a_presolve_that_answers_nonsense_is_not_believed(monkeypatch, nonsense)
     tags = [{"a", "b"}, {"b", "c"}, {"a", "c"}]  # each tag exactly once would take 1.5 rows
     with pytest.raises(ValueError, match=IMPOSSIBLE):
         SubmodularSelector(3, group_limits=(1, 1)).fit(np.eye(3), group_labels=tags)
+
+
+def test_ten_tags_to_a_row_keep_their_shares_and_most_of_the_lead_over_random_rows():
+    rng = np.random.default_rng(0)
+    X, tags = rng.normal(size=(1200, 5)), rng.random((1200, 60)).argsort(axis=1) < 10
+    selector = SubmodularSelector(100, group_limits="stratified").fit(X, group_labels=tags)
+    assert len(selector.indices_) == 100
+    assert abs(tags[selector.indices_].sum(axis=0) - 100 * tags.mean(axis=0)).max() < 1
+    random = SubmodularSelector(100).fit(X, candidates=np.arange(1200) < 100).objective_value_
+    free = SubmodularSelector(100).fit(X).objective_value_
+    assert selector.objective_value_ - random > 0.3 * (free - random)

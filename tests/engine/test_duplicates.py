@@ -129,3 +129,15 @@ def test_dask_keeps_the_rows_that_one_machine_does(objective, keyword):
     np.testing.assert_array_equal(spread.subset_, selector.subset_)
     held = np.flatnonzero(keywords.get("preselected", []))
     assert_matched(spread, cdist(X, X), 0.3, held)
+
+
+@pytest.mark.parametrize("least", [0.05, 0.4])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"refine": True}, {"objective": "mmd"}, {"approximate": True}, {"objective": "log_det"}],
+)
+def test_picks_keep_their_distance_from_many_preselected_rows(settings, least):
+    X, held = np.random.default_rng(0).normal(size=(3000, 3)), np.arange(3000) < 600
+    picks = S(15, min_distance=least, **settings).fit(X, preselected=held).subset_
+    assert len(picks) == 15
+    assert cdist(picks, X[held]).min() >= least

@@ -1,4 +1,4 @@
-"""A large miniature from runs of near rows, and the warning before a long exact fit."""
+"""The shortcuts that go by runs of near rows, and the warning before a long exact fit."""
 
 import numpy as np
 import pytest
@@ -46,3 +46,11 @@ def test_a_long_exact_fit_says_so_first(monkeypatch):
     for quiet in {"approximate": True}, {"approximate": False}, {"objective": "max_min"}:
         SubmodularSelector(3, **quiet).fit(X)
     SubmodularSelector(3).fit(X[:2050])
+
+
+def test_a_narrow_table_loses_little_to_its_samples():
+    X = np.random.default_rng(0).gamma(1.5, size=(12_000, 4)).astype(np.float32)
+    quick, exact = (SubmodularSelector(20, approximate=each).fit(X) for each in (True, False))
+    value = rbf_kernel(X, quick.subset_, gamma=quick.gamma_).max(axis=1).sum(dtype=float)
+    assert quick.objective_value_ == pytest.approx(value, rel=1e-4)
+    assert value > 0.998 * exact.objective_value_

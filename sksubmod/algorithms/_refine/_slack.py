@@ -52,7 +52,8 @@ class Slack:
         """Whether each of `rows` is far enough from the picks that stay."""
         kept = np.ones(len(rows), dtype=bool)
         for spacing in self._spacings:
-            kept &= self._oracle.screen(spacing.resume(staying), rows)
+            self._oracle.n_independence_calls += len(rows)
+            kept &= spacing.resume(staying).feasible(rows)
         return kept
 
     def swap(self, row: int, leaving: int) -> None:

@@ -29,6 +29,7 @@ from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Require
 _EFFORT = 20_000
 _EFFORT_PER_CALL = 200  # and one more for each kind
 _MOST_NODES = 200
+_KINDS_PER_TRY = 10  # where they are tangled, the solver is too slow, and exchanges are counted
 
 
 class Completable(BaseConstraint):
@@ -134,7 +135,7 @@ class _State(LimitState):
         self._counts_decide = counts_decide
         self._reserve = None if reserve is None else reserve.copy()
         self._trial: tuple[int, Indices] | None = None  # a kind, and the reserve that goes with it
-        self._effort = _EFFORT
+        self._effort, self._tries = _EFFORT, len(kinds.sizes) // _KINDS_PER_TRY
         self._open: Any = None  # by pattern
         self._n_free_adds = 0  # so many rows can be added before a partition could become tight
         self._review()
@@ -199,10 +200,15 @@ class _State(LimitState):
         needs, kinds, reserve = self._needs, self._kinds, self._completion()
         if reserve[kind]:
             return True
+        counted = kinds.tangled and most_nodes is not None
+        if counted and self._tries <= 0:
+            return False
         gap = deepcopy(self._gap)
         self._advance(gap, kind)
         amounts = exchange(needs, kinds, gap, reserve)
-        if amounts is None and (most_nodes is None or self._effort > 0):
+        if counted:
+            self._tries -= 3 if amounts is None else 1
+        elif amounts is None and (most_nodes is None or self._effort > 0):
             self._effort -= _EFFORT_PER_CALL + int(np.count_nonzero(self._open[kinds.pattern]))
             amounts = solve(needs, kinds, gap, most_nodes)
         self._trial = None if amounts is None else (kind, amounts)

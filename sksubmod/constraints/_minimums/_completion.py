@@ -12,6 +12,7 @@ from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 
 MOST_SECONDS = 20  # for one integer program
+_MOST_SWAPS = 30  # and more for each seat that is empty
 _MOST_LEAVING, _MOST_ENTERING = 32, 2048  # the kinds that one exchange looks at
 
 
@@ -46,6 +47,8 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
     n_steps = 16 + 2 * int(np.maximum(gap.least - counts, counts - gap.most).clip(0).sum())
     # No completion has a row of a full group, and late in a run most kinds are in one.
     usable = np.append(gap.most, 1)[kinds.groups].min(axis=1)[kinds.pattern] > 0
+    if kinds.tangled:
+        return _swaps(kinds, gap, amounts, np.flatnonzero(usable))
     for _ in range(n_steps):
         under, over = counts < gap.least, counts > gap.most
         if not (under.any() or over.any() or (spent > gap.money).any()):
@@ -94,6 +97,36 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
                 groups = kinds.groups[kinds.pattern[kind]]
                 counts[groups[groups < n_groups]] += sign
                 spent = spent + sign * kinds.costs[kind]
+    return None
+
+
+def _swaps(kinds: Kinds, gap: Gap, amounts: Indices, usable: Indices) -> Indices | None:
+    """`exchange` where a swap that mends some groups breaks others.
+
+    Nearly all pairs are tried, and the best is made even if it is no gain. A group that stays
+    broken then weighs more (the breakout method of Morris, 1993).
+    """
+    counts, weights = kinds.counts(amounts), np.ones(len(gap.least), np.float32)
+    table = kinds.table
+    for _ in range(_MOST_SWAPS + 6 * max(0, int((gap.least - counts).max()) - 1)):
+        under, over = counts < gap.least, counts > gap.most
+        if not (under.any() or over.any()):
+            return amounts
+        more = weights * ((counts >= gap.most).astype(np.float32) - under)
+        less = weights * ((counts <= gap.least).astype(np.float32) - over)
+        leaving, entering = np.flatnonzero(amounts), usable[(amounts < gap.stock)[usable]]
+        leaving = np.append(leaving[greatest(-(table[leaving] @ less), 128)], -1)
+        entering = np.append(entering[greatest(-(table @ more)[entering], 512)], -1)
+        out, into = table[leaving], table[entering]
+        changes = (more - out * (less + more)) @ into.T + (out @ less)[:, None]
+        changes[-1, -1] = np.inf
+        i, j = np.unravel_index(changes.argmin(), changes.shape)
+        if changes[i, j] >= 0:
+            weights += 0.5 * (under | over)
+        for kind, sign in (leaving[i], -1), (entering[j], 1):
+            if kind >= 0:
+                amounts[kind] += sign
+                counts += sign * table[kind].astype(np.intp)
     return None
 
 

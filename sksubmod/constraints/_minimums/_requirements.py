@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import fsum
 from typing import Any
 
@@ -180,3 +181,15 @@ class Kinds:
         ground = np.flatnonzero(self.of_row >= 0)
         kinds = self.of_row[ground]
         return ground[ranks_within(kinds, np.arange(len(kinds))) < amounts[kinds]]
+
+    @cached_property
+    def tangled(self) -> bool:
+        """Whether there are many kinds, each in many groups, as with ten tags a row; and no costs."""
+        n_entries = len(self.sizes) * self.membership.shape[1]
+        many = self.groups.shape[1] > 7 and len(self.sizes) > 1000
+        return many and n_entries <= 2**24 and not self.costs.shape[1]
+
+    @cached_property
+    def table(self) -> Floats:
+        """Each kind's groups as 0 and 1, and a last row for no kind."""
+        return np.pad(self.membership[self.pattern].astype(np.float32).toarray(), [(0, 1), (0, 0)])
