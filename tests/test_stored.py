@@ -230,3 +230,14 @@ def test_a_stored_request_still_routes_its_alias(monkeypatch):
         pipeline = make_pipeline(clone(load("set_fit_request")))
         pipeline.fit(X, y, site=keywords["group_labels"])
     assert pipeline[0].indices_.tolist() == EXPECTED["set_fit_request"]["attributes"]["indices_"]
+
+
+@every_pickle
+def test_it_gives_a_report(name):
+    estimator, (X, _, _) = load(name), cases.inputs(name)
+    selector = getattr(estimator, "selector_", estimator)
+    if isinstance(estimator, sksubmod.SubmodularFeatureSelector):
+        X = np.random.default_rng(0).normal(size=(X.shape[1], selector.n_features_in_))
+    report = selector.report(X)
+    assert report.measures["mean_distance"]["picks"] == pytest.approx(-selector.score(X))
+    assert f"{len(selector.indices_)} picks" in str(report)

@@ -33,6 +33,7 @@ def _row(name: str, n: int, n_classes: int, size: int, objective: str) -> list[s
     if "one row" in name:
         y[y == 0], y[0] = 1, 0
     selector = SubmodularSelector(size, objective=objective, within="classes")
+    selector.set_params(n_jobs=2 if n_classes > 1000 else None)
     seats = selector.fit(X, y).class_counts_
     members = np.split(np.argsort(y, kind="stable"), np.bincount(y).cumsum()[:-1])
 
@@ -44,6 +45,7 @@ def _row(name: str, n: int, n_classes: int, size: int, objective: str) -> list[s
     turns = [(_timed(lambda: selector.fit(X, y)), _timed(loop)) for _ in range(1 + 2 * (n < 1e5))]
     (ours, busy), (theirs, _) = np.median(turns, axis=0)
     figures = f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}", f"{busy / ours:.1f}"
+    figures = (*figures[:3], "n_jobs=2") if selector.n_jobs else figures
     return [f"{size:,} of {n:,} rows, {name}", objective, *figures]
 
 

@@ -177,9 +177,7 @@ class Task:
             better = larger or again.value > solution.value + solution.noise
             problem, chosen = (finer, again) if better else (problem, solution)
             solution = summarise(chosen, [solution, again], chosen.ratio)
-        solution = with_head(
-            problem, rows, search.complete(problem, solution, thorough=not self.in_cell)
-        )
+        solution = with_head(problem, rows, search.complete(problem, solution))
         bound = certified(problem, solution) if certify else None
         method = "reference_sample" if reference.sampled else None
         return Outcome(solution, len(reference.rows), method, bound)

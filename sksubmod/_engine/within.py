@@ -5,9 +5,11 @@ and the shortcuts first give each cell its seats. If no limit crosses the cells,
 of its own.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
@@ -17,9 +19,10 @@ from sksubmod._engine.seats import seats_by_cell
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.task import Outcome, Task, certified, refuse_proof, with_head
 from sksubmod._near.cells import by_cell
+from sksubmod._utils.jobs import Code, run_jobs
 from sksubmod._utils.linalg import spread_rows
 from sksubmod._utils.progress import progress, verbosity
-from sksubmod._utils.threads import run_uneven
+from sksubmod._utils.threads import run_uneven, slices
 from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._result import Run
@@ -30,6 +33,7 @@ from sksubmod.constraints._quotas import joined
 from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives._blocks import Blocks
 
+_TILES_WORTH_SWAPS = 100  # swaps hold the GIL, so a cell must be so much larger for a thread
 _MOST_ROUNDS = 5  # of handing on the seats that a cell could not fill
 
 
@@ -150,9 +154,7 @@ class _Cells:
                 np.errstate(under="ignore"),
                 verbosity(False),
             ):
-                outcome = pick(task, X, own, task.reference(own))
-            tick()
-            return outcome
+                return pick(task, X, own, task.reference(own))
 
         needed = np.bincount(self._of_row[rows.required], minlength=n_cells) > 0
         for _ in range(_MOST_ROUNDS):
@@ -167,8 +169,7 @@ class _Cells:
                 (seats != had) & ~full & ((seats > 0) | needed | (had > 0))
             ).tolist()
             had[due] = seats[due]
-            with progress("Cells", len(due)) as tick:
-                fits = run_uneven(lambda i, due=due: fit(due[i]), self._pairs[due])  # type: ignore[misc]
+            fits = self._run(fit, due, int(seats[due].sum()))
             outcomes.update(zip(due, fits, strict=True))
             runs += [run for each in fits for run in each.solution.runs]
             short = [c for c in due if len(outcomes[c].solution.indices) < seats[c]]
@@ -178,6 +179,29 @@ class _Cells:
                 usable[self._members[cell]] = False
                 usable[self._members[cell][outcomes[cell].solution.indices]] = True
         return self._merged(outcomes, runs), had.clip(0)
+
+    def _run(self, fit: Callable[[int], Outcome], due: list[int], n_picks: int) -> list[Outcome]:
+        """Large cells keep the threads busy. Small ones hold the GIL, so only `n_jobs` helps."""
+        task, search = self._task, self._task.settings.search
+        if (n_jobs := min(effective_n_jobs(search.n_jobs), len(due))) > 1:
+            own = callable(task.similarity.kernel) or any(map(callable, task.objective.terms))
+            parts = run_jobs(
+                lambda cells: list(map(fit, cells)),
+                [due[part] for part in slices(len(due), -(-len(due) // (4 * n_jobs)))],
+                n_jobs,
+                code=Code.CALLS_USER if own else Code.BUILT_IN,
+                n_steps=n_picks * (1 + 4 * search.refine),
+                label="Cells",
+            )
+            return [outcome for part in parts for outcome in part]
+
+        def work(position: int) -> Outcome:
+            outcome = fit(due[position])
+            tick()
+            return outcome
+
+        with progress("Cells", len(due)) as tick:
+            return run_uneven(work, self._pairs[due] / (_TILES_WORTH_SWAPS if search.refine else 1))
 
     def _merged(self, outcomes: dict[int, Outcome], runs: list[Run]) -> Outcome:
         """The cells' picks, each in its own order, and the greater gains first."""

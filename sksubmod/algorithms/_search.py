@@ -38,16 +38,12 @@ class Search:
         """The algorithm alone."""
         return ALGORITHMS[self.algorithm](problem, self)
 
-    def complete(self, problem: Problem, solution: Solution, *, thorough: bool = True) -> Solution:
+    def complete(self, problem: Problem, solution: Solution) -> Solution:
         """The stages after the algorithm."""
         solution = meet_minimums(problem, solution)
         if self.fill and not _is_thinned(problem, solution):
             solution = extend(problem, solution, "fill", fill=True)
-        return (
-            refine(problem, solution, fill=self.fill, thorough=thorough)
-            if self.refine
-            else solution
-        )
+        return refine(problem, solution, fill=self.fill) if self.refine else solution
 
 
 def _is_thinned(problem: Problem, solution: Solution) -> bool:

@@ -151,7 +151,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         SampleGreedy's chance of each row. ``"auto"`` is 1 / (k + 1), and 1 / k for a linear
         objective.
     n_jobs : int, default=None
-        SampleGreedy's restarts at a time.
+        SampleGreedy's restarts at a time, or under `within` the classes or groups.
         Kernel work uses as many threads as BLAS is allowed. No result depends on either.
     random_state : int, RandomState or None, default=None
         Seeds SampleGreedy and the reference sample. With ``None`` the reference sample is still

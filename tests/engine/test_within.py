@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import sparse
 from sklearn import config_context
 from sklearn.dummy import DummyRegressor
@@ -133,3 +134,13 @@ def test_training_weights_stay_within_their_cell(within):
     keywords = {"group_labels": rare} if within == "groups" else {}
     model = SubsetEstimator(S(10, within=within), DummyRegressor(), weighted=True)
     assert model.fit(points(400), rare, **keywords).estimator_.constant_ == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_n_jobs_changes_no_pick(backend):
+    X, y = points(300), np.arange(300) % 30
+    alone = S(60, objective="mmd", within="classes").fit(X, y)
+    with parallel_config(backend):
+        shared = S(60, objective="mmd", within="classes", n_jobs=2).fit(X, y)
+    assert shared.indices_.tolist() == alone.indices_.tolist()
+    assert shared.n_oracle_calls_ == alone.n_oracle_calls_

@@ -22,15 +22,12 @@ from sksubmod.objectives._core import core_of
 _MOST_ROWS_BY_SIZE, _MOST_ROWS_BY_LIMITS = 300, 2000
 
 
-def refine(problem: Problem, solution: Solution, *, fill: bool, thorough: bool = True) -> Solution:
-    """Return a set at least as good; with `fill`, also at least as large, and still maximal.
-
-    Unless `thorough`, direct swaps are enough where there are any.
-    """
+def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
+    """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
     oracle = Oracle(problem)
     swapped = _swapped(problem, oracle, solution) if len(solution.indices) else None
     picks = solution.indices if swapped is None else swapped
-    if swapped is None or (thorough and _needs_more_than_swaps(problem, len(picks), fill)):
+    if swapped is None or _needs_more_than_swaps(problem, len(picks), fill):
         picks = search_by_refills(problem, oracle, picks, fill)
 
     # Gains are reported in the order of the picks, so build the set once more.

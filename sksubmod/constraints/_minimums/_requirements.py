@@ -184,7 +184,7 @@ class Kinds:
 
     @cached_property
     def tangled(self) -> bool:
-        """Whether there are many kinds, each in many groups, as with ten tags a row; and no costs."""
+        """Whether there are no costs, and many kinds in many groups, as with ten tags a row."""
         n_entries = len(self.sizes) * self.membership.shape[1]
         many = self.groups.shape[1] > 7 and len(self.sizes) > 1000
         return many and n_entries <= 2**24 and not self.costs.shape[1]
