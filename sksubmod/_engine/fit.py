@@ -68,7 +68,7 @@ class Fit(NamedTuple):
             "relevance": rows.relevance is not None,
             "sample_weight": rows.weights is not None,
             "candidates": (rows.candidates | rows.preselected).mean() < 0.9,
-            "preselected rows": rows.owned.any(),
+            "preselected rows": rows.owned.sum() > 0.1 * len(result.indices),
             "required rows": rows.n_required > 0.1 * len(result.indices),
         }
         steered_by = tuple(name for name, steers in steering.items() if steers)

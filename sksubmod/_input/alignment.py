@@ -102,7 +102,8 @@ def _has_task(collection: Any, pattern: str) -> bool:
     keys = (
         key
         for key, task in graph.items()
-        if any(kind.__name__ in ("Task", "tuple") for kind in type(task).__mro__)
+        if any(kind.__name__ == "Task" for kind in type(task).__mro__)
+        or (type(task) is tuple and task and callable(task[0]))
     )
     names = {str(key[0] if isinstance(key, tuple) else key) for key in keys}
     return any(re.match(pattern, name) for name in names)

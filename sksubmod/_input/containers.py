@@ -60,13 +60,24 @@ def plain_arrow(data: Any) -> Any:
         views = {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}
         return views.get(str(kind), kind)
 
+    def cast(column: Any) -> Any:
+        try:
+            return column if plain(column.type) == column.type else column.cast(plain(column.type))
+        except NotImplementedError:  # before pyarrow 18
+            kind = plain(column.type)
+            values = kind.value_type if arrow.types.is_dictionary(kind) else kind
+            cells = arrow.chunked_array([arrow.array(column.to_pylist(), values)])
+            return cells if values == kind else cells.dictionary_encode().cast(kind)
+
     if not hasattr(data, "schema"):
-        return data if plain(data.type) == data.type else data.cast(plain(data.type))
+        return cast(data)
     fields = [field.with_type(plain(field.type)) for field in data.schema]
     return (
         data
         if fields == list(data.schema)
-        else data.cast(arrow.schema(fields, data.schema.metadata))
+        else arrow.table(
+            list(map(cast, data.columns)), schema=arrow.schema(fields, data.schema.metadata)
+        )
     )
 
 

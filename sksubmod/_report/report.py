@@ -94,6 +94,8 @@ def make_report(
             + f" Pass {' and '.join(missing)} to report to have it judged."
             * bool(asks)
         )
+    elif lost and subject.facts["objective"] == "max_min":
+        notes.append("'max_min' seeks the extremes. If you want those, such losses are the price.")
     return Report(
         subject.facts | {"judged": not (lost and causes)},
         measures,

@@ -44,7 +44,7 @@ class Section(NamedTuple):
 
 def sections_of(report: Any) -> list[Section]:
     """The parts that have something to say."""
-    verdict = report.verdict or ["Random rows do no better in any way that is measured here."]
+    verdict = report.verdict or ["Random rows are not clearly better in any way measured here."]
     sections = [
         Section("", [], [_fit(report.fit)]),
         Section(

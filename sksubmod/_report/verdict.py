@@ -26,7 +26,7 @@ _FAULTS = {
     "least_distance": "Two picks are closer than any two random rows: {} against {}.",
     "kinds": "The picks look alike: they show {} kinds, and random rows {}.",
     "spread": "The picks' numbers have {} of the whole's spread, and random rows' {}.",
-    "fullness": "The picks are short: they have {} entries each, and random rows {}.",
+    "fullness": "The picks are {2}: they have {0} entries each, and random rows {1}.",
 }
 _LEAST_DIFFERENCE = {"share_error": 0.02, "mean_error": 0.05}  # less harms no one
 _LEAST_IN_ONE_COLUMN = {"share_error": 0.15, "mean_error": 0.5}
@@ -38,6 +38,8 @@ def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
     for name, (sign, margin) in _WORSE.items():
         if name not in picks.measures or np.isnan(own := picks.mean(name)):
             continue
+        if name == "fullness" and own > 1.5 * random.mean(name):
+            sign = 1
         draws = sign * random.measures[name][~np.isnan(random.measures[name])]
         rare = len(draws) and sign * own > np.quantile(draws, 0.975)
         gap = sign * (own - (usual := random.mean(name)))
@@ -68,7 +70,10 @@ def sentences(
     for name in names:
         column = None
         if name in _FAULTS:
-            fault = _FAULTS[name].format(number(picks.mean(name)), number(random.mean(name)))
+            own, usual = picks.mean(name), random.mean(name)
+            fault = _FAULTS[name].format(
+                number(own), number(usual), "short" if own < usual else "long"
+            )
         else:
             columns = _columns_by_error(survey)[name]
             column = (columns.start or 0) + int(picks.surprises[0, columns].argmax())
@@ -99,7 +104,7 @@ def _advice(subject: Subject, survey: Survey, name: str, random: Scores, column:
     changes: dict[str, Any] = {}
     if objective != wanted:
         changes["objective"] = wanted
-        unfit = "objective_params", "diversity", "n_neighbors"
+        unfit = "lam", "objective_params", "diversity", "n_neighbors"
         changes |= {key: None for key in unfit if settings[key] is not None}
         if wanted == "mmd" and settings["certify"]:
             changes["certify"] = False
@@ -116,8 +121,14 @@ def _advice(subject: Subject, survey: Survey, name: str, random: Scores, column:
         changes["kernel"] = "mixed"  # which scales the columns
     if settings["kernel"] == "rbf" and not np.isnan(survey.whole.fullness) and not covers:
         changes["kernel"] = "cosine"  # by Euclidean distance, an empty row is near all the others
+    if settings["kernel"] in ("linear", "poly", "sigmoid"):  # these do not go by nearness
+        changes["kernel"] = "rbf"
     if changes:
         return f"Set {', '.join(f'{key}={value!r}' for key, value in changes.items())}."
+    if name == "fullness":
+        return (
+            "Bin the rows by length, and pass that as group_labels with group_limits='stratified'."
+        )
     if column is not None and settings["kernel"] == "mixed":
         key = survey.layout.names[column]
         weight = 10 * dict(settings["column_weights"] or {}).get(key, 1)

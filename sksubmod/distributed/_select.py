@@ -20,6 +20,7 @@ from sksubmod._engine.shortcuts.cover import (
 from sksubmod._engine.shortcuts.widening import pool_for, random_candidates
 from sksubmod._engine.task import Task
 from sksubmod._input.alignment import check_alignment
+from sksubmod._input.arguments import check_numbers
 from sksubmod._input.keywords import refuse_groups, weights_of
 from sksubmod._input.labels import Labels, join_labels
 from sksubmod._input.matrices import value_range
@@ -111,7 +112,7 @@ def _fit(
     if (
         settings.min_distance is not None
         and resolve_size(settings.n_select, n)[1] is None
-        and not _streams(settings)
+        and not _streams(settings, given.get("relevance"), n)
     ):
         # Which rows one machine keeps then depends on all of them, and most will be in `subset_`.
         whole = partitions.gather(np.arange(n))
@@ -157,10 +158,12 @@ def _fit(
     return Fit.of(task, reading, rows, outcome), sample, picked
 
 
-def _streams(settings: Settings) -> bool:
+def _streams(settings: Settings, relevance: Any, n: int) -> bool:
     """Whether near-duplicates can be dropped a batch at a time."""
     limits = settings.group_limits, settings.class_limits, settings.budget, settings.group_by
     plain = settings.n_select is None and all(limit is None for limit in limits)
+    if relevance is not None:  # rows of no value come in an order that depends on all the others
+        plain = plain and bool((check_numbers("relevance", relevance, n) > 0).all())
     return plain and settings.kernel != "mixed" and by_scores_alone(settings)
 
 

@@ -535,7 +535,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             It prints as text, and shows as a page in a notebook. `verdict` is a list with a
             sentence for each way in which random rows would do better. `measures`, `columns` and
             `limits` are dicts that ``pd.DataFrame`` takes. It also has `fit`, `worst_served` and
-            `notes`.
+            `notes`. If the fit's keywords make random rows no fair match, `verdict` is empty,
+            ``fit["judged"]`` is false, and a note says why.
         """
         check_alignment({"X": X, "y": y, "group_labels": group_labels})
         data, table = self._check(X, needs_picks=True)

@@ -28,8 +28,6 @@ def weights_keyword(estimator: Any) -> str:
         elif isinstance(each, TransformedTargetRegressor):
             inner = each.regressor
             return prefix + ("sample_weight" if inner is None else weights_keyword(inner))
-        elif has_fit_parameter(each, "sample_weight"):
-            return prefix + "sample_weight"
         elif isinstance(members := getattr(each, "estimators", None), list):  # voting, stacking
             final = getattr(each, "final_estimator", None)
             for name, member in [*members, ("final_estimator", final)]:
@@ -39,6 +37,8 @@ def weights_keyword(estimator: Any) -> str:
                         f"them to the Pipeline {name!r}. Put the ensemble at the end of one "
                         "Pipeline, or set weighted=False."
                     )
+            return prefix + "sample_weight"
+        elif has_fit_parameter(each, "sample_weight"):
             return prefix + "sample_weight"
     raise ValueError(
         f"weighted=True trains with weights, but {type(each).__name__}.fit takes no sample_weight. "

@@ -115,13 +115,16 @@ def test_a_raw_table_keeps_the_first_copy():
     assert selector.duplicate_of_[8:].tolist() == (np.arange(8, 1200) % 8).tolist()
 
 
-@pytest.mark.parametrize("keyword", ["", "relevance", "preselected", "required", "candidates"])
+@pytest.mark.parametrize(
+    "keyword", ["", "zeros", "relevance", "preselected", "required", "candidates"]
+)
 @pytest.mark.parametrize("objective", ["linear", "auto"])
 def test_dask_keeps_the_rows_that_one_machine_does(objective, keyword):
     rng = np.random.default_rng(2)
     X = rows_with_copies(rng, 900, 5)
     values = {"relevance": rng.random(900) + 1, "required": np.arange(900) == 500}
     keywords = {keyword: values.get(keyword, rng.random(900) < 0.4)} if keyword else {}
+    keywords = {"relevance": rng.integers(3, size=900) * 1.0} if keyword == "zeros" else keywords
     selector = S(None, objective=objective, min_distance=0.3)
     spread = select(selector, da.from_array(X, (200, -1)), **keywords)
     selector = clone(selector).fit(X, **keywords)

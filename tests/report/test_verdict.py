@@ -22,11 +22,18 @@ def loans():
 
 
 def assert_the_advice_works(selector, X):
-    for advice in {re.search(r"Set (.*)\.$", each)[1] for each in selector.report(X).verdict}:
-        assert not clone(selector).set_params(**eval(f"dict({advice})")).fit(X).report(X).verdict
+    for sentence in selector.report(X).verdict:
+        advice = re.search(r"Set (.*)\.$", sentence)[1]
+        after = clone(selector).set_params(**eval(f"dict({advice})")).fit(X).report(X).verdict
+        # A least distance mends only its own fault.
+        assert not [
+            each for each in after if "min_distance" in each or "min_distance" not in advice
+        ]
 
 
-@pytest.mark.parametrize("settings", [{}, {"n_neighbors": 200}, {"objective": "max_min"}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"n_neighbors": 200}, {"objective": "max_min"}, {"lam": 0.1}]
+)
 def test_loans_that_look_alike(loans, settings):
     selector = S(20, kernel="mixed", **settings).fit(loans)
     assert selector.report(loans).verdict
@@ -66,7 +73,7 @@ def test_a_rare_class_that_was_asked_for_is_no_fault():
     assert unjudged.measures["mean_error"]["picks"] > 3 * unjudged.measures["mean_error"]["random"]
     assert (unjudged.verdict, unjudged.fit["judged"]) == ([], False)
     assert "Pass y to report" in unjudged.notes[0]
-    assert "do no better" not in str(unjudged)
+    assert "not clearly better" not in str(unjudged)
     assert (judged.verdict, judged.fit["judged"]) == ([], True)
 
 
@@ -82,3 +89,23 @@ def test_picks_that_a_keyword_steered_are_not_judged(keyword):
     report = S(20).fit(X, **{keyword: high if keyword == "candidates" else 1e3 * high}).report(X)
     assert not report.verdict
     assert keyword in report.notes[0]
+
+
+def test_long_reviews():
+    X = TfidfVectorizer().fit_transform(data("modeldata", "testing_data").review)
+    selector = S(40, kernel="cosine").fit(X)
+    assert selector.report(X).verdict[0].startswith("The picks are long")
+    assert_the_advice_works(selector, X)
+
+
+@pytest.mark.parametrize("objective", ["auto", "mmd"])
+def test_a_kernel_that_does_not_go_by_nearness(objective):
+    X = np.random.default_rng(0).random((300, 3))
+    selector = S(12, kernel="linear", objective=objective).fit(X)
+    assert selector.report(X).verdict
+    assert_the_advice_works(selector, X)
+
+
+def test_one_preselected_row_excuses_nothing(loans):
+    selector = S(20, kernel="mixed").fit(loans, preselected=np.arange(len(loans)) == 0)
+    assert selector.report(loans).verdict
