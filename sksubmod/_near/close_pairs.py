@@ -134,7 +134,7 @@ class _Tree(CloseRows):
             self._points[part] = dense(self._space.place(X[part]))[:, columns]
 
     def _tree(self, rows: Indices) -> KDTree:
-        return KDTree(self._points[rows], 32, compact_nodes=False, balanced_tree=False)
+        return KDTree(self._points[rows], 32, balanced_tree=False)
 
     def matches(self, queries: Indices, targets: Indices) -> Matches:
         found, distances = np.full(len(queries), -1), np.full(len(queries), np.inf)
@@ -154,6 +154,8 @@ class _Tree(CloseRows):
         return found, distances
 
     def pairs(self, rows: Indices) -> tuple[Indices, Indices] | None:
+        if len(rows) > 4 * _SAMPLE:  # beyond that, halves and `matches` are far quicker
+            return None
         some = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
         n_pairs = len(self._tree(some).query_pairs(self._reach, output_type="ndarray"))
         if n_pairs * len(rows) > _MOST_PAIRS_PER_ROW / 4 * len(some) ** 2:

@@ -48,7 +48,11 @@ def polish(
         # The best row of a cell lies near its mean, in which RBF weighs the near rows more.
         pulls = weights if near.similarity.gamma is None else weights * best
         step = _Step(near, cells, picks, eligible, weights, pulls, bonus)
-        gained = sum(run_tasks(step.improve, step.tasks(), "Polish"))
+        # The tasks on a sample are too short for threads.
+        tasks = step.tasks()
+        gained = sum(
+            map(step.improve, tasks) if n_steps else run_tasks(step.improve, tasks, "Polish")
+        )
         if spacing:
             _keep_apart(spacing, before, picks)
         if not n_steps and gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
