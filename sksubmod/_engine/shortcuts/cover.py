@@ -93,6 +93,7 @@ class Cover:
             reference = condensed(reference, near.points, n_members)
         points = near.points[reference.rows]
         centres = Centres.of(near.projection, points, reference.weights, n_members)
+        centres = centres._replace(rows_per_centre=1) if self._narrow else centres
         listed = centres.shortlist(near.X, near.points, tried, n_picks)
         # Or else the luck of being in the sample, and so counting for several rows, would win.
         fair = including(reference, listed, weights) if reference.sampled else reference

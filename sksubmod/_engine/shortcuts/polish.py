@@ -15,7 +15,7 @@ from sksubmod.constraints._spacing import Spacing
 
 _MOST_STEPS = 6
 _LEAST_PROGRESS = 1e-3  # of the value, for another step
-_TRIALS = 12  # the rows of a cell that are tried
+_TRIALS, _TRIALS_IN_SAMPLE = 12, 3  # the rows of a cell that are tried
 _ROWS_PER_TASK = 2048
 _MOST_CELLS_PER_TASK = 16
 _MOST_ROWS_PER_CELL = 2**15  # bounds the memory of a task
@@ -35,6 +35,7 @@ def polish(
     """A pick gives way only to a row of the same groups that costs no more, so all limits hold."""
     picks, everyone = picks.copy(), np.arange(len(weights))
     marks, costs = rows.constraint.marks(), rows.constraint.cost_shares()
+    n_trials = _TRIALS_IN_SAMPLE if n_steps else _TRIALS
     for _ in range(n_steps or _MOST_STEPS):
         before, order = picks.copy(), np.argsort(picks)
         found, values = near.search(everyone, picks[order], 1, far=far)
@@ -47,7 +48,7 @@ def polish(
         cells[(best < held) & (own != everyone)] = len(picks)  # these are the preselected rows'
         # The best row of a cell lies near its mean, in which RBF weighs the near rows more.
         pulls = weights if near.similarity.gamma is None else weights * best
-        step = _Step(near, cells, picks, eligible, weights, pulls, bonus)
+        step = _Step(near, cells, picks, eligible, weights, pulls, bonus, n_trials)
         # The tasks on a sample are too short for threads.
         tasks = step.tasks()
         gained = sum(
@@ -80,9 +81,10 @@ class _Step:
         weights: Floats,
         pulls: Floats,
         bonus: Floats,
+        n_trials: int,
     ) -> None:
         self._near, self._cells, self._picks, self._eligible = near, cells, picks, eligible
-        self._weights, self._pulls, self._bonus = weights, pulls, bonus
+        self._weights, self._pulls, self._bonus, self._n_trials = weights, pulls, bonus, n_trials
         self._order = np.argsort(cells.astype(np.min_scalar_type(cells.max())), kind="stable")
         self._starts = np.append(0, np.bincount(cells).cumsum())
 
@@ -111,7 +113,7 @@ class _Step:
         allowed = inside & self._eligible[rows]
         closeness = np.where(allowed, formula.block(np.arange(n, formula.n), operand), -1)
         present = np.searchsorted(rows, picks)[:, None]
-        trials, scores = top_entries(closeness, min(_TRIALS, n))
+        trials, scores = top_entries(closeness, min(self._n_trials, n))
         trials = np.hstack([present, np.where(scores >= 0, trials, present)])
         block = formula.block(trials.ravel(), operand).reshape(*trials.shape, n)
         counts = (inside * self._weights[rows] * stride).astype(block.dtype)

@@ -24,6 +24,7 @@ class Centres(NamedTuple):
 
     projection: Projection
     runs: list[Floats]
+    rows_per_centre: int = _ROWS_PER_CENTRE
 
     @classmethod
     def of(
@@ -46,7 +47,7 @@ class Centres(NamedTuple):
         """Which of `ground` are nearest to a centre; and each one's cell and squared distance."""
         points = points if len(ground) == len(points) else points[ground]
         listed = np.zeros(len(points), dtype=bool)
-        count = _ROWS_PER_SPARSE_CENTRE if sparse.issparse(X) else _ROWS_PER_CENTRE
+        count = _ROWS_PER_SPARSE_CENTRE if sparse.issparse(X) else self.rows_per_centre
         for centres in reversed(self.runs):
             found, squares = nearest_centres(points, centres)
             if self.projection.loses:  # as with text, a row may be central only on the map
