@@ -9,6 +9,7 @@ from sksubmod._engine.row_facts import RowFacts
 from sksubmod._near.neighbours import NearRows
 from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import inverse, stack_rows, unit_rows
+from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import run_tasks
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.constraints._spacing import Spacing
@@ -49,11 +50,7 @@ def polish(
         # The best row of a cell lies near its mean, in which RBF weighs the near rows more.
         pulls = weights if near.similarity.gamma is None else weights * best
         step = _Step(near, cells, picks, eligible, weights, pulls, bonus, n_trials)
-        # The tasks on a sample are too short for threads.
-        tasks = step.tasks()
-        gained = sum(
-            map(step.improve, tasks) if n_steps else run_tasks(step.improve, tasks, "Polish")
-        )
+        gained = step.alone() if n_steps else sum(run_tasks(step.improve, step.tasks(), "Polish"))
         if spacing:
             _keep_apart(spacing, before, picks)
         if not n_steps and gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
@@ -95,6 +92,13 @@ class _Step:
             stop = int(np.searchsorted(self._starts, self._starts[start] + _ROWS_PER_TASK)) - 1
             ends.append(min(max(stop, start + 1), start + _MOST_CELLS_PER_TASK, len(self._picks)))
         return [slice(*pair) for pair in pairwise(ends)]
+
+    def alone(self) -> float:
+        """Do all the tasks in turn, as those on a sample are too short for threads."""
+        with progress("Polish", 1) as tick:
+            gained = sum(map(self.improve, self.tasks()))
+            tick()
+        return gained
 
     def improve(self, slots: slice) -> float:
         """Improve the picks of some cells in place, and return the gain."""

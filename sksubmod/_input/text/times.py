@@ -129,7 +129,9 @@ def _date(shape: Shape, match: re.Match[str], pivot: int) -> Any:
     if has.get("year", "").count("0") == 2:
         year = year + np.where(year < pivot, 2000, 1900)
     months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("M8[M]")
-    start, end = (each.astype("M8[D]").astype(np.int64) for each in (months, months + 1))
+    start, end = (
+        each.astype("M8[D]").astype(np.int64) for each in (months, months + np.timedelta64(1, "M"))
+    )
     # A year and a month alone could as well be a code, unless the year is a likely one.
     likely = year >= 1000 if has.get("day") or has.get("first") else abs(year - 1950) <= 250
     valid = likely & (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
