@@ -7,7 +7,7 @@ since scikit-activeml 1.0 lacks it.
 
 import argparse
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -20,8 +20,7 @@ from sklearn.preprocessing import normalize
 from tqdm import trange
 
 from benchmarks.quality._seeds import add_seeds_option
-from benchmarks.shared.data import fashion, load
-from benchmarks.shared.embeddings import debian_packages
+from benchmarks.shared.data import labelled
 from benchmarks.shared.markdown import cells, print_table
 from benchmarks.shared.tables import Array
 from sksubmod import SubmodularSelector
@@ -125,21 +124,10 @@ METHODS: dict[str, Picker] = {
 }
 
 
-@cache
-def _data(name: str) -> tuple[Array, Array]:
-    if name == "Fashion-MNIST":
-        classes = fashion()[1]
-        return load("pca", len(classes)), classes
-    X, sections, _ = debian_packages()
-    _, y, counts = np.unique(sections, return_inverse=True, return_counts=True)
-    kept = np.isin(y, np.argsort(-counts, kind="stable")[:N_SECTIONS])
-    return X[kept], y[kept]
-
-
 def _curves(name: str, seed: int) -> Array:
     """Test accuracy in percent, by method and batch."""
     A, B, a, b = train_test_split(
-        *_data(name), train_size=N_POOL, test_size=N_TEST, random_state=seed
+        *labelled(name, N_SECTIONS), train_size=N_POOL, test_size=N_TEST, random_state=seed
     )
     spread = np.sqrt(A.var(axis=0).mean())  # so that one penalty suits both data sets
     A, B = A / spread, B / spread

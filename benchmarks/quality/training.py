@@ -19,8 +19,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
 from tqdm import tqdm
 
-from benchmarks.shared.data import fashion, load
-from benchmarks.shared.embeddings import debian_packages
+from benchmarks.shared.data import labelled
 from benchmarks.shared.markdown import cells, print_table
 from benchmarks.shared.tables import MOST_ROWS, MULTICLASS, TABLES, Array, split
 from sksubmod import SubmodularSelector
@@ -100,22 +99,11 @@ LOOPS: dict[str, Picker] = {"loop, own γ": _own_gamma, "loop, own scaling": _ow
 METHODS = [RANDOM, *OURS, *PEERS, *LOOPS]
 
 
-@cache
-def _large(name: str) -> tuple[Array, Array]:
-    if name == "Fashion-MNIST":
-        classes = fashion()[1]
-        return load("pca", len(classes)), classes
-    X, sections, _ = debian_packages()
-    _, y, counts = np.unique(sections, return_inverse=True, return_counts=True)
-    kept = np.isin(y, np.argsort(-counts, kind="stable")[:N_SECTIONS])
-    return X[kept], y[kept]
-
-
 def _split(name: str, n_rows: int, seed: int) -> Split:
     """The columns have a mean variance of 1, so that one penalty suits all the data sets."""
     if name in PARTS["tables"]:
         return split(name, seed)
-    X, y = _large(name)
+    X, y = labelled(name, N_SECTIONS)
     A, B, a, b = train_test_split(X, y, train_size=n_rows, test_size=MOST_ROWS, random_state=seed)
     spread = np.sqrt(A.var(axis=0).mean())
     return A / spread, B / spread, a, b

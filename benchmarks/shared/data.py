@@ -2,6 +2,7 @@
 
 import gzip
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -90,3 +91,15 @@ def load(name: str, n: int = 20_000) -> np.ndarray | sparse.csr_matrix:
         "table": lambda: _table(n),
         "text": lambda: _text(n),
     }[name]()
+
+
+@cache
+def labelled(name: str, n_sections: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fashion-MNIST with its classes, or else the packages of the largest few sections."""
+    if name == "Fashion-MNIST":
+        classes = fashion()[1]
+        return load("pca", len(classes)), classes
+    X, sections, _ = debian_packages()
+    _, y, counts = np.unique(sections, return_inverse=True, return_counts=True)
+    kept = np.isin(y, np.argsort(-counts, kind="stable")[:n_sections])
+    return X[kept], y[kept]

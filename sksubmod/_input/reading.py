@@ -8,7 +8,7 @@ from typing import Any
 
 from sksubmod._input.arguments import check_real
 from sksubmod._input.encoding import Coded, ColumnCode, encode, learn_column, read_coded
-from sksubmod._input.labels import Labels, label_columns
+from sksubmod._input.labels import Labels, join_labels, label_columns
 from sksubmod._input.mistaken_distances import check_precomputed
 from sksubmod._input.oddities import (
     check_header,
@@ -20,7 +20,7 @@ from sksubmod._input.oddities import (
 )
 from sksubmod._input.table import Table
 from sksubmod._utils.messages import Notes, warn
-from sksubmod._utils.types import Floats, Matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 
 
 @dataclass(frozen=True)
@@ -161,6 +161,11 @@ class Reading:
         own = table.select(self.label_columns)
         columns = dict(zip(own.names or self.label_columns, own.series(), strict=True))
         return label_columns(columns, "group_by")
+
+    def cells(self, *tables: Table) -> Indices | None:
+        """Each row's combination of `group_by` labels, numbered alike through all the tables."""
+        labels = list(filter(None, map(self.labels, tables)))
+        return join_labels(labels, "group_by").cells() if labels else None
 
 
 def _give(notes: Notes, said: set[Any]) -> None:

@@ -60,7 +60,7 @@ def group_name(kind: str, column: Any, label: Any) -> str:
 def random_subsets(n: int, size: int, count: int) -> list[Indices]:
     """The same on every run."""
     rng = np.random.default_rng(0)
-    return [rng.choice(n, min(size, n), replace=False) for _ in range(count)]
+    return [rng.choice(n, size, replace=False) for _ in range(count)]
 
 
 def matched_subsets(cells: Indices, picks: Indices, count: int) -> list[Indices]:

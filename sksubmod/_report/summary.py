@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._input.encoding import encode
-from sksubmod._input.labels import Labels, join_labels
 from sksubmod._input.table import Table
 from sksubmod._report.likeness import Cells, Layout, Profile
 from sksubmod._report.nearness import MOST_SPACED, Members, Ruler
@@ -61,7 +60,8 @@ class Survey:
             X, points = (encode([column for _, column in each]) for each in coded)
             self.layout = Layout.of_coded(coded[0])
             self._cells, own = map(self.layout.cells, coded)
-        cells = _within(subject, table)
+        within = subject.settings["within"] == "groups"
+        cells = reading.cells(subject.subset, table) if within else None
         k = len(subject.indices)
         self.ruler = Ruler(subject.similarity, X, None if cells is None else cells[k:])
         self.picks = Members(subject.indices, points, None if cells is None else cells[:k])
@@ -123,14 +123,6 @@ def nearness_of(distances: Floats) -> dict[str, Floats]:
         "mean_distance": distances.mean(axis=-1),
         "distance_95": np.quantile(distances, 0.95, axis=-1),
     }
-
-
-def _within(subject: Subject, table: Table) -> Indices | None:
-    """The cells of the picks and then of the rows, where `score` goes by them."""
-    if subject.settings["within"] != "groups" or not subject.reading.label_columns:
-        return None
-    labels: list[Labels | None] = [subject.reading.labels(each) for each in (subject.subset, table)]
-    return join_labels(list(filter(None, labels)), "group_by").cells()
 
 
 def read_others(others: Any, n: int, taken: set[str]) -> dict[Hashable, Indices]:

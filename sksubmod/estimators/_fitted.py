@@ -12,7 +12,7 @@ from sksubmod._engine.new_rows import Picks
 from sksubmod._engine.pool import Pool
 from sksubmod._input.encoding import ColumnCode
 from sksubmod._input.keywords import KEYWORDS, PER_ROW
-from sksubmod._input.labels import Grouping, Labels, join_labels
+from sksubmod._input.labels import Grouping, Labels
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._report.subject import Subject
@@ -86,9 +86,8 @@ def picks_of(selector: Any, X: Matrix, table: Table | None = None) -> Picks:
                 f"{points.shape[1]}. Embed new rows in the same way."
             )
     cells = None
-    if table and record.within == "groups" and record.label_columns and len(indices):
-        labels = [record.reading.labels(each) for each in (Table(selector.subset_), table)]
-        cells = join_labels(list(filter(None, labels)), "group_by").cells()
+    if table and record.within == "groups" and len(indices):
+        cells = record.reading.cells(Table(selector.subset_), table)
     return Picks(Similarity(record.kernel, selector.gamma_, record.shifted), indices, points, cells)
 
 
