@@ -26,8 +26,8 @@ _pyplot = import_extra("matplotlib.pyplot", "plot")
 
 __all__ = ["BalanceDisplay", "GroupCountsDisplay", "SelectionDisplay", "ValueCurveDisplay"]
 
-_MOST_COLOURS = 10
-_MOST_POINTS = 20_000
+_MAX_COLOURS = 10
+_MAX_POINTS = 20_000
 _BESIDE = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
@@ -130,7 +130,7 @@ class SelectionDisplay(_Display):
         entries = ["rows"] * n if self.groups is None else self.groups
         names = sorted(set(entries), key=lambda name: (name.startswith("("), len(name), name))
         palette = {name: f"C{i}" if name[:1] != "(" else "0.85" for i, name in enumerate(names)}
-        shown = np.random.default_rng(0).permutation(n)[:_MOST_POINTS]
+        shown = np.random.default_rng(0).permutation(n)[:_MAX_POINTS]
 
         def draw(rows: Indices, **style: Any) -> Any:
             colours = [palette[entries[row]] for row in rows] or None
@@ -161,7 +161,7 @@ def _legend_entries(group_labels: Any, picked: np.ndarray) -> list[str]:
         for groups in np.split(membership.indices, membership.indptr[1:-1])
     ]
     names, which, sizes = np.unique(entries, return_inverse=True, return_counts=True)
-    kept = set(names[np.lexsort((-sizes, -np.bincount(which, picked)))[:_MOST_COLOURS]])
+    kept = set(names[np.lexsort((-sizes, -np.bincount(which, picked)))[:_MAX_COLOURS]])
     return [entry if entry in kept else "(other)" for entry in entries]
 
 

@@ -16,8 +16,8 @@ from benchmarks.shared.isolated import Measurement, measure_or_exit
 from benchmarks.shared.markdown import print_table
 from benchmarks.shared.trees import THIS_TREE, checkout_folder, importing_from, selector_of
 
-MOST_RATIO = 1.1
-LEAST_MEGABYTES = 10  # smaller peaks count as this, for they are mostly the allocator's noise
+MAX_RATIO = 1.1
+MIN_MEGABYTES = 10  # smaller peaks count as this, for they are mostly the allocator's noise
 
 
 def pick(tree: Path, task: Task, X: np.ndarray) -> np.ndarray:
@@ -59,12 +59,12 @@ def main(checkout: Path, n: int, n_turns: int) -> None:
         pairs = list(zip(olds, news, strict=True))
         times = [new.seconds / old.seconds for old, new in pairs]
         peaks = [
-            max(new.megabytes, LEAST_MEGABYTES) / max(old.megabytes, LEAST_MEGABYTES)
+            max(new.megabytes, MIN_MEGABYTES) / max(old.megabytes, MIN_MEGABYTES)
             for old, new in pairs
         ]
         cells += [f"{median(r):.2f} ({min(r):.2f}–{max(r):.2f})" for r in (times, peaks)]
         same = np.array_equal(olds[0].output, news[0].output)
-        passed.append(same and max(median(times), median(peaks)) <= MOST_RATIO)
+        passed.append(same and max(median(times), median(peaks)) <= MAX_RATIO)
         return [*cells, "same" if same else "differ", "yes" if passed[-1] else "no"]
 
     header = ["case", "earlier", "now", "time ratio", "memory ratio", "picks", "passes"]

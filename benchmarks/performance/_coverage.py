@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from sksubmod import SubmodularSelector
 
 DATA = ["pca", "table", "pixels", "text"]
-MOST_SECONDS = 900
+MAX_SECONDS = 900
 
 
 def add_data_option(parser: argparse.ArgumentParser, default: list[str]) -> None:

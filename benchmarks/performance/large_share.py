@@ -11,7 +11,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 
 from benchmarks.performance._coverage import (
     DATA,
-    MOST_SECONDS,
+    MAX_SECONDS,
     add_data_option,
     gamma_for,
     ours,
@@ -59,7 +59,7 @@ def main(names: list[str], with_peer: bool) -> None:
             X, fit = load(name, 10**6), partial(ours, size=share)
             # Times drift with the machine's load, so the small fits flank each large one.
             sizes = [(10**5, 3), (10**6, 1)] * 3 + [(10**5, 3)]
-            runs = [measure_or_exit(fit, (name, n), n_runs, MOST_SECONDS) for n, n_runs in sizes]
+            runs = [measure_or_exit(fit, (name, n), n_runs, MAX_SECONDS) for n, n_runs in sizes]
             large = middle(runs[1::2])
             row = [
                 f"{name}, {share:.0%}",
@@ -70,7 +70,7 @@ def main(names: list[str], with_peer: bool) -> None:
             peer: Measurement | str = ""
             if with_peer and name == "pca":
                 their_fit = partial(faiss_and_apricot, share=share)
-                peer = measure(their_fit, (name, 10**6), 1, MOST_SECONDS)
+                peer = measure(their_fit, (name, 10**6), 1, MAX_SECONDS)
             if isinstance(peer, str):  # not run, or the cap that it hit
                 yield [*row, peer, ""]
                 continue

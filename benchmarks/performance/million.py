@@ -11,7 +11,7 @@ from sklearn.cluster import MiniBatchKMeans
 
 from benchmarks.performance._coverage import (
     DATA,
-    MOST_SECONDS,
+    MAX_SECONDS,
     add_data_option,
     ours,
     value,
@@ -30,7 +30,7 @@ def _default_picks(tree: Path, X: Any) -> np.ndarray:
 
 def _earlier(checkout: Path, name: str) -> tuple[float, np.ndarray]:
     with importing_from(checkout):
-        run = measure_or_exit(partial(_default_picks, checkout), (name, 10**6), 1, MOST_SECONDS)
+        run = measure_or_exit(partial(_default_picks, checkout), (name, 10**6), 1, MAX_SECONDS)
     return run.seconds, run.output
 
 
@@ -42,7 +42,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def main(names: list[str], checkout: Path | None) -> None:
     def rows() -> Iterator[list[str]]:
         for name in names:
-            X, run = load(name, 10**6), measure_or_exit(ours, (name, 10**6), 3, MOST_SECONDS)
+            X, run = load(name, 10**6), measure_or_exit(ours, (name, 10**6), 3, MAX_SECONDS)
             reached = value(X, run.output.indices_)
             yield [name, "sksubmod", f"{run.seconds:.2f} s", f"{run.megabytes:,.0f} MB", ""]
             others = {"MiniBatchKMeans": timed(partial(kmeans_medoids, X, kind=MiniBatchKMeans))}

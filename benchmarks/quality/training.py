@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from benchmarks.shared.data import labelled
 from benchmarks.shared.markdown import cells, print_table
-from benchmarks.shared.tables import MOST_ROWS, MULTICLASS, TABLES, Array, split
+from benchmarks.shared.tables import MAX_ROWS, MULTICLASS, TABLES, Array, split
 from sksubmod import SubmodularSelector
 
 Split = tuple[Array, Array, Array, Array]
@@ -104,7 +104,7 @@ def _split(name: str, n_rows: int, seed: int) -> Split:
     if name in PARTS["tables"]:
         return split(name, seed)
     X, y = labelled(name, N_SECTIONS)
-    A, B, a, b = train_test_split(X, y, train_size=n_rows, test_size=MOST_ROWS, random_state=seed)
+    A, B, a, b = train_test_split(X, y, train_size=n_rows, test_size=MAX_ROWS, random_state=seed)
     spread = np.sqrt(A.var(axis=0).mean())
     return A / spread, B / spread, a, b
 
@@ -208,9 +208,9 @@ def main(n_seeds: int, parts: list[str], n_rows: int) -> None:
     groups = {part: PARTS[part] for part in parts}
     names = [name for each in groups.values() for name in each]
     print(
-        f"{n_seeds} splits. Training rows are capped at {MOST_ROWS:,} for a table and {n_rows:,} "
+        f"{n_seeds} splits. Training rows are capped at {MAX_ROWS:,} for a table and {n_rows:,} "
         f"for Fashion-MNIST (64 principal axes) and the embeddings ({N_SECTIONS} sections), and "
-        f"test rows at {MOST_ROWS:,}. The forest has {N_TREES} trees. Random rows are stratified, "
+        f"test rows at {MAX_ROWS:,}. The forest has {N_TREES} trees. Random rows are stratified, "
         f"and the mean of {N_DRAWS} draws. In 'all', each of the {len(names)} data sets counts "
         "once. ± is the standard error over the splits.\n"
     )

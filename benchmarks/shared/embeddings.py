@@ -15,7 +15,7 @@ from benchmarks.shared.cache import cached_array
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
 N_DIMENSIONS = 384
-MOST_TOKENS = 256  # where the model's authors cut a text
+MAX_TOKENS = 256  # where the model's authors cut a text
 BATCH = 32
 
 
@@ -32,7 +32,7 @@ def _run_model(texts: list[str]) -> np.ndarray:
 
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
     tokenizer.no_padding()
-    tokenizer.enable_truncation(MOST_TOKENS)
+    tokenizer.enable_truncation(MAX_TOKENS)
     tokens = [tokenizer.encode(text).ids for text in texts]
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from benchmarks.shared.data import load
 
-MOST_BYTES = 12e9
-MOST_SECONDS = 60
+MAX_BYTES = 12e9
+MAX_SECONDS = 60
 
 
 class Measurement(NamedTuple):
@@ -37,7 +37,7 @@ def _child(pipe: Connection, function: Callable, data: tuple, n_runs: int) -> No
     function(X[:1100])  # imports, compilation and thread pools
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _status("VmRSS")
-    resource.setrlimit(resource.RLIMIT_AS, (int(_status("VmSize") * 1e6 + MOST_BYTES),) * 2)
+    resource.setrlimit(resource.RLIMIT_AS, (int(_status("VmSize") * 1e6 + MAX_BYTES),) * 2)
     pipe.send(None)
     for _ in range(n_runs):
         try:
@@ -45,12 +45,12 @@ def _child(pipe: Connection, function: Callable, data: tuple, n_runs: int) -> No
             output = function(X)
             pipe.send((time.perf_counter() - start, _status("VmHWM") - before, output))
         except MemoryError:
-            pipe.send(f"over {MOST_BYTES / 1e9:.0f} GB")
+            pipe.send(f"over {MAX_BYTES / 1e9:.0f} GB")
             return
 
 
 def measure(
-    function: Callable, data: tuple, n_runs: int, most_seconds: float = MOST_SECONDS
+    function: Callable, data: tuple, n_runs: int, most_seconds: float = MAX_SECONDS
 ) -> Measurement | str:
     """Run `function(load(*data))` so many times; or say which cap it hit."""
     context = multiprocessing.get_context("spawn")
@@ -77,7 +77,7 @@ def measure(
 
 
 def measure_or_exit(
-    function: Callable, data: tuple, n_runs: int, most_seconds: float = MOST_SECONDS
+    function: Callable, data: tuple, n_runs: int, most_seconds: float = MAX_SECONDS
 ) -> Measurement:
     """The same, for a benchmark that cannot go on without the result."""
     run = measure(function, data, n_runs, most_seconds)

@@ -10,7 +10,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
 
 Array = np.ndarray
-MOST_ROWS = 4000
+MAX_ROWS = 4000
 
 
 class Table(NamedTuple):
@@ -78,8 +78,8 @@ def split(name: str, seed: int) -> tuple[Array, Array, Array, Array]:
     Of two classes, the rarer is 1.
     """
     X, y = _read(name)
-    n_train = min(MOST_ROWS, len(X) * 3 // 4)
-    n_test = min(MOST_ROWS, len(X) - n_train)
+    n_train = min(MAX_ROWS, len(X) * 3 // 4)
+    n_test = min(MAX_ROWS, len(X) - n_train)
     A, B, a, b = train_test_split(X, y, train_size=n_train, test_size=n_test, random_state=seed)
     varies = np.ptp(A, axis=0) > 0
     scaler = StandardScaler().fit(A[:, varies])

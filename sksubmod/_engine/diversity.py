@@ -17,14 +17,14 @@ from sksubmod.objectives import Linear, WeightedSum
 from sksubmod.objectives._base import BaseObjective
 
 _ROWS_PER_PICK = 10
-_LEAST_ROWS = 20
+_MIN_ROWS = 20
 
 
 def best_scored(rows: RowFacts) -> Indices:
     """The candidates that are in the running, best first."""
     assert rows.relevance is not None
     ground = np.flatnonzero(rows.candidates)
-    count = max(_LEAST_ROWS, _ROWS_PER_PICK * (rows.size or len(ground)))
+    count = max(_MIN_ROWS, _ROWS_PER_PICK * (rows.size or len(ground)))
     scores = rows.relevance[ground]
     floor = scores[greatest(scores, count)].min(initial=np.inf)
     best = np.flatnonzero(scores >= floor)

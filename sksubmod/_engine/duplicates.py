@@ -16,8 +16,8 @@ from sksubmod.algorithms._solution import Solution
 
 def only_thins(task: Task, rows: RowFacts) -> bool:
     """Whether a least distance is the one limit."""
-    plain = rows.constraint.marks() is None and not rows.constraint.cost_shares().size
-    return bool(plain and task.thins(rows) and task.settings.min_distance and rows.cells is None)
+    plain = rows.constraint.patterns() is None and not rows.constraint.cost_shares().size
+    return bool(plain and task.thins(rows) and task.settings.min_distance and rows.strata is None)
 
 
 def by_scores_alone(settings: Settings) -> bool:
@@ -42,9 +42,9 @@ def best_first(task: Task, rows: RowFacts) -> Indices:
 def thinned(task: Task, X: Matrix, rows: RowFacts, order: Indices) -> tuple[Indices, Duplicates]:
     """Those of `order` that stay, and what bars the other rows."""
     close = close_rows(task.similarity.metric, X, float(task.settings.min_distance or 0))
-    found, fixed = Duplicates.none(X.shape[0]), np.flatnonzero(rows.preselected)
+    found, fixed = Duplicates.none(X.shape[0]), np.flatnonzero(rows.fixed)
     kept = found.thin(close, found.bar(close, order, fixed))
-    found.bar(close, without(np.flatnonzero(~rows.preselected), order), np.append(fixed, kept))
+    found.bar(close, without(np.flatnonzero(~rows.fixed), order), np.append(fixed, kept))
     return kept, found
 
 

@@ -24,7 +24,7 @@ from sksubmod.algorithms._finish import result_of
 from sksubmod.algorithms._result import Result
 from sksubmod.kernels._similarity import Similarity
 
-_MOST_QUIET_ROWS = 25_000
+_MAX_QUIET_ROWS = 25_000
 
 
 class Fit(NamedTuple):
@@ -46,15 +46,15 @@ class Fit(NamedTuple):
         constraint = rows.constraint if X is None else task.constraint(X, rows)
         solution, ground = outcome.solution, np.flatnonzero(rows.candidates)
         if task.thins(rows) and outcome.duplicates is None:
-            spacing = spacing_of(task.settings, X, rows.preselected, rows.cells)
-            members = np.append(np.flatnonzero(rows.preselected), solution.indices)
+            spacing = spacing_of(task.settings, X, rows.fixed, rows.strata)
+            members = np.append(np.flatnonzero(rows.fixed), solution.indices)
             found = spacing.duplicates(members) if spacing else Duplicates.none(task.n)
             outcome = outcome._replace(duplicates=found)
         barred = None if outcome.duplicates is None else outcome.duplicates.of >= 0
         result = result_of(constraint, ground, solution, barred)
         warn_if_short(task, rows, constraint, result, outcome)
         if rows.n_required:
-            head = np.array(outcome.solution.head)
+            head = np.array(outcome.solution.required_gains)
             result = replace(
                 result,
                 indices=np.append(np.flatnonzero(rows.required), result.indices),
@@ -67,8 +67,8 @@ class Fit(NamedTuple):
         steering = {
             "relevance": rows.relevance is not None,
             "sample_weight": rows.weights is not None,
-            "candidates": (rows.candidates | rows.preselected).mean() < 0.9,
-            "preselected rows": rows.owned.sum() > 0.1 * len(result.indices),
+            "candidates": (rows.candidates | rows.fixed).mean() < 0.9,
+            "preselected rows": rows.preselected.sum() > 0.1 * len(result.indices),
             "required rows": rows.n_required > 0.1 * len(result.indices),
         }
         steered_by = tuple(name for name, steers in steering.items() if steers)
@@ -93,11 +93,11 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
 
 def _warn_if_long(task: Task, rows: RowFacts) -> None:
     """Say so before an exact search that the user has not asked for, and that has a quick way."""
-    settings, sizes = task.settings, [task.n] if rows.cells is None else np.bincount(rows.cells)
+    settings, sizes = task.settings, [task.n] if rows.strata is None else np.bincount(rows.strata)
     like = replace(task, n=int(np.sqrt(np.square(sizes, dtype=float).sum())))
     usual = settings.approximate == settings.n_reference == "auto" and not settings.certify
     n_pairs = like.n**2 * rows.candidates.mean()
-    long = n_pairs > _MOST_QUIET_ROWS**2 and not (like.approximates or settings.n_neighbors)
+    long = n_pairs > _MAX_QUIET_ROWS**2 and not (like.approximates or settings.n_neighbors)
     if usual and long and like.with_settings(approximate=True).covers:
         warn(
             f"An exact fit compares all pairs of these {task.n:,} rows, which takes a while. "

@@ -113,7 +113,9 @@ def _check_required(needs: Requirements, head: Indices, preselected: Mask) -> No
 def check_required_apart(settings: Settings, X: Matrix, rows: RowFacts) -> None:
     """Refuse required rows that are too close to each other, or to a preselected row."""
     if rows.n_required:
-        _check_apart(spacing_of(settings, X, rows.owned, rows.cells), np.flatnonzero(rows.required))
+        _check_apart(
+            spacing_of(settings, X, rows.preselected, rows.strata), np.flatnonzero(rows.required)
+        )
 
 
 def _check_apart(spacing: Spacing | None, required: Indices) -> None:
@@ -134,7 +136,7 @@ def _read_cells(settings: Settings, keywords: Keywords) -> Indices | None:
     if settings.within is None:
         return None
     name = "y" if settings.within == "classes" else "group_labels"
-    if (cells := keywords[name].cells()) is None:
+    if (cells := keywords[name].strata()) is None:
         raise ValueError(
             f"within={settings.within!r} needs at most one label per row and column, and some rows "
             "have several. Keep one tag for each row, or make each row's tags one tuple."

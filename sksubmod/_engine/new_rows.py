@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sksubmod._near.cells import by_cell
 from sksubmod._near.measures import nearest_rows
 from sksubmod._near.space import rows_per_chunk
-from sksubmod._utils.linalg import dense, equal_rows, stack_rows
+from sksubmod._utils.linalg import dense, equal_rows, positions_by_label, stack_rows
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
@@ -96,7 +95,7 @@ class Picks(NamedTuple):
         """The rows of each cell, and its picks; or all the picks, if it has none."""
         assert self.cells is not None
         n_picks = len(self.indices)
-        for members in by_cell(self.cells, self.cells.max() + 1):
+        for members in positions_by_label(self.cells, self.cells.max() + 1):
             own, rows = members[members < n_picks], members[members >= n_picks] - n_picks
             if len(rows):
                 yield rows, own if len(own) else np.arange(n_picks)

@@ -55,7 +55,7 @@ class ObjectiveSpec:
                 f"objective_params has {unknown[0]!r}, but objective={objective!r} takes "
                 f"{known or 'no settings there'}. Remove or rename it."
             )
-        share = float(((rows.size or 0) + rows.preselected.sum()) / total_weight)
+        share = float(((rows.size or 0) + rows.fixed.sum()) / total_weight)
         spec = cls(objective, terms, settings, total_weight, share=share, diversity=given.diversity)
         spec._check(rows)
         limited = given.min_distance is not None or rows.constraint.parts()[1:] or rows.families
@@ -76,7 +76,7 @@ class ObjectiveSpec:
                 raise ValueError(
                     f"objective={term!r} picks exactly n_select rows, so set n_select."
                 )
-            size = min(rows.constraint.max_size, rows.candidates.sum()) + rows.preselected.sum()
+            size = min(rows.constraint.max_size, rows.candidates.sum()) + rows.fixed.sum()
             spec = replace(spec, balanced_lam=float(total_weight / (2 * max(size, 1))))
         return spec if given.diversity is None else replace(spec, score_range=score_range(rows))
 
@@ -106,7 +106,7 @@ class ObjectiveSpec:
                 "diversity weighs variety against each row's score. Call fit(X, relevance=scores), "
                 "or for variety alone set objective='max_min'."
             )
-        if self.diversity is not None and rows.cells is not None:
+        if self.diversity is not None and rows.strata is not None:
             raise ValueError(
                 "within cannot go with diversity, which ranks all the rows on one scale. Fit each "
                 "group by itself, or limit the groups with group_limits."

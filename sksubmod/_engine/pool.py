@@ -14,7 +14,7 @@ from sklearn.utils import check_random_state
 
 from sksubmod._engine.fit import Fit
 from sksubmod._engine.limits import check_required_apart, read_rows
-from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size
+from sksubmod._engine.reference import MAX_EXACT_ROWS, automatic_size
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.shortlist import special_rows
@@ -29,7 +29,7 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._similarity import Similarity
 
-_LEAST_ROWS_PER_PICK = 16
+_MIN_ROWS_PER_PICK = 16
 
 
 class Pool(NamedTuple):
@@ -87,7 +87,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
     """The fit, the picked rows, and the pool cut down. `before` read the earlier batches."""
     table, size = Table(pool.X), _sample_size(settings)
     if settings.n_reference == "auto":  # beside preselected rows, few of the others make the gains
-        size = max(size, min(size + 4 * pool.keywords["preselected"].sum(), MOST_EXACT_ROWS))
+        size = max(size, min(size + 4 * pool.keywords["preselected"].sum(), MAX_EXACT_ROWS))
     rows = read_rows(settings, pool.keywords, in_parts=True)
     reference, floor = _sample(pool, size)
     if reference.sampled and settings.approximate == "auto":
@@ -108,7 +108,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
     fit = Fit.of(task, reading, rows, outcome, X)
     picks = fit.result.indices
 
-    wanted = [reference.rows, picks, np.flatnonzero(rows.preselected)]
+    wanted = [reference.rows, picks, np.flatnonzero(rows.fixed)]
     wanted += [special_rows(rows, rows.full_size or 1), np.arange(table.n * (table.n <= size))]
     if not rows.candidates[reference.rows].all():  # then the sample may hold few candidates
         outsiders = np.flatnonzero(rows.candidates & (weights == 0))
@@ -127,7 +127,7 @@ def pick_from(settings: Settings, pool: Pool, before: Reading | None) -> tuple[F
 
 def _sample_size(settings: Settings) -> int:
     n_picks = most_picks(settings.n_select) or 1
-    automatic = max(automatic_size(n_picks), _LEAST_ROWS_PER_PICK * n_picks)
+    automatic = max(automatic_size(n_picks), _MIN_ROWS_PER_PICK * n_picks)
     return automatic if settings.n_reference == "auto" else int(settings.n_reference)
 
 

@@ -9,16 +9,16 @@ from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Floats
 from sksubmod.kernels._matrix import Reference
 
-MOST_EXACT_ROWS = 60_000
-_LEAST_ROWS = 10_000
+MAX_EXACT_ROWS = 60_000
+_MIN_ROWS = 10_000
 _ROWS_PER_PICK = 40
-_LEAST_ROWS_FOR_SHORTLIST = 24_000  # few candidates can afford more of them
+_MIN_ROWS_FOR_SHORTLIST = 24_000  # few candidates can afford more of them
 
 
 def automatic_size(n_picks: int, *, shortlist: bool = False) -> int:
     """The size of a sample that serves so many picks."""
-    wanted = max(2 * _ROWS_PER_PICK * n_picks, _LEAST_ROWS_FOR_SHORTLIST) if shortlist else 0
-    return min(max(wanted, _ROWS_PER_PICK * n_picks, _LEAST_ROWS), MOST_EXACT_ROWS)
+    wanted = max(2 * _ROWS_PER_PICK * n_picks, _MIN_ROWS_FOR_SHORTLIST) if shortlist else 0
+    return min(max(wanted, _ROWS_PER_PICK * n_picks, _MIN_ROWS), MAX_EXACT_ROWS)
 
 
 def draw_reference(n: int, weights: Floats | None, size: int | None, seed: Any) -> Reference:

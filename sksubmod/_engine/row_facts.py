@@ -29,9 +29,9 @@ class RowFacts:
     relevance: Floats | None
     weights: Floats | None
     candidates: Mask
-    preselected: Mask
+    fixed: Mask  # the preselected rows and the required ones
     required: Mask
-    cells: Indices | None = None  # under `within`, rows are compared only in their own
+    strata: Indices | None = None  # under `within`, rows are compared only in their own
 
     @property
     def n_required(self) -> int:
@@ -39,9 +39,9 @@ class RowFacts:
         return int(np.count_nonzero(self.required))
 
     @property
-    def owned(self) -> Mask:
+    def preselected(self) -> Mask:
         """The rows that the user passed as preselected."""
-        return self.preselected & ~self.required
+        return self.fixed & ~self.required
 
     @property
     def full_size(self) -> int | None:
@@ -108,16 +108,14 @@ class RowFacts:
         relevance, weights = (
             None if v is None else v[rows] for v in (self.relevance, self.weights)
         )
-        masks = self.candidates[rows], self.preselected[rows], self.required[rows]
+        masks = self.candidates[rows], self.fixed[rows], self.required[rows]
         limit = SizeLimit(len(rows), len(rows) + 1 if size is None else size)
         return RowFacts(size, limit, {}, relevance, weights, *masks)
 
     def after(self, picks: Indices) -> "RowFacts":
         """The problem that is left once `picks` are made, in which they are preselected."""
-        held = self.preselected.copy()
+        held = self.fixed.copy()
         held[picks] = True
         size = None if self.size is None else self.size - len(picks)
         constraint, candidates = self.constraint.after(picks), self.candidates & ~held
-        return replace(
-            self, size=size, constraint=constraint, candidates=candidates, preselected=held
-        )
+        return replace(self, size=size, constraint=constraint, candidates=candidates, fixed=held)

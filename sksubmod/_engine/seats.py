@@ -17,10 +17,10 @@ def seats_by_cell(rows: RowFacts, usable: Mask) -> Indices:
 
     The cells take turns in the order of the largest remainder, and a cell with no seat goes first.
     """
-    assert rows.cells is not None
-    n_cells, ground, constraint = rows.cells.max() + 1, np.flatnonzero(usable), rows.constraint
-    held = np.bincount(rows.cells[rows.preselected], minlength=n_cells)
-    totals, cells = np.bincount(rows.cells, rows.weights), rows.cells[ground]
+    assert rows.strata is not None
+    n_cells, ground, constraint = rows.strata.max() + 1, np.flatnonzero(usable), rows.constraint
+    held = np.bincount(rows.strata[rows.fixed], minlength=n_cells)
+    totals, cells = np.bincount(rows.strata, rows.weights), rows.strata[ground]
     size = min(constraint.max_size, len(ground))
     share = ((size + held.sum()) * totals / totals.sum()).round(9)[cells] + 1e-12
     lots = np.random.default_rng(0).random(len(ground))
@@ -34,7 +34,7 @@ def seats_by_cell(rows: RowFacts, usable: Mask) -> Indices:
     chosen = order[:size]
     if (A @ np.bincount(chosen, minlength=len(usable)) > b).any():
         chosen = np.fromiter(islice(_in_turn(constraint.start(), order), size), np.intp)
-    return np.bincount(rows.cells[chosen], minlength=n_cells)
+    return np.bincount(rows.strata[chosen], minlength=n_cells)
 
 
 def _in_turn(limits: LimitState, order: Indices) -> Iterator[int]:

@@ -61,7 +61,7 @@ def warn_if_short(
 def _shortfall(limits: Settings, rows: RowFacts, constraint: BaseConstraint, result: Result) -> str:
     """How short the subset is, in words; empty if it is not."""
     picks = result.indices
-    if len(picks) == np.count_nonzero(~rows.preselected) or result.stop_reason == "n_select":
+    if len(picks) == np.count_nonzero(~rows.fixed) or result.stop_reason == "n_select":
         return ""
     if not (count := len(picks) + rows.n_required):
         return "Of the rows, none was picked"
@@ -72,7 +72,7 @@ def _shortfall(limits: Settings, rows: RowFacts, constraint: BaseConstraint, res
     # With no size the limits decide, so it is short if a row that they govern still fits.
     rest = without(np.flatnonzero(rows.candidates), picks)
     if not len(rest) and rows.weights is not None:
-        rest = without(np.flatnonzero((rows.weights == 0) & ~rows.preselected), picks)
+        rest = without(np.flatnonzero((rows.weights == 0) & ~rows.fixed), picks)
     elif result.stop_reason == "limits":
         return ""
     rest, state = rest[rows.capped[rest]], constraint.resume(picks)

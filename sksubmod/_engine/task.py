@@ -11,7 +11,7 @@ from sksubmod._engine.limits import spacing_of
 from sksubmod._engine.new_rows import Picks
 from sksubmod._engine.objective_spec import ObjectiveSpec
 from sksubmod._engine.objective_table import Inputs
-from sksubmod._engine.reference import MOST_EXACT_ROWS, automatic_size, draw_reference
+from sksubmod._engine.reference import MAX_EXACT_ROWS, automatic_size, draw_reference
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._near.measures import nearest_rows
@@ -33,7 +33,7 @@ from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._conditioned import Conditioned
 from sksubmod.objectives._state import BROKEN_PROMISE
 
-_MOST_ROWS_NOT_WORTH_IT = 2000  # up to here, exact is as quick as any approximation
+_MAX_ROWS_NOT_WORTH_IT = 2000  # up to here, exact is as quick as any approximation
 
 
 class Outcome(NamedTuple):
@@ -102,7 +102,7 @@ class Task:
         size = self.settings.n_reference
         if size == "auto":
             asked = self.settings.approximate not in ("auto", False)
-            most = _MOST_ROWS_NOT_WORTH_IT if asked else MOST_EXACT_ROWS
+            most = _MAX_ROWS_NOT_WORTH_IT if asked else MAX_EXACT_ROWS
             exact = in_memory and (self.n <= most or self._exact_is_linear())
             size = (
                 None if exact else automatic_size(rows.constraint.max_size, shortlist=self.covers)
@@ -116,10 +116,10 @@ class Task:
     def approximates(self) -> bool:
         """Whether to search a shortlist or a graph, as opposed to all the candidates."""
         given, spec = self.settings, self.objective
-        if not given.approximate or self.n <= _MOST_ROWS_NOT_WORTH_IT:
+        if not given.approximate or self.n <= _MAX_ROWS_NOT_WORTH_IT:
             return False
         if given.approximate == "auto" and (
-            given.n_reference != "auto" or self.n <= MOST_EXACT_ROWS or self._exact_is_linear()
+            given.n_reference != "auto" or self.n <= MAX_EXACT_ROWS or self._exact_is_linear()
         ):
             return False
         if given.n_neighbors is not None:
@@ -177,7 +177,7 @@ class Task:
             better = larger or again.value > solution.value + solution.noise
             problem, chosen = (finer, again) if better else (problem, solution)
             solution = summarise(chosen, [solution, again], chosen.ratio)
-        solution = with_head(problem, rows, search.complete(problem, solution))
+        solution = with_required_gains(problem, rows, search.complete(problem, solution))
         bound = certified(problem, solution) if certify else None
         method = "reference_sample" if reference.sampled else None
         return Outcome(solution, len(reference.rows), method, bound)
@@ -211,8 +211,12 @@ class Task:
             return KernelMatrix(formula, reference, square_caches=not self.thins(rows))
 
         covers = self.objective.shortcut == "cover" and self.similarity.local
-        if covers and 2 * rows.owned.sum() > len(rows.owned) and self.settings.n_neighbors is None:
-            reference = reference.without(rows.owned)  # no pick stands for those any better
+        if (
+            covers
+            and 2 * rows.preselected.sum() > len(rows.preselected)
+            and self.settings.n_neighbors is None
+        ):
+            reference = reference.without(rows.preselected)  # no pick stands for those any better
         inputs = Inputs(X, rows, constraint, self.objective, self.similarity, build_kernel)
         return self.objective.build(inputs), inputs.built_kernel
 
@@ -220,7 +224,7 @@ class Task:
         self, objective: BaseObjective, constraint: BaseConstraint, X: Matrix, rows: RowFacts
     ) -> Problem:
         """The problem of adding candidates to the preselected rows."""
-        if len(held := np.flatnonzero(rows.preselected)):
+        if len(held := np.flatnonzero(rows.fixed)):
             objective = Conditioned(objective, held)
         return Problem(
             objective, constraint, np.flatnonzero(rows.candidates), partial(self._cells, X)
@@ -233,7 +237,7 @@ class Task:
 
     def constraint(self, X: Matrix, rows: RowFacts) -> BaseConstraint:
         """All the limits on the rows of X."""
-        spacing = spacing_of(self.settings, X, rows.preselected, rows.cells)
+        spacing = spacing_of(self.settings, X, rows.fixed, rows.strata)
         return Intersection(rows.constraint, spacing) if spacing else rows.constraint
 
     def fitting(self, X: Matrix, rows: RowFacts, picks: Indices) -> Indices:
@@ -265,17 +269,21 @@ class Task:
         return bool(len(left) and nearest_rows("euclidean", X[left], X[picks])[1].any())
 
 
-def with_head(problem: Problem, rows: RowFacts, solution: Solution) -> Solution:
+def with_required_gains(problem: Problem, rows: RowFacts, solution: Solution) -> Solution:
     """`solution` with the gains of the required rows, each on top of those before it."""
     if not rows.n_required:
         return solution
     assert isinstance(problem.objective, Conditioned)
     head = np.flatnonzero(rows.required)
     oracle = Oracle(
-        problem._replace(objective=Conditioned(problem.objective.whole, np.flatnonzero(rows.owned)))
+        problem._replace(
+            objective=Conditioned(problem.objective.whole, np.flatnonzero(rows.preselected))
+        )
     )
     first = oracle.solution("required", Selection(oracle, head, head.tolist()))
-    return replace(solution, head=tuple(first.gains.tolist()), runs=(*first.runs, *solution.runs))
+    return replace(
+        solution, required_gains=tuple(first.gains.tolist()), runs=(*first.runs, *solution.runs)
+    )
 
 
 def certified(problem: Problem, solution: Solution) -> float | None:
@@ -286,7 +294,7 @@ def certified(problem: Problem, solution: Solution) -> float | None:
     if reason:
         refuse_proof(reason)
         return None
-    return upper_bound(problem, solution) + sum(solution.head)
+    return upper_bound(problem, solution) + sum(solution.required_gains)
 
 
 def refuse_proof(reason: str) -> None:

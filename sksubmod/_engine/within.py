@@ -17,10 +17,9 @@ from sklearn.utils import check_random_state
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.seats import seats_by_cell
 from sksubmod._engine.shortcuts.choice import pick
-from sksubmod._engine.task import Outcome, Task, certified, refuse_proof, with_head
-from sksubmod._near.cells import by_cell
+from sksubmod._engine.task import Outcome, Task, certified, refuse_proof, with_required_gains
 from sksubmod._utils.jobs import Code, run_jobs
-from sksubmod._utils.linalg import spread_rows
+from sksubmod._utils.linalg import positions_by_label, spread_rows
 from sksubmod._utils.progress import progress, verbosity
 from sksubmod._utils.threads import run_uneven, slices
 from sksubmod._utils.types import Indices, Matrix
@@ -34,13 +33,13 @@ from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives._blocks import Blocks
 
 _TILES_WORTH_SWAPS = 100  # swaps hold the GIL, so a cell must be so much larger for a thread
-_MOST_ROUNDS = 5  # of handing on the seats that a cell could not fill
+_MAX_ROUNDS = 5  # of handing on the seats that a cell could not fill
 
 
 def pick_within(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
-    """Pick rows of X, which are in the cells `rows.cells`."""
-    assert rows.cells is not None
-    sizes, settings = np.bincount(rows.cells), task.settings
+    """Pick rows of X, which are in the cells `rows.strata`."""
+    assert rows.strata is not None
+    sizes, settings = np.bincount(rows.strata), task.settings
     if settings.approximate == settings.n_reference == "auto":
         # It is the number of pairs that decides, as for the whole.
         whole = replace(task, n=int(np.sqrt(np.square(sizes, dtype=float).sum())))
@@ -62,22 +61,22 @@ def pick_within(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
 
 def _stand_apart(task: Task, rows: RowFacts) -> bool:
     """Whether the limits ask only how many rows each cell gives, and nothing bars those."""
-    assert rows.cells is not None
-    constraint, marks = rows.constraint, rows.constraint.marks()
+    assert rows.strata is not None
+    constraint, marks = rows.constraint, rows.constraint.patterns()
     if constraint.cost_shares().size or (constraint.has_minimums and task.settings.min_distance):
         return False
     if marks is None:
         return True
-    of_cell = np.zeros(rows.cells.max() + 1, marks.dtype)
-    of_cell[rows.cells] = marks
-    return bool((of_cell[rows.cells] == marks).all()) and not (task.thins(rows) and marks.any())
+    of_cell = np.zeros(rows.strata.max() + 1, marks.dtype)
+    of_cell[rows.strata] = marks
+    return bool((of_cell[rows.strata] == marks).all()) and not (task.thins(rows) and marks.any())
 
 
 class _Cells:
     def __init__(self, task: Task, X: Matrix, rows: RowFacts) -> None:
-        assert rows.cells is not None
-        self._task, self._X, self._rows, self._of_row = task, X, rows, rows.cells
-        self._members = by_cell(rows.cells, rows.cells.max() + 1)
+        assert rows.strata is not None
+        self._task, self._X, self._rows, self._of_row = task, X, rows, rows.strata
+        self._members = positions_by_label(rows.strata, rows.strata.max() + 1)
         self._pairs = np.square([len(own) for own in self._members], dtype=float)
         if task.objective.having("reads", "kernel"):  # one look at the whole serves all the cells
             some = (
@@ -91,7 +90,7 @@ class _Cells:
         own, spec = self._members[cell], self._task.objective
         rows, X = self._rows.alone(own, size), self._X[own]
         if spec.having("exact_size"):
-            seats = max(1, (size or 0) + int(rows.preselected.sum()))
+            seats = max(1, (size or 0) + int(rows.fixed.sum()))
             spec = replace(spec, balanced_lam=rows.total_weight / (2 * seats))
         task = replace(self._task, n=len(own), objective=spec, in_cell=True)
         return task, X[:, own] if task.similarity.kernel == "precomputed" else X, rows
@@ -125,7 +124,7 @@ class _Cells:
             seated = problem._replace(
                 constraint=joined(limits.parts(), problem.ground) if limits.has_minimums else limits
             )
-        solution = with_head(seated, rows, search.complete(seated, search.run(seated)))
+        solution = with_required_gains(seated, rows, search.complete(seated, search.run(seated)))
         return Outcome(
             solution if seated is problem else replace(solution, ratio=None),
             sum(len(each.rows) for each in references),
@@ -157,7 +156,7 @@ class _Cells:
                 return pick(task, X, own, task.reference(own))
 
         needed = np.bincount(self._of_row[rows.required], minlength=n_cells) > 0
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             seats = seats_by_cell(rows, usable)
             full = np.array(
                 [
@@ -215,7 +214,7 @@ class _Cells:
             gains.append(solution.gains)
             turns.append(-np.minimum.accumulate(solution.gains))
             spent.append(own[solution.spent])
-            head[own[rows.required[own]]] = solution.head
+            head[own[rows.required[own]]] = solution.required_gains
         order = np.argsort(np.concatenate(turns), kind="stable")
         indices, values = np.concatenate(picks)[order], np.concatenate(gains)[order]
         found = frozenset().union(*(each.solution.findings for each in outcomes.values()))
@@ -225,7 +224,7 @@ class _Cells:
         )
         skipped = sum(len(own) for cell, own in enumerate(self._members) if cell not in outcomes)
         return Outcome(
-            replace(solution, head=tuple(head[rows.required].tolist())),
+            replace(solution, required_gains=tuple(head[rows.required].tolist())),
             skipped + sum(each.n_reference for each in outcomes.values()),
             max((each.approximation or "" for each in outcomes.values()), default="") or None,
         )

@@ -21,8 +21,8 @@ from sksubmod._input.text.times import USUAL_PIVOT
 from sksubmod._utils.messages import Notes
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_MOST_DENSE_CATEGORIES = 128  # over all columns; or as many as there are other numbers
-_LEAST_ROWS_FOR_IDS = 10
+_MAX_DENSE_CATEGORIES = 128  # over all columns; or as many as there are other numbers
+_MIN_ROWS_FOR_IDS = 10
 _ID_SHARE = 0.9  # of distinct values
 
 
@@ -72,7 +72,7 @@ def learn_column(
         np.count_nonzero(codes == labels.index(None)) if None in labels else 0
     )
     distinct = len(labels) - (None in labels) > _ID_SHARE * n_present
-    if column.kind == "text" and distinct and n_present >= _LEAST_ROWS_FOR_IDS:
+    if column.kind == "text" and distinct and n_present >= _MIN_ROWS_FOR_IDS:
         return None
     if plain:
         labels = _merged(column.name, list(map(folded, labels)), notes)
@@ -165,7 +165,7 @@ def encode(columns: Sequence[Coded]) -> Matrix:
         offsets = np.arange(n + 1) * len(places)
         entries = np.tile(scales, n), np.column_stack(places).ravel(), offsets
         marks = sparse.csr_matrix(entries, (n, width))
-        if width > max(_MOST_DENSE_CATEGORIES, sum(block.shape[1] for block in blocks)):
+        if width > max(_MAX_DENSE_CATEGORIES, sum(block.shape[1] for block in blocks)):
             return sparse.hstack([*map(sparse.csr_matrix, blocks), marks], format="csr")
         blocks.append(marks.toarray())
     return np.hstack(blocks)

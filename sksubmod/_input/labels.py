@@ -50,7 +50,7 @@ class Labels(NamedTuple):
         """The number of rows."""
         return int(next(iter(self.columns.values())).membership.shape[0])
 
-    def cells(self) -> Indices | None:
+    def strata(self) -> Indices | None:
         """A number for each combination of labels, missing ones too; None if they overlap."""
         cells = np.zeros(self.n, np.intp)
         for labels, members in self.columns.values():

@@ -16,7 +16,7 @@ from sksubmod._utils.types import Indices
 _INDEX_NAMES = re.compile(
     r"|Unnamed: \d+(\.\d+)?|index|level_0|row_?(names?|nr|id)|__index_level_\d+__"
 )
-_LEAST_ROWS = 20
+_MIN_ROWS = 20
 _NEARLY_ALL = 0.95
 
 
@@ -46,7 +46,7 @@ def note_row_numbers(column: Column, notes: Notes, remedy: str | None = None) ->
         # Files that were joined repeat their numbers.
         found = name.startswith("Unnamed") or len(np.unique(values)) == len(values)
     else:
-        found = len(values) >= _LEAST_ROWS and values[0] in (0, 1) and (np.diff(values) == 1).all()
+        found = len(values) >= _MIN_ROWS and values[0] in (0, 1) and (np.diff(values) == 1).all()
     if found:
         if remedy is None:
             remedy = f", or set column_weights={{{name!r}: 0}}; a weight of 1 keeps it"
@@ -60,7 +60,7 @@ def note_wild_value(name: Any, coded: Coded, notes: Notes) -> None:
     """One rare value, such as a code for a gap, beside which all the others are alike."""
     if coded.code.form not in ("number", "time"):
         return
-    if len(values := coded.values[~np.isnan(coded.values)]) < _LEAST_ROWS:
+    if len(values := coded.values[~np.isnan(coded.values)]) < _MIN_ROWS:
         return
     wild = values[abs(values - np.mean(values)).argmax()]
     rest = values[values != wild]

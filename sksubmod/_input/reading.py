@@ -162,10 +162,10 @@ class Reading:
         columns = dict(zip(own.names or self.label_columns, own.series(), strict=True))
         return label_columns(columns, "group_by")
 
-    def cells(self, *tables: Table) -> Indices | None:
+    def strata(self, *tables: Table) -> Indices | None:
         """Each row's combination of `group_by` labels, numbered alike through all the tables."""
         labels = list(filter(None, map(self.labels, tables)))
-        return join_labels(labels, "group_by").cells() if labels else None
+        return join_labels(labels, "group_by").strata() if labels else None
 
 
 def _give(notes: Notes, said: set[Any]) -> None:

@@ -16,12 +16,12 @@ from sksubmod._utils.linalg import dense, spread_rows, squared_norms
 from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_MOST_TREE_COLUMNS = 48
+_MAX_TREE_COLUMNS = 48
 _AXES = 61  # with the length of the rest and two terms for the lengths, 64 coordinates
 _SAMPLE = 2048
-_MOST_PASSING = 1e-3  # of all pairs; more cost more to measure than the screen saves
+_MAX_PASSING = 1e-3  # of all pairs; more cost more to measure than the screen saves
 _QUERIES, _TARGETS = 512, 1024  # in one block
-_MOST_PAIRS_PER_ROW = 16
+_MAX_PAIRS_PER_ROW = 16
 
 Matches = tuple[Indices, Floats]  # for each query a close target and its distance, or -1 and inf
 
@@ -89,7 +89,7 @@ class CloseRows:
         if len(rows) > _QUERIES:
             return None
         i, j = np.nonzero(np.triu(self._margins(rows, self._operand(rows)) > 0, 1))
-        return (i, j) if len(i) <= _MOST_PAIRS_PER_ROW * len(rows) else None
+        return (i, j) if len(i) <= _MAX_PAIRS_PER_ROW * len(rows) else None
 
 
 class _Screen(CloseRows):
@@ -101,7 +101,7 @@ class _Screen(CloseRows):
             axes = randomized_svd(sample, _AXES, n_iter=2, random_state=0)[2].T
             screened = _coordinates(sample, axes)
             passing, close = (_share_within(each, self._reach) for each in (screened, sample))
-            axes = axes if passing - close <= _MOST_PASSING else None
+            axes = axes if passing - close <= _MAX_PASSING else None
         self._unit = float(abs(sample).max()) or 1.0
         self._points = np.ones((X.shape[0], (X.shape[1] if axes is None else _AXES + 1) + 2), "f4")
 
@@ -158,7 +158,7 @@ class _Tree(CloseRows):
             return None
         some = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
         n_pairs = len(self._tree(some).query_pairs(self._reach, output_type="ndarray"))
-        if n_pairs * len(rows) > _MOST_PAIRS_PER_ROW / 4 * len(some) ** 2:
+        if n_pairs * len(rows) > _MAX_PAIRS_PER_ROW / 4 * len(some) ** 2:
             return None
         first, second = self._tree(rows).query_pairs(self._reach, output_type="ndarray").T
         return first, second
@@ -169,14 +169,14 @@ def close_rows(metric: Metric, X: Matrix, distance: float) -> CloseRows:
     if metric == "jaccard" or X.shape[0] <= _QUERIES or (sparse.issparse(X) and X.shape[1] > 512):
         return CloseRows(metric, X, distance)
     sample = dense(Space(metric, X).place(X[spread_rows(X.shape[0], _SAMPLE)]))
-    if X.shape[1] <= 2 * _MOST_TREE_COLUMNS and not (metric == "cosine" and _has_empty_rows(X)):
+    if X.shape[1] <= 2 * _MAX_TREE_COLUMNS and not (metric == "cosine" and _has_empty_rows(X)):
         varying = np.flatnonzero(
             dense(X.max(axis=0) - X.min(axis=0)).ravel() + (metric == "cosine")
         )
         widest = sample[:256, np.argsort(-sample.var(axis=0))[:12]]
         # A tree helps if a few cuts part most pairs.
         uncut = (abs(widest[:, None] - widest) < _reach(metric, distance)).all(axis=2).mean()
-        if 0 < len(varying) <= (_MOST_TREE_COLUMNS if uncut < 0.02 else 8):
+        if 0 < len(varying) <= (_MAX_TREE_COLUMNS if uncut < 0.02 else 8):
             return _Tree(metric, X, distance, varying)
     return _Screen(metric, X, distance, sample)
 

@@ -4,13 +4,12 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
-from sksubmod._near.cells import by_cell
 from sksubmod._near.space import Metric
-from sksubmod._utils.linalg import dense, spread_rows, squared_norms, unit_rows
+from sksubmod._utils.linalg import dense, positions_by_label, spread_rows, squared_norms, unit_rows
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_MOST_COORDINATES = 64
+_MAX_COORDINATES = 64
 _ROWS_FOR_AXES = 4096
 
 
@@ -21,12 +20,12 @@ class Projection:
         self._by_direction = metric != "euclidean"
         sample = self._scaled(X[spread_rows(X.shape[0], _ROWS_FOR_AXES)])
         self._columns = self._axes = None
-        if X.shape[1] > _MOST_COORDINATES:
+        if X.shape[1] > _MAX_COORDINATES:
             if sparse.issparse(X):
                 self._columns = np.unique(np.append(sample.indices, 0))
                 sample = sample[:, self._columns]
             centred = sample if sparse.issparse(X) else sample - sample.mean(axis=0)
-            n_axes = min(_MOST_COORDINATES, *sample.shape)
+            n_axes = min(_MAX_COORDINATES, *sample.shape)
             unit = centred / (abs(centred).max() or 1)
             self._axes = randomized_svd(unit, n_axes, n_iter=2, random_state=0)[2].T.copy()
             sample = sample @ self._axes
@@ -69,5 +68,9 @@ class Projection:
                 own = 1.0 if self._by_direction else squared_norms(block)
                 squares[members[part]] = own - 2 * (block @ mean) + mean @ mean
 
-        run_tasks(work, [each for each in by_cell(cells, cells.max() + 1) if len(each)], "Means")
+        run_tasks(
+            work,
+            [each for each in positions_by_label(cells, cells.max() + 1) if len(each)],
+            "Means",
+        )
         return squares.clip(0)

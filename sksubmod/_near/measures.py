@@ -10,9 +10,9 @@ from sksubmod._utils.linalg import spread_rows, squared_norms, stack_rows
 from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_MOST_KEPT_ENTRIES = 2**24
-_MOST_TABLE_ROWS = 200  # for so few, one product for all pairs is the quickest
-_LEAST_PENDING = 16
+_MAX_KEPT_ENTRIES = 2**24
+_MAX_TABLE_ROWS = 200  # for so few, one product for all pairs is the quickest
+_MIN_PENDING = 16
 
 # measure(rows, targets) is the distance from each of `rows` to the nearest of `targets`.
 Measure = Callable[[Indices, Indices], Floats]
@@ -26,9 +26,9 @@ class MetricMeasure:
     ) -> None:
         self._X, self._space = X, Space(metric, X if around is None else around)
         self._table: Floats | None = None
-        if keep and metric != "euclidean" and X.shape[0] <= _MOST_TABLE_ROWS:  # nothing cancels
+        if keep and metric != "euclidean" and X.shape[0] <= _MAX_TABLE_ROWS:  # nothing cancels
             self._table, keep = self._space.between(*[self._space.place(X)] * 2).clip(0), False
-        keep = keep and isinstance(X, np.ndarray) and X.size <= _MOST_KEPT_ENTRIES
+        keep = keep and isinstance(X, np.ndarray) and X.size <= _MAX_KEPT_ENTRIES
         self._points = np.empty(X.shape) if keep else None
         self._squares = np.full(X.shape[0], np.nan) if keep else None  # NaN until a point is made
         self._incomplete = True
@@ -146,7 +146,7 @@ class Nearest:
             return self.settled[rows]
         self._n_asked += len(rows)
         # Gathering rows costs more than a pass over them, so a third of them is enough.
-        asked = self._n_asked if len(self._pending) >= _LEAST_PENDING else len(rows)
+        asked = self._n_asked if len(self._pending) >= _MIN_PENDING else len(rows)
         everyone = 3 * asked >= len(self._ground)
         if everyone:
             self._ground = self._ground[self.settled[self._ground] >= self._enough]

@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksubmod._near.cells import by_cell, k_means, nearest_centres
+from sksubmod._near.clusters import k_means, nearest_centres
 from sksubmod._near.map import Projection
 from sksubmod._near.top import top_entries
-from sksubmod._utils.linalg import greatest, spread_rows, squared_norms
+from sksubmod._utils.linalg import greatest, positions_by_label, spread_rows, squared_norms
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
 _CELL_ROWS = 400
 _CELLS_PER_TARGET = 4  # a target is offered to this many of its nearest cells
-_MOST_DIRECT_TARGETS = 1024
-_MOST_QUERIES, _MOST_TARGETS = 512, 4096  # in one block
+_MAX_DIRECT_TARGETS = 1024
+_MAX_QUERIES, _MAX_TARGETS = 512, 4096  # in one block
 _BYTES_PER_ENTRY = 32  # of a graph: the matrix, its transpose and their indices
-_MOST_FAR_PAIRS = 2**28  # so few are all compared
+_MAX_FAR_PAIRS = 2**28  # so few are all compared
 
 
 class NearRows:
@@ -78,8 +78,8 @@ class NearRows:
     def _blocks(
         self, queries: Indices, targets: Indices, count: int, far: bool
     ) -> list[tuple[Indices, Indices]]:
-        few_pairs = len(queries) * len(targets) <= _MOST_FAR_PAIRS or len(targets) <= _MOST_TARGETS
-        if len(targets) <= max(_MOST_DIRECT_TARGETS, 16 * count) or (far and few_pairs):
+        few_pairs = len(queries) * len(targets) <= _MAX_FAR_PAIRS or len(targets) <= _MAX_TARGETS
+        if len(targets) <= max(_MAX_DIRECT_TARGETS, 16 * count) or (far and few_pairs):
             everyone = np.arange(len(targets))
             return [(np.arange(p.start, p.stop), everyone) for p in slices(len(queries), 4096)]
         if far:
@@ -91,9 +91,9 @@ class NearRows:
         centres = _rough_centres(offered, n_cells)
         spilled = nearest_centres(offered, centres, _CELLS_PER_TARGET)[0]
         own = spilled if queries is targets else nearest_centres(asking, centres)[0]
-        offers = by_cell(spilled.ravel(), n_cells)
+        offers = positions_by_label(spilled.ravel(), n_cells)
         blocks = []
-        for cell, rows in enumerate(by_cell(own[:, 0], n_cells)):
+        for cell, rows in enumerate(positions_by_label(own[:, 0], n_cells)):
             some = offers[cell] // spilled.shape[1]
             if len(rows) and len(some) < 2 * count:
                 squares = np.square(centres - centres[cell]).sum(axis=1)
@@ -101,7 +101,7 @@ class NearRows:
                 while len(some) < 2 * count:
                     some = np.union1d(some, offers[next(others)] // spilled.shape[1])
             if len(rows):
-                blocks += _windows(rows, some, asking, offered, max(_MOST_TARGETS, 8 * count))
+                blocks += _windows(rows, some, asking, offered, max(_MAX_TARGETS, 8 * count))
         return blocks
 
     def _points(self, rows: Indices) -> Floats:
@@ -118,10 +118,10 @@ def _around_queries(asking: Floats, offered: Floats) -> list[tuple[Indices, Indi
     """Cells of queries, each with the targets that are nearest to its centre."""
     n_cells = 1 + len(asking) // _CELL_ROWS
     centres, halves = _rough_centres(asking, n_cells), squared_norms(offered) / 2
-    cells = by_cell(nearest_centres(asking, centres)[0][:, 0], n_cells)
+    cells = positions_by_label(nearest_centres(asking, centres)[0][:, 0], n_cells)
 
     def offers(part: slice) -> list[Indices]:
-        return [greatest(row - halves, _MOST_TARGETS) for row in centres[part] @ offered.T]
+        return [greatest(row - halves, _MAX_TARGETS) for row in centres[part] @ offered.T]
 
     nearest = chain.from_iterable(run_tasks(offers, slices(n_cells, 16)))
     return [(rows, some) for rows, some in zip(cells, nearest, strict=True) if len(rows)]
@@ -132,12 +132,12 @@ def _windows(
 ) -> list[tuple[Indices, Indices]]:
     """Cut a crowded cell along its widest coordinate, so that no block is large."""
     if len(some) <= width:
-        return [(rows[part], some) for part in slices(len(rows), 8 * _MOST_QUERIES)]
+        return [(rows[part], some) for part in slices(len(rows), 8 * _MAX_QUERIES)]
     axis = offered[some[:: 1 + len(some) // 256]].var(axis=0).argmax()
     rows = rows[np.argsort(asking[rows, axis], kind="stable")]
     some = some[np.argsort(offered[some, axis], kind="stable")]
     places, blocks = offered[some, axis], []
-    for part in slices(len(rows), _MOST_QUERIES):
+    for part in slices(len(rows), _MAX_QUERIES):
         middle = np.searchsorted(places, asking[rows[(part.start + part.stop) // 2], axis])
         start = int(np.clip(middle - width // 2, 0, len(some) - width))
         blocks.append((rows[part], some[start : start + width]))

@@ -10,7 +10,7 @@ from sksubmod._utils.linalg import dense, spread_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._similarity import Similarity
 
-MOST_SPACED = 2000  # members among which the least distance is looked for
+MAX_SPACED = 2000  # members among which the least distance is looked for
 
 
 class Members(NamedTuple):
@@ -46,7 +46,7 @@ class Ruler(NamedTuple):
 
     def least_distance(self, members: Members) -> float:
         """Between two members, of one cell if there are cells; NaN if there are no two."""
-        some = spread_rows(len(members.indices), MOST_SPACED)
+        some = spread_rows(len(members.indices), MAX_SPACED)
         apart = ~np.eye(len(some), dtype=bool)
         if members.cells is not None:
             apart &= members.cells[some, None] == members.cells[some]

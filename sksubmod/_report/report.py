@@ -120,7 +120,7 @@ def _quota_cells(subject: Subject, table: Table, given: dict[str, Any]) -> Indic
         columns |= {(kind, key): grouping for key, grouping in own.columns.items()}
     if not columns or table.n != subject.facts["rows"]:
         return None
-    if (cells := Labels(columns).cells()) is not None:
+    if (cells := Labels(columns).strata()) is not None:
         return cells
     return equal_rows(sparse.hstack([each.membership for each in columns.values()], "csr", float))
 

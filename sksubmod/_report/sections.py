@@ -7,7 +7,7 @@ import numpy as np
 
 from sksubmod._report.words import clipped, farthest_label, number
 
-_MOST_COLUMNS, _MOST_GROUPS = 8, 4
+_MAX_COLUMNS, _MAX_GROUPS = 8, 4
 _MEASURES = {
     "mean_distance": "mean distance to a pick (less is better)",
     "distance_95": "the same, 95th percentile (less)",
@@ -86,7 +86,7 @@ def _measures(report: Any) -> Section:
 def _columns(columns: dict[Hashable, dict[Hashable, Any]]) -> Section:
     compared = {name: entry for name, entry in columns.items() if "whole" in entry}
     table = [["", "read as", "picks", "whole", "off by", "random", "variety"]]
-    for name, entry in list(compared.items())[:_MOST_COLUMNS]:
+    for name, entry in list(compared.items())[:_MAX_COLUMNS]:
         title, (own, whole) = clipped(name, 24), (entry["picks"], entry["whole"])
         if isinstance(whole, dict):
             label = farthest_label(own, whole)
@@ -98,7 +98,7 @@ def _columns(columns: dict[Hashable, dict[Hashable, Any]]) -> Section:
             variety = _two_places(entry["spread"])
         off = [_two_places(entry[key]) for key in ("difference", "random")]
         table.append([title, entry["read_as"], *centres, *off, variety])
-    lines = [f"And {len(compared) - _MOST_COLUMNS:,} more."] * (len(compared) > _MOST_COLUMNS)
+    lines = [f"And {len(compared) - _MAX_COLUMNS:,} more."] * (len(compared) > _MAX_COLUMNS)
     if out := [
         clipped(name, 20) for name, each in columns.items() if each["read_as"] == "left out"
     ]:
@@ -125,10 +125,10 @@ def _limits(limits: dict[str, dict[str, Any]]) -> Section:
         return count not in (least or None, most), -count
 
     table = [["", "picks", "least", "most"]]
-    for name in sorted(limits, key=rank)[:_MOST_GROUPS]:
+    for name in sorted(limits, key=rank)[:_MAX_GROUPS]:
         count, least, most = limits[name].values()
         table.append(
             [clipped(name, 40), str(count), str(least or ""), "" if most is None else str(most)]
         )
-    more = [f"And {len(limits) - _MOST_GROUPS:,} more."] * (len(limits) > _MOST_GROUPS)
+    more = [f"And {len(limits) - _MAX_GROUPS:,} more."] * (len(limits) > _MAX_GROUPS)
     return Section("Limits", table, more)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
-from sksubmod._near.cells import by_cell
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.types import Indices
 from sksubmod.kernels._similarity import Similarity
 
@@ -66,7 +66,9 @@ def random_subsets(n: int, size: int, count: int) -> list[Indices]:
 def matched_subsets(cells: Indices, picks: Indices, count: int) -> list[Indices]:
     """Random subsets with as many rows of each cell as `picks` has."""
     rng, sizes = np.random.default_rng(0), np.bincount(cells[picks], minlength=cells.max() + 1)
-    wanted = [(rows, k) for rows, k in zip(by_cell(cells, len(sizes)), sizes, strict=True) if k]
+    wanted = [
+        (rows, k) for rows, k in zip(positions_by_label(cells, len(sizes)), sizes, strict=True) if k
+    ]
     return [
         np.concatenate([rng.choice(rows, k, replace=False) for rows, k in wanted])
         for _ in range(count)

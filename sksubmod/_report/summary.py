@@ -10,14 +10,14 @@ from scipy import sparse
 from sksubmod._input.encoding import encode
 from sksubmod._input.table import Table
 from sksubmod._report.likeness import Cells, Layout, Profile
-from sksubmod._report.nearness import MOST_SPACED, Members, Ruler
+from sksubmod._report.nearness import MAX_SPACED, Members, Ruler
 from sksubmod._report.subject import Subject
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_MOST_DRAWS, _LEAST_DRAWS = 200, 20  # distances are measured for the least number only
-_MOST_CELLS = 2e7  # read for all the draws
-_MOST_PRODUCTS = 1e10  # for the distances of all the draws
-_LEAST_ROWS, _MOST_ROWS = 500, 50_000  # whose distances are measured
+_MAX_DRAWS, _MIN_DRAWS = 200, 20  # distances are measured for the least number only
+_MAX_CELLS = 2e7  # read for all the draws
+_MAX_PRODUCTS = 1e10  # for the distances of all the draws
+_MIN_ROWS, _MAX_ROWS = 500, 50_000  # whose distances are measured
 
 
 class Scores(NamedTuple):
@@ -61,7 +61,7 @@ class Survey:
             self.layout = Layout.of_coded(coded[0])
             self._cells, own = map(self.layout.cells, coded)
         within = subject.settings["within"] == "groups"
-        cells = reading.cells(subject.subset, table) if within else None
+        cells = reading.strata(subject.subset, table) if within else None
         k = len(subject.indices)
         self.ruler = Ruler(subject.similarity, X, None if cells is None else cells[k:])
         self.picks = Members(subject.indices, points, None if cells is None else cells[:k])
@@ -69,9 +69,9 @@ class Survey:
 
         length = 0 if self._precomputed else X.nnz / table.n if sparse.issparse(X) else X.shape[1]
         per_draw = k * (length + 1) + len(self.whole.means) + len(self.whole.shares)
-        self.n_draws = int(np.clip(_MOST_CELLS / per_draw, _LEAST_DRAWS, _MOST_DRAWS))
-        per_row = k * (length + 48) * _LEAST_DRAWS
-        n_rows = int(np.clip(_MOST_PRODUCTS / per_row, _LEAST_ROWS, _MOST_ROWS))
+        self.n_draws = int(np.clip(_MAX_CELLS / per_draw, _MIN_DRAWS, _MAX_DRAWS))
+        per_row = k * (length + 48) * _MIN_DRAWS
+        n_rows = int(np.clip(_MAX_PRODUCTS / per_row, _MIN_ROWS, _MAX_ROWS))
         self._sample, self.rows = self.ruler, np.arange(table.n)
         if n_rows < table.n:
             rows = np.sort(np.random.default_rng(1).choice(table.n, n_rows, replace=False))
@@ -79,8 +79,8 @@ class Survey:
             self.rows = self.rows if everyone else rows
             whose = "Random subsets' distances" if everyone else "Distances"
             self.notes.append(f"{whose} are measured on a sample of {n_rows:,} rows.")
-        if k > MOST_SPACED:
-            self.notes.append(f"The least distance is that in a sample of {MOST_SPACED:,} picks.")
+        if k > MAX_SPACED:
+            self.notes.append(f"The least distance is that in a sample of {MAX_SPACED:,} picks.")
 
     def distances(self, members: Members) -> Floats:
         """Of `rows`, which are all the rows unless that would take long."""
@@ -95,7 +95,7 @@ class Survey:
     def of_rows(self, subsets: list[Indices]) -> Scores:
         """Subsets of X."""
         profiles = [self.layout.profile(self._cells.take(rows)) for rows in subsets]
-        return self._scores(list(map(self.ruler.members, subsets[:_LEAST_DRAWS])), profiles)
+        return self._scores(list(map(self.ruler.members, subsets[:_MIN_DRAWS])), profiles)
 
     def _scores(self, subsets: list[Members], profiles: list[Profile]) -> Scores:
         departures = [self.layout.departure(profile, self.whole) for profile in profiles]

@@ -28,8 +28,8 @@ _FAULTS = {
     "spread": "The picks' numbers have {} of the whole's spread, and random rows' {}.",
     "fullness": "The picks are {2}: they have {0} entries each, and random rows {1}.",
 }
-_LEAST_DIFFERENCE = {"share_error": 0.02, "mean_error": 0.05}  # less harms no one
-_LEAST_IN_ONE_COLUMN = {"share_error": 0.15, "mean_error": 0.5}
+_MIN_DIFFERENCE = {"share_error": 0.02, "mean_error": 0.05}  # less harms no one
+_MIN_IN_ONE_COLUMN = {"share_error": 0.15, "mean_error": 0.5}
 
 
 def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
@@ -43,7 +43,7 @@ def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
         draws = sign * random.measures[name][~np.isnan(random.measures[name])]
         rare = len(draws) and sign * own > np.quantile(draws, 0.975)
         gap = sign * (own - (usual := random.mean(name)))
-        if rare and gap > max(margin * abs(usual), _LEAST_DIFFERENCE.get(name, 1e-9)):
+        if rare and gap > max(margin * abs(usual), _MIN_DIFFERENCE.get(name, 1e-9)):
             found.append(name)
     for name, columns in _columns_by_error(survey).items():
         if name not in found and _one_stands_out(name, picks, random, columns):
@@ -59,7 +59,7 @@ def _columns_by_error(survey: Survey) -> dict[str, slice]:
 def _one_stands_out(name: str, picks: Scores, random: Scores, columns: slice) -> bool:
     """Whether a column is far off, and farther than the worst of nearly every random subset."""
     usual = np.quantile(random.surprises[:, columns].max(axis=1, initial=0), 0.975)
-    large = picks.differences[:, columns] > _LEAST_IN_ONE_COLUMN[name]
+    large = picks.differences[:, columns] > _MIN_IN_ONE_COLUMN[name]
     return bool((large & (picks.surprises[:, columns] > max(3, usual))).any())
 
 

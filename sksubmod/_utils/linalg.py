@@ -92,6 +92,15 @@ def ranks_within(groups: Indices, order: Indices) -> Indices:
     return ranks
 
 
+def positions_by_label(labels: Indices, n_labels: int) -> list[Indices]:
+    """Return, for each label from 0 up, the sorted positions that have it."""
+    # A stable sort of small integers is a radix sort, so the narrowest type is the quickest.
+    narrow = labels.astype(np.min_scalar_type(n_labels))
+    order = np.argsort(narrow, kind="stable")
+    ends = np.bincount(labels, minlength=n_labels).cumsum()
+    return np.split(order, ends[:-1])
+
+
 def spread_rows(n: int, count: int = 32) -> Indices:
     """A few rows from all over the data."""
     return np.arange(n) if n <= count else np.arange(count) * (n - 1) // (count - 1)

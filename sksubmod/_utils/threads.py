@@ -23,7 +23,7 @@ from sksubmod._utils.types import Floats, Indices
 Piece = TypeVar("Piece")
 Output = TypeVar("Output")
 
-_LEAST_SHARED_SIZE = 2**17  # entries of a kernel
+_MIN_SHARED_SIZE = 2**17  # entries of a kernel
 
 _n_threads = ContextVar("n_threads", default=0)  # for this thread's tiles; 0 outside `hold_blas`
 _lock = threading.Lock()
@@ -109,7 +109,7 @@ def run_uneven(work: Callable[[int], Output], sizes: Floats) -> list[Output]:
     Tasks that are too small to be worth a thread, as they would mostly hold the GIL, run in turn.
     """
     order = np.argsort(-sizes, kind="stable").tolist()
-    shared = [i for i in order if _LEAST_SHARED_SIZE <= sizes[i] <= sizes.sum() / 2]
+    shared = [i for i in order if _MIN_SHARED_SIZE <= sizes[i] <= sizes.sum() / 2]
     outputs = dict(zip(shared, run_tasks(work, shared), strict=True))
     return [outputs[i] if i in outputs else work(i) for i in range(len(sizes))]
 

@@ -52,7 +52,7 @@ def meet_budgets(algorithm: Callable[[Problem], Solution], problem: Problem) -> 
     constraint, traits = problem.constraint, problem.objective.traits
     if traits.rough and problem.objective.monotone and not traits.ranks:
         # Thresholds serve the proof, and other limits that bind beside the budget.
-        alone = constraint.marks() is None and constraint.max_size < constraint.size_limit
+        alone = constraint.patterns() is None and constraint.max_size < constraint.size_limit
         if alone and constraint.cost_shares().any():
             return at_least_thrifty(problem, best_single(problem)[0])
     return at_least_thrifty(problem, _by_thresholds(algorithm, problem))

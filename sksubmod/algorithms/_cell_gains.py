@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sksubmod._near.cells import by_cell
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.algorithms._lazy_gains import Bounds, Offer
 from sksubmod.algorithms._oracle import Selection
@@ -24,7 +24,9 @@ class CellBounds:
     ) -> None:
         assert selection.state.cells is not None
         self._cells, self._allowed, self._prices = selection.state.cells, allowed, prices
-        members = by_cell(self._cells[ground], self._cells.max() + 1) if len(ground) else []
+        members = (
+            positions_by_label(self._cells[ground], self._cells.max() + 1) if len(ground) else []
+        )
         self._bounds = {
             cell: Bounds(selection, ground[own], allowed, fill, prices)
             for cell, own in enumerate(members)

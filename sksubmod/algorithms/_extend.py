@@ -75,8 +75,8 @@ def _take_neutral(problem: Problem, greedy: Greedy, needed: bool) -> None:
 def _in_proportion(problem: Problem, picks: Indices, rest: Indices) -> Indices:
     """Order `rest` so that each pick's cell gets its share of any first few (Sainte-Laguë)."""
     cells = np.zeros(problem.objective.n, np.intp)
-    if problem.cells and len(picks) > 1:
-        cells = problem.cells(picks)
+    if problem.clusters and len(picks) > 1:
+        cells = problem.clusters(picks)
     sizes, own = np.bincount(cells), cells[rest]
     # Within a cell, the golden ratio spreads any first few evenly over the rows.
     spread = ranks_within(own, np.arange(len(rest))) * _GOLDEN % 1

@@ -24,7 +24,7 @@ class Problem(NamedTuple):
     constraint: BaseConstraint
     ground: Indices
     # Given the picks, the position of the one that stands for each element, if that has a meaning.
-    cells: Callable[[Indices], Indices] | None = None
+    clusters: Callable[[Indices], Indices] | None = None
 
     @classmethod
     def of(

@@ -8,7 +8,7 @@ from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Floats, Indices
 
 GONE = -np.inf
-_LEAST_INDEXED = 2**16  # fewer numbers are quicker to scan
+_MIN_INDEXED = 2**16  # fewer numbers are quicker to scan
 
 
 class Ranking:
@@ -44,7 +44,7 @@ class Ranking:
 
     def renew(self) -> None:
         """Draw up a new list if the old one has run out."""
-        if len(self._values) < _LEAST_INDEXED:
+        if len(self._values) < _MIN_INDEXED:
             return
         self._n_waits += 1
         if self._missed and self._n_waits > self._patience:

@@ -20,7 +20,7 @@ class Solution:
     runs: tuple[Run, ...]
     findings: frozenset[str]
     ratio: float | None = None
-    head: tuple[float, ...] = ()  # the gains of any required rows, which come before `indices`
+    required_gains: tuple[float, ...] = ()  # of the required rows, which come before `indices`
 
 
 def first_best(solutions: Sequence[Solution]) -> Solution:

@@ -121,7 +121,7 @@ class BaseConstraint(Constraint):
 
     overlap = 1  # the most limited groups that one element is in
 
-    def marks(self) -> np.ndarray | None:
+    def patterns(self) -> np.ndarray | None:
         """A number that elements share just if they are in the same limited groups, if any is."""
         return None
 

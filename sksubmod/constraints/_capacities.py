@@ -7,7 +7,7 @@ from sksubmod._utils.types import Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
 
-def pattern_marks(membership: Matrix) -> np.ndarray:
+def group_patterns(membership: Matrix) -> np.ndarray:
     """A number for each row, which rows share just if they have the same groups."""
     marks = np.random.default_rng(0).integers(2**63, size=membership.shape[1], dtype=np.uint64)
     return membership @ marks  # sums wrap around; a clash has a chance of 2⁻⁶³
@@ -38,8 +38,8 @@ class Capacities(BaseConstraint):
     def resume(self, picks: Indices) -> LimitState:
         return _State(self._membership, self._members, self._room(picks))
 
-    def marks(self) -> np.ndarray:
-        return pattern_marks(self._membership)
+    def patterns(self) -> np.ndarray:
+        return group_patterns(self._membership)
 
     def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
         return Capacities(self._membership[rows], self._limits)

@@ -74,8 +74,8 @@ class Intersection(BaseConstraint):
     def parts(self) -> list[BaseConstraint]:
         return self._members
 
-    def marks(self) -> np.ndarray | None:
-        return next((m for part in self._members if (m := part.marks()) is not None), None)
+    def patterns(self) -> np.ndarray | None:
+        return next((m for part in self._members if (m := part.patterns()) is not None), None)
 
     def cost_shares(self) -> Floats:
         return np.hstack([part.cost_shares() for part in self._members])

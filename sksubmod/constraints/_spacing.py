@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from sksubmod._near.cells import by_cell
 from sksubmod._near.close_pairs import close_rows
 from sksubmod._near.measures import Measure, MetricMeasure, Nearest, within_cells
 from sksubmod._near.space import Metric
 from sksubmod._near.thinning import Duplicates
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint, LimitState
 
-_LEAST_ROWS_TO_SCREEN = 256
+_MIN_ROWS_TO_SCREEN = 256
 _ROWS_PER_CALL = 100  # reading the fixed rows costs as much as comparing so many with them
 
 
@@ -41,7 +41,7 @@ class Spacing(BaseConstraint):
         """For each other row, one of `members` that bars it."""
         found, is_member = Duplicates.none(self.n), np.isin(np.arange(self.n), members)
         cells = np.zeros(self.n, np.intp) if self._cells is None else self._cells
-        for own in by_cell(cells, 1):
+        for own in positions_by_label(cells, 1):
             kept, rest = np.flatnonzero(is_member[own]), np.flatnonzero(~is_member[own])
             if len(kept) and len(rest):
                 X = self._X if len(own) == self.n else self._X[own]
@@ -53,7 +53,7 @@ class Spacing(BaseConstraint):
 
     def resume(self, picks: Indices) -> LimitState:
         nearest = Nearest(self._measure, self.n, np.arange(self.n), self.distance)
-        many = len(self._fixed) >= _LEAST_ROWS_TO_SCREEN
+        many = len(self._fixed) >= _MIN_ROWS_TO_SCREEN
         for row in (picks if many else np.concatenate([self._fixed, picks])).tolist():
             nearest.add(row)
         return _ManyFixed(nearest, self) if many else _State(nearest, self.distance)

@@ -17,7 +17,7 @@ from sklearn.utils import check_random_state
 from sksubmod._engine.limits import check_required_apart, spacing_of
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.choice import pick
-from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS
+from sksubmod._engine.shortcuts.cover import MAX_SHORTLISTED_PICKS
 from sksubmod._engine.shortcuts.gains import gains_over, measured
 from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
 from sksubmod._engine.task import Outcome, Task
@@ -49,7 +49,7 @@ def by_nomination(
     """The outcome, by row numbers of the whole, and the picked rows."""
     spans = list(pairwise(partitions.starts))
     n_picks, runs = rows.likely_size, []
-    n_members = n_picks + int(rows.preselected.sum())
+    n_members = n_picks + int(rows.fixed.sum())
     if not task.approximates:
         seeds = check_random_state(task.settings.search.random_state).randint(
             2**31 - 1, size=len(spans)
@@ -68,7 +68,7 @@ def by_nomination(
         nominees = (
             [partitions.gather(special)] if len(special := special_rows(rows, n_picks)) else []
         )
-        if task.covers and n_members <= MOST_SHORTLISTED_PICKS:
+        if task.covers and n_members <= MAX_SHORTLISTED_PICKS:
             sample = shared.read(reading)[reference.within(shared.numbers).rows]
             projection = Projection(task.similarity.metric, sample)
             centres = Centres.of(projection, projection(sample), reference.weights, n_members)
@@ -80,7 +80,7 @@ def by_nomination(
     weights = within.spread_over(len(pool.numbers))
     X, part = pool.read(reading), rows.take(pool.numbers)
     check_required_apart(task.settings, X, part)
-    quotas, spacing = part.constraint.parts()[0], spacing_of(task.settings, X, part.preselected)
+    quotas, spacing = part.constraint.parts()[0], spacing_of(task.settings, X, part.fixed)
     if spacing and isinstance(quotas, Completable):  # only now are there features to measure by
         part = replace(part, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
     outcome = pick(task, X, part, within, weights=weights)

@@ -18,10 +18,10 @@ from sksubmod._engine.shortcuts.graph import search_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
-from sksubmod._near.cells import by_cell, k_means, nearest_centres
+from sksubmod._near.clusters import k_means, nearest_centres
 from sksubmod._near.map import Projection
 from sksubmod._near.neighbours import NearRows
-from sksubmod._utils.linalg import inverse, stack_rows
+from sksubmod._utils.linalg import inverse, positions_by_label, stack_rows
 from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms import Run
@@ -77,14 +77,14 @@ def by_regions(
             "region by region. Leave them unset, or lower n_select."
         )
     rows, weights = rows.affordable(), reference.spread_over(task.n)
-    used = (weights > 0) | rows.preselected
+    used = (weights > 0) | rows.fixed
     if rows.candidates[reference.rows].mean() < 0.5:
         used |= rows.candidates
     relevance = np.broadcast_to(0.0, task.n) if rows.relevance is None else rows.relevance
     used[special_rows(rows, rows.likely_size)] = True
-    marks = np.zeros(task.n, np.uint64) if (m := rows.constraint.marks()) is None else m
+    marks = np.zeros(task.n, np.uint64) if (m := rows.constraint.patterns()) is None else m
     costs, seats = rows.constraint.cost_shares(), _seats(rows, used & rows.candidates)
-    columns = weights, relevance, costs, seats, marks, rows.candidates, rows.preselected
+    columns = weights, relevance, costs, seats, marks, rows.candidates, rows.fixed
     pieces = [
         (positions, tuple(column[start + positions] for column in columns))
         for start, positions in zip(
@@ -106,7 +106,7 @@ def by_regions(
     problem = Problem(_Ranked(scores), rows.constraint, np.flatnonzero(rows.candidates))
     last = task.with_search(algorithm="greedy").settings.search
     solution = last.complete(problem, last.run(problem))
-    picks, fixed = solution.indices, np.flatnonzero(rows.preselected)
+    picks, fixed = solution.indices, np.flatnonzero(rows.fixed)
 
     # The regions' gains are scaled to the value that a fresh sample shows.
     judges = draw_reference(task.n, rows.weights, _JUDGING_ROWS, seed=1)
@@ -172,7 +172,7 @@ def _even_centres(points: Floats, n_regions: int) -> Floats:
     """k-means centres, with those of crowded regions split, so that each region fits a worker."""
     centres = k_means(points, n_regions, 10)
     for _ in range(8):
-        members = by_cell(nearest_centres(points, centres)[0][:, 0], len(centres))
+        members = positions_by_label(nearest_centres(points, centres)[0][:, 0], len(centres))
         crowded = [len(own) > 1.5 * len(points) / n_regions for own in members]
         if not any(crowded):
             break
@@ -188,7 +188,7 @@ def _split(
 ) -> list[tuple[Matrix, _Facts]]:
     (positions, columns), (reading, projection, centres) = piece, guide
     X, facts = block.read(reading)[positions], (block.numbers[positions], *columns)
-    regions = by_cell(nearest_centres(projection(X), centres)[0][:, 0], len(centres))
+    regions = positions_by_label(nearest_centres(projection(X), centres)[0][:, 0], len(centres))
     return [(X[own], _Facts(*(fact[own] for fact in facts))) for own in regions]
 
 

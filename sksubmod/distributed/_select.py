@@ -13,7 +13,7 @@ from sksubmod._engine.limits import read_rows, resolve_size
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.shortcuts.cover import (
-    MOST_SHORTLISTED_PICKS,
+    MAX_SHORTLISTED_PICKS,
     ROWS_PER_PICK_IN_GRAPH,
     graph_reference,
 )
@@ -138,10 +138,10 @@ def _fit(
         return Fit.of(task, reading, rows, outcome), sample, picked
 
     reference = task.reference(rows, in_memory=False)
-    n_members = rows.likely_size + int(rows.preselected.sum())
+    n_members = rows.likely_size + int(rows.fixed.sum())
     # However many rows are preselected, it is the picks that call for regions.
     most = 2 * ROWS_PER_REGION // ROWS_PER_PICK_IN_GRAPH
-    if in_graph := task.covers and n_members > MOST_SHORTLISTED_PICKS:
+    if in_graph := task.covers and n_members > MAX_SHORTLISTED_PICKS:
         counts = np.ones(n) if weights is None else weights
         reference = graph_reference(task, counts, min(n_members, max(rows.likely_size, most)))
     elif task.covers and settings.n_reference == "auto":

@@ -21,8 +21,8 @@ def by_batches(
     task: Task, reading: Reading, rows: RowFacts, partitions: Partitions
 ) -> tuple[Outcome, Sample]:
     """The outcome of `keep_best` on the whole, and the picked rows."""
-    order, fixed = best_first(task, rows), np.flatnonzero(rows.preselected)
-    others = without(np.flatnonzero(~rows.preselected), order)
+    order, fixed = best_first(task, rows), np.flatnonzero(rows.fixed)
+    others = without(np.flatnonzero(~rows.fixed), order)
     found, kept = Duplicates.none(task.n), order[:0]
     held = [partitions.gather(fixed)] if len(fixed) else []
     batches = [
@@ -33,11 +33,11 @@ def by_batches(
         X, places = pool.read(reading), pool.numbers.searchsorted(batch)
         part = rows.alone(pool.numbers, None)
         check_required_apart(task.settings, X, part)
-        part = replace(part, preselected=~np.isin(pool.numbers, batch))
+        part = replace(part, fixed=~np.isin(pool.numbers, batch))
         stay, (of, distances) = thinned(task, X, part, places[part.candidates[places]])
         found.of[batch] = np.where(of[places] < 0, -1, pool.numbers[of[places]])
         found.distances[batch] = distances[places]
         kept = np.append(kept, pool.numbers[stay])
-        held = [pool.take(np.union1d(np.flatnonzero(part.preselected), stay))]
+        held = [pool.take(np.union1d(np.flatnonzero(part.fixed), stay))]
     picks = np.append(np.flatnonzero(rows.required), kept)
     return as_outcome(task, rows, kept, found), held[0].take(held[0].numbers.searchsorted(picks))

@@ -22,7 +22,7 @@ from sksubmod.estimators._fitted import forget_fit
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import SelectorWrapper
 
-_LEAST_WEIGHT = 1e-12  # so that a column of no score is still worth more than a copy
+_MIN_WEIGHT = 1e-12  # so that a column of no score is still worth more than a copy
 
 
 class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
@@ -189,4 +189,4 @@ def _weights(scores: Floats) -> Floats:
     least, most = finite.min(initial=0), finite.max(initial=0)
     above_all = most + ((most - least) or 1)
     lifted = np.nan_to_num(scores, nan=least, neginf=least, posinf=above_all) - least
-    return np.maximum(lifted / (lifted.max() or 1), _LEAST_WEIGHT)
+    return np.maximum(lifted / (lifted.max() or 1), _MIN_WEIGHT)

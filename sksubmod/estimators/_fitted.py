@@ -87,7 +87,7 @@ def picks_of(selector: Any, X: Matrix, table: Table | None = None) -> Picks:
             )
     cells = None
     if table and record.within == "groups" and len(indices):
-        cells = record.reading.cells(Table(selector.subset_), table)
+        cells = record.reading.strata(Table(selector.subset_), table)
     return Picks(Similarity(record.kernel, selector.gamma_, record.shifted), indices, points, cells)
 
 

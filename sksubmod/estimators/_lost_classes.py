@@ -19,7 +19,7 @@ from sksubmod.estimators._selector import SubmodularSelector
 _UNLABELLED = -1  # scikit-learn's mark for semi-supervised learning
 _SEMI_SUPERVISED = (LabelPropagation, LabelSpreading, SelfTrainingClassifier)
 _FEW_CLASSES = 20  # this many whole numbers pass for classes even in a small table
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 
 
 def check_classes(
@@ -109,7 +109,7 @@ def _lost(labels: np.ndarray, picked: np.ndarray) -> list[Any]:
 
 
 def _warn(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
-    more = f" and {len(lost) - _MOST_NAMED} more" if len(lost) > _MOST_NAMED else ""
+    more = f" and {len(lost) - _MAX_NAMED} more" if len(lost) > _MAX_NAMED else ""
     if selector.class_limits is None:
         remedy = "Set the selector's class_limits=(1, None) or 'equal', or raise n_select."
     elif not selector.fill:
@@ -123,6 +123,6 @@ def _warn(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
             "room for each class."
         )
     warn(
-        f"The picked rows hold no example of the classes {lost[:_MOST_NAMED]}{more}{place}, which "
+        f"The picked rows hold no example of the classes {lost[:_MAX_NAMED]}{more}{place}, which "
         f"will never be predicted. {remedy}"
     )

@@ -55,7 +55,7 @@ def training_weights(
     """
     n, picks = n_rows(X), selector.indices_
     if selector.within == "groups" and groups is not None:  # a pick stands for its group alone
-        classes = read_labels(groups, "group_labels").cells()
+        classes = read_labels(groups, "group_labels").strata()
     if classes is None or sparse.issparse(classes) or np.size(np.asarray(classes)) != n:
         return selector.get_weights(X, sample_weight)
     weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)

@@ -15,7 +15,7 @@ from sksubmod.kernels._formula import Entries, Formula
 from sksubmod.kernels._passes import Encoder, column_order, sweep
 
 _STRIP_ENTRIES = 2**20
-_MOST_KEPT_BYTES = 2**26
+_MAX_KEPT_BYTES = 2**26
 
 
 class Kernel(ABC):
@@ -196,7 +196,7 @@ class KernelMatrix(Kernel):
         if self._holds(rows):
             return True
         n_bytes = len(rows) * self.width * formula.dtype.itemsize
-        fits = self.square_caches and n_bytes <= min(_MOST_KEPT_BYTES, self.cache_bytes)
+        fits = self.square_caches and n_bytes <= min(_MAX_KEPT_BYTES, self.cache_bytes)
         # Rows with known sums belong to a larger set, which other runs may be reading.
         if formula.stored or not fits or not np.isnan(self.sums[rows]).any():
             return False

@@ -10,7 +10,7 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 
 # A dense multiplication is some 400 times as fast as a sparse one, whose count goes as share².
 _COMMON_SHARE = 1 / 20
-_MOST_COMMON_FEATURES = 128  # bounds the memory of an operand
+_MAX_COMMON_FEATURES = 128  # bounds the memory of an operand
 
 
 class Products:
@@ -24,7 +24,7 @@ class Products:
         if self._split is None:
             points = self._points
             counts = np.bincount(points.indices, minlength=points.shape[1])
-            most = np.argsort(-counts, kind="stable")[:_MOST_COMMON_FEATURES]
+            most = np.argsort(-counts, kind="stable")[:_MAX_COMMON_FEATURES]
             filled = counts > points.shape[0] / 2  # as an array, these take no more memory
             common = filled.copy()
             common[most] = counts[most] > _COMMON_SHARE * points.shape[0]

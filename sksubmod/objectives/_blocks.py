@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sksubmod._near.cells import by_cell
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.threads import run_uneven
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.objectives._base import BaseObjective, Composite
@@ -23,7 +23,7 @@ class Blocks(Composite):
 
     def split(self, rows: Indices) -> list[Indices]:
         """For each cell, the positions in `rows` of its own."""
-        return by_cell(self.cell_of[rows], len(self.parts))
+        return positions_by_label(self.cell_of[rows], len(self.parts))
 
     def prepare(self, ground: Indices) -> None:
         grounds = [self.place[ground[own]] for own in self.split(ground)]

@@ -17,7 +17,7 @@ from sksubmod.objectives._state import State
 
 _NEEDS = "log_det needs a symmetric, positive semi-definite kernel"
 _WAY_OUT = "Use 'rbf', 'cosine' or 'linear', without n_neighbors, or another objective."
-_MOST_PENDING = 64
+_MAX_PENDING = 64
 
 
 class LogDet(KernelObjective):
@@ -128,7 +128,7 @@ class _State(State):
         return self._gains(candidates, residuals)
 
     def bounds(self, candidates: Indices) -> Floats:
-        if len(self._picks) - self._n_settled >= _MOST_PENDING:
+        if len(self._picks) - self._n_settled >= _MAX_PENDING:
             self._settle()
         return self._gains(candidates, self._residuals[candidates])
 
@@ -142,14 +142,14 @@ class _State(State):
         self._V[size, : size + 1] = np.append(-projection @ V, 1) / pivot
         self._V[:size, size] = 0
         self._picks, self._operand = np.append(self._picks, row), None
-        self.has_bounds = size >= 2 * _MOST_PENDING  # from here on, a gain is dear
+        self.has_bounds = size >= 2 * _MAX_PENDING  # from here on, a gain is dear
         if self._kept is not None and size < len(self._kept):
             self._kept[size] = self._to_all(rows)
         else:
             self._kept = None
 
     def hold(self, rows: Indices) -> None:
-        if len(rows) < 2 * _MOST_PENDING or not self._formula.positive_definite:
+        if len(rows) < 2 * _MAX_PENDING or not self._formula.positive_definite:
             super().hold(rows)
             return
         matrix = self._formula.block(rows, self._formula.operand(rows)).astype(np.float64)

@@ -11,8 +11,8 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import TILE, Formula
 from sksubmod.kernels._matrix import KernelMatrix
 
-_MOST_PENDING = 32
-_MOST_EAGER_ROWS = 4096
+_MAX_PENDING = 32
+_MAX_EAGER_ROWS = 4096
 
 
 class PairSums(Protocol):
@@ -30,7 +30,7 @@ def pair_sums(matrix: KernelMatrix, ground: Indices) -> PairSums:
     formula = matrix.formula
     if formula.factors is not None:
         return _FromOneVector(formula.factors)
-    if formula.symmetric and matrix.width == matrix.n <= _MOST_EAGER_ROWS:
+    if formula.symmetric and matrix.width == matrix.n <= _MAX_EAGER_ROWS:
         return _Eager(matrix)
     return _Deferred(formula, ground)
 
@@ -57,7 +57,7 @@ class _Deferred:
         if not self._pending:
             return self._settled[rows]
         self._n_asked += len(rows)
-        if len(self._pending) < _MOST_PENDING and 2 * self._n_asked < len(self._ground):
+        if len(self._pending) < _MAX_PENDING and 2 * self._n_asked < len(self._ground):
             return self._settled[rows] + self._pending_sums(rows)
         self._settled[self._ground] += self._pending_sums(self._ground)
         self._pending.clear()

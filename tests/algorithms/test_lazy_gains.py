@@ -13,7 +13,7 @@ from tests import naive
 @pytest.fixture
 def indexed(monkeypatch):
     """Let small problems take the paths of large ones."""
-    monkeypatch.setattr(_ranking, "_LEAST_INDEXED", 1)
+    monkeypatch.setattr(_ranking, "_MIN_INDEXED", 1)
     monkeypatch.setattr(_lazy_gains, "_LONG_TIE", 2)
 
 
@@ -53,7 +53,7 @@ def test_many_equal_gains_are_taken_lowest_row_first():
 
 @pytest.mark.parametrize("relevant", [False, True])
 def test_waves_report_true_gains_keep_the_limits_and_nearly_match_greedy(monkeypatch, relevant):
-    monkeypatch.setattr(task, "_MOST_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
     rng = np.random.default_rng(0)
     X, groups = rng.normal(size=(400, 2)), rng.integers(3, size=400)
     relevance = relevant * rng.random(400)

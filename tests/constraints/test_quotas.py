@@ -381,13 +381,13 @@ def exact_cover():
 
 def test_a_hard_instance_ends_with_its_message(monkeypatch):
     for module in (_completion, _elastic):
-        monkeypatch.setattr(module, "MOST_SECONDS", 0)
+        monkeypatch.setattr(module, "MAX_SECONDS", 0)
     with pytest.raises(ValueError, match=r"Within 0 seconds, no set .* Widen some ranges"):
         Quotas(exact_cover(), (1, 1))
 
 
 def test_a_hard_spacing_ends_with_its_message(monkeypatch):
-    monkeypatch.setattr(_spaced, "MOST_SECONDS", 0)
+    monkeypatch.setattr(_spaced, "MAX_SECONDS", 0)
     selector = SubmodularSelector((3, 3), min_distance=1.5)
     with pytest.raises(ValueError, match=r"min_distance apart.* in time: allow 2 for n_select"):
         selector.fit([[0.0], [1], [2]])

@@ -24,8 +24,8 @@ def _local_scheduler():
 @pytest.fixture
 def regions(monkeypatch):
     """Let over 40 picks of these few rows be made region by region."""
-    monkeypatch.setattr(task, "_MOST_ROWS_NOT_WORTH_IT", 100)
-    monkeypatch.setattr(_select, "MOST_SHORTLISTED_PICKS", 40)
+    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr(_select, "MAX_SHORTLISTED_PICKS", 40)
     for module in (_select, _regions):
         monkeypatch.setattr(module, "ROWS_PER_REGION", 300)
 

@@ -7,13 +7,13 @@ from sklearn.exceptions import EfficiencyWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 from sksubmod import SubmodularSelector
-from sksubmod._near.runs import runs_of
+from sksubmod._near.buckets import buckets_of
 
 
 @pytest.mark.parametrize(("n", "n_runs"), [(10, 1), (10, 10), (101, 7), (1000, 999), (64, 32)])
 def test_runs_hold_each_row_once_and_are_of_one_size(n, n_runs):
     points = np.random.default_rng(0).integers(3, size=(n, 3)).astype(np.float32)
-    runs = [set(run) for run in runs_of(points, n_runs).tolist()]
+    runs = [set(run) for run in buckets_of(points, n_runs).tolist()]
     assert sorted(row for run in runs for row in run) == list(range(n))
     assert set(map(len, runs)) <= {n // n_runs, -(-n // n_runs)}
 
@@ -38,7 +38,7 @@ def test_it_is_far_more_like_the_whole_than_random_rows(form, size):
 
 
 def test_a_long_exact_fit_says_so_first(monkeypatch):
-    monkeypatch.setattr("sksubmod._engine.fit._MOST_QUIET_ROWS", 2050)
+    monkeypatch.setattr("sksubmod._engine.fit._MAX_QUIET_ROWS", 2050)
     X = np.random.default_rng(0).random((2100, 2))
     with pytest.warns(EfficiencyWarning, match="approximate=True.*approximate=False") as caught:
         SubmodularSelector(3).fit(X)

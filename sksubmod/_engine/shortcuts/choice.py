@@ -13,13 +13,13 @@ from sksubmod._engine.duplicates import (
     thinned,
 )
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.cover import MOST_SHORTLISTED_PICKS, Cover
+from sksubmod._engine.shortcuts.cover import MAX_SHORTLISTED_PICKS, Cover
 from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, measured
 from sksubmod._engine.shortcuts.graph import approximate_graph
 from sksubmod._engine.shortcuts.miniature import one_from_each_run, suits_runs
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.shortcuts.widening import on_shortlist, random_candidates
-from sksubmod._engine.task import Outcome, Task, refuse_proof, with_head
+from sksubmod._engine.task import Outcome, Task, refuse_proof, with_required_gains
 from sksubmod._near.neighbours import NearRows, graph_of, neighbours_with_self, require_graph_memory
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import summarise
@@ -70,7 +70,7 @@ def pick(
     cover = Cover(task, NearRows(task.similarity, X), rows, reference, weights)
     if only_thins(task, rows):
         outcome = as_outcome(task, rows, *thinned(task, X, rows, best_first(task, rows)))
-        if (n_kept := len(outcome.solution.indices)) > min(MOST_SHORTLISTED_PICKS, task.n / 2):
+        if (n_kept := len(outcome.solution.indices)) > min(MAX_SHORTLISTED_PICKS, task.n / 2):
             # Which of a few near copies stays makes little difference.
             solution = cover.measure(outcome.solution, None, far=False)
             return outcome._replace(solution=solution, approximation="neighbors")
@@ -97,5 +97,5 @@ def _on_neighbours(task: Task, X: Matrix, rows: RowFacts, reference: Reference) 
     task = task.with_settings(n_neighbors=None)
     problem, _ = task.problem(X, rows, reference, lambda _: graph)
     search = task.settings.search
-    solution = with_head(problem, rows, search.complete(problem, search.run(problem)))
+    solution = with_required_gains(problem, rows, search.complete(problem, search.run(problem)))
     return Outcome(replace(solution, ratio=None), len(reference.rows), "neighbors")

@@ -26,9 +26,9 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.kernels._matrix import Reference
 
-MOST_SHORTLISTED_PICKS = 512
+MAX_SHORTLISTED_PICKS = 512
 ROWS_PER_PICK_IN_GRAPH = 48
-_LEAST_ROWS_PER_PICK_TO_POLISH = 16
+_MIN_ROWS_PER_PICK_TO_POLISH = 16
 
 
 class Cover:
@@ -40,7 +40,7 @@ class Cover:
         self._task, self._near, self._rows = task, near, rows
         self._reference, self._weights = reference, weights
         self._held = np.ones(len(weights))  # under these kernels, a row's similarity to itself
-        free, fixed = np.flatnonzero(~rows.preselected), np.flatnonzero(rows.preselected)
+        free, fixed = np.flatnonzero(~rows.fixed), np.flatnonzero(rows.fixed)
         self._held[free] = near.cover(free, fixed)
         self._narrow = is_narrow(task, near, rows, weights)
 
@@ -49,13 +49,13 @@ class Cover:
         task, near, rows, weights = self._task, self._near, self._rows, self._weights
         (solution, n_reference, method, *_), graph, uneven = self.search(n_picks)
         picks, (unit, bonus) = solution.indices, task.objective.cover_terms(rows)
-        roomy = len(weights) >= _LEAST_ROWS_PER_PICK_TO_POLISH * n_picks
+        roomy = len(weights) >= _MIN_ROWS_PER_PICK_TO_POLISH * n_picks
         if len(picks) and self._narrow and method == "shortlist":
             picks = polish_on_samples(near, rows, picks)
         elif (
             len(picks) and (task.settings.search.refine or roomy or uneven) and not task.thins(rows)
         ):
-            spacing = spacing_of(task.settings, near.X, rows.preselected)
+            spacing = spacing_of(task.settings, near.X, rows.fixed)
             picks = polish(near, rows, picks, self._held, weights, bonus / unit, spacing, uneven)
             graph = None
         while more := self._top_up(picks):
@@ -75,14 +75,14 @@ class Cover:
         def gains(fixed: Indices, picks: Indices) -> Floats:
             return cover_gains(near, None, near.cover(everyone, fixed), picks, fair, far=True)
 
-        covers = cover_gains(near, graph, self._held, picks, fair * ~rows.preselected, far)
+        covers = cover_gains(near, graph, self._held, picks, fair * ~rows.fixed, far)
         return measured(self._task, rows, solution, gains, covers)
 
     def search(self, n_picks: int) -> tuple[Outcome, Graph | None, bool]:
         """The picks; the graph, if it has all the rows; and whether the picks lie unevenly."""
         task, near, rows, weights = self._task, self._near, self._rows, self._weights
-        n_members, reference = n_picks + int(rows.preselected.sum()), self._reference
-        if n_members > MOST_SHORTLISTED_PICKS:
+        n_members, reference = n_picks + int(rows.fixed.sum()), self._reference
+        if n_members > MAX_SHORTLISTED_PICKS:
             reference = graph_reference(task, weights, n_members)
             solution, graph = _on_graph(task, near, rows, reference, self._held, n_picks)
             whole = graph if len(graph.found) == len(weights) else None
@@ -121,7 +121,7 @@ def _on_graph(
     task: Task, near: NearRows, rows: RowFacts, reference: Reference, held: Floats, n_picks: int
 ) -> tuple[Solution, Graph]:
     """The search in a graph of the reference rows and some others."""
-    n, n_members = len(rows.candidates), n_picks + int(rows.preselected.sum())
+    n, n_members = len(rows.candidates), n_picks + int(rows.fixed.sum())
     listed = np.arange(n)
     graphs: list[Graph] = []
     if reference.sampled:

@@ -15,7 +15,7 @@ from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import Solution
 
-_MOST_EXACT_MEMBERS = 1024
+_MAX_EXACT_MEMBERS = 1024
 _NEAREST_MEMBERS = 4
 
 
@@ -27,7 +27,7 @@ def cover_gains(
         return np.zeros(len(picks))
     if graph is not None:
         return _in_graph(picks, graph.found, graph.values, held, weights)
-    if len(picks) <= _MOST_EXACT_MEMBERS:
+    if len(picks) <= _MAX_EXACT_MEMBERS:
         return _exact(near, picks, held, weights)
     ordered, counted = np.sort(picks), np.flatnonzero(weights)
     found, values = near.search(counted, ordered, _NEAREST_MEMBERS, far=far)
@@ -89,7 +89,7 @@ def fair_weights(rows: RowFacts, weights: Floats, picks: Indices) -> Floats:
     fair = weights.copy()
     fair[picks] = 0
     own = rows.own_weights[picks]
-    free = ~rows.preselected
+    free = ~rows.fixed
     fair[free] *= (weights[free].sum() - own.sum()) / (fair[free].sum() or 1)
     fair[picks] = own
     return fair
@@ -108,7 +108,11 @@ def measured(
     """
     (unit, bonus), picks = task.objective.cover_terms(rows), solution.indices
     if covers is None:
-        covers = measure(np.flatnonzero(rows.preselected), picks) if len(picks) else np.empty(0)
+        covers = measure(np.flatnonzero(rows.fixed), picks) if len(picks) else np.empty(0)
     gains, head = unit * covers + bonus[picks], np.flatnonzero(rows.required)
-    first = unit * measure(np.flatnonzero(rows.owned), head) + bonus[head] if len(head) else head
-    return replace(solution, gains=gains, value=float(gains.sum()), head=tuple(first.tolist()))
+    first = (
+        unit * measure(np.flatnonzero(rows.preselected), head) + bonus[head] if len(head) else head
+    )
+    return replace(
+        solution, gains=gains, value=float(gains.sum()), required_gains=tuple(first.tolist())
+    )

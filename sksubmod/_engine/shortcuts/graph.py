@@ -22,10 +22,10 @@ from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._precomputed import SparseMatrix
 
-_MOST_SEARCHES = 3
+_MAX_SEARCHES = 3
 _TOLERANCE = 0.1  # the floors' error for each pick, as a share of the last pick's gain
 _THINNING, _NEIGHBOURS_PER_SAMPLE = 4, 48
-_MOST_FAR_ENTRIES = 2**23  # from one sample
+_MAX_FAR_ENTRIES = 2**23  # from one sample
 _UNEVEN = 8  # times the usual number of rows, for one pick to stand for
 
 
@@ -70,19 +70,19 @@ def search_graph(
     X = near.X if len(pool) == near.X.shape[0] else near.X[pool]
     weights, solutions = reference.spread_over(len(pool)), []
     search, farther, uneven = task.settings.search, None, False
-    for turn in range(_MOST_SEARCHES):
+    for turn in range(_MAX_SEARCHES):
         graph = approximate_graph(_over_floors(found, values, farther, floors))
         problem, _ = task.problem(X, rows, reference, lambda _, graph=graph: graph)  # type: ignore[misc]
         del graph
         solutions.append(search.run(problem))
         picks, gains = solutions[-1].indices, solutions[-1].gains
         best, lonely, nearest = _coverage(near, pool, picks, found, values, held)
-        full = len(gains) >= min(rows.constraint.max_size, n_members - rows.preselected.sum())
+        full = len(gains) >= min(rows.constraint.max_size, n_members - rows.fixed.sum())
         last_gain = abs(gains).min() if full and len(gains) else 0.0
         uneven |= np.bincount(nearest).max(initial=0) > _UNEVEN * len(pool) / n_members
         error = weights @ (floors - np.maximum(best, held)).clip(0)
         tolerated = _TOLERANCE * len(picks) * last_gain + solutions[-1].noise
-        if error <= tolerated or turn + 1 == _MOST_SEARCHES:
+        if error <= tolerated or turn + 1 == _MAX_SEARCHES:
             break
         floors = np.maximum(np.minimum(floors, best), held)
         if uneven:
@@ -132,13 +132,13 @@ def _farther(
     Each sample has its share of every combination of groups.
     """
     n, ground = len(pool), np.flatnonzero(rows.candidates)
-    ground, marks = ground[rows.constraint.start().screen(ground)], rows.constraint.marks()
+    ground, marks = ground[rows.constraint.start().screen(ground)], rows.constraint.patterns()
     patterns = np.unique(0 * ground if marks is None else marks[ground], return_inverse=True)[1]
     turns = ranks_within(patterns, np.random.default_rng(0).permutation(len(ground)))
     graph, reach, step = sparse.csr_matrix((n, n)), np.full(n, np.inf), _THINNING
     while len(lonely) and len(ground):
         sample = ground[turns % step == 0]
-        count = int(np.clip(_MOST_FAR_ENTRIES // len(lonely), 12, _NEIGHBOURS_PER_SAMPLE))
+        count = int(np.clip(_MAX_FAR_ENTRIES // len(lonely), 12, _NEIGHBOURS_PER_SAMPLE))
         found, values = near.search(pool[lonely], pool[sample], count)
         entries = sample[found].ravel(), lonely.repeat(found.shape[1])
         graph = graph.maximum(sparse.csr_matrix((values.ravel(), entries), (n, n)))

@@ -10,9 +10,9 @@ import numpy as np
 
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.task import Outcome, Task
-from sksubmod._near.cells import k_means, nearest_centres
+from sksubmod._near.buckets import buckets_of, halved
+from sksubmod._near.clusters import k_means, nearest_centres
 from sksubmod._near.neighbours import NearRows
-from sksubmod._near.runs import halved, runs_of
 from sksubmod._utils.linalg import dense, inverse, stack_rows
 from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import run_tasks, slices
@@ -21,13 +21,13 @@ from sksubmod.algorithms._result import Run
 from sksubmod.algorithms._solution import Solution
 from sksubmod.kernels._moments import column_moments
 
-_LEAST_PICKS = 513
+_MIN_PICKS = 513
 _LANDMARKS = 150
 _COLUMN_WEIGHT = 0.6  # their length beside the kernel's features, whose length is up to 1
 _ROWS_PER_PATCH = 256
-_MOST_OPTIONS = 32  # the rows of a run that are tried
-_LEAST_EIGENVALUE = 1e-5  # of the greatest
-_MOST_COLUMNS = 128  # more are matched on the map
+_MAX_OPTIONS = 32  # the rows of a run that are tried
+_MIN_EIGENVALUE = 1e-5  # of the greatest
+_MAX_COLUMNS = 128  # more are matched on the map
 _ROWS_PER_REGION = 2**15
 _SWEEPS = 2
 
@@ -36,7 +36,7 @@ def suits_runs(task: Task, rows: RowFacts, weights: Floats) -> bool:
     """Whether there are many picks, and all the rows are alike to the limits and the objective."""
     free = len(rows.constraint.parts()) == 1 and not rows.constraint.has_minimums
     plain = rows.candidates.all() and (weights == 1).all() and not task.objective.bonus(rows).any()
-    many = _LEAST_PICKS <= (rows.size or 0) < len(weights)
+    many = _MIN_PICKS <= (rows.size or 0) < len(weights)
     return bool(
         free and plain and many and task.similarity.local and not task.settings.min_distance
     )
@@ -55,10 +55,10 @@ class _Features:
         spectrum, axes = np.linalg.eigh(
             self._against(self._landmarks, self._landmarks).astype(float)
         )
-        kept = spectrum > _LEAST_EIGENVALUE * spectrum[-1]
+        kept = spectrum > _MIN_EIGENVALUE * spectrum[-1]
         self._whitening = (axes[:, kept] / np.sqrt(spectrum[kept])).astype(np.float32)
         self.n_kernel = int(kept.sum())
-        self._columns = near.X if near.X.shape[1] <= _MOST_COLUMNS else near.points
+        self._columns = near.X if near.X.shape[1] <= _MAX_COLUMNS else near.points
         moments = column_moments(self._columns)
         self._mean = moments.mean
         self._scale = _COLUMN_WEIGHT * inverse(np.sqrt(moments.variance * len(moments.mean)))
@@ -103,11 +103,11 @@ def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
     total: Any = 0.0
     with progress("Picks", None) as tick:
         for region, n_runs in halved(near.points, size, _ROWS_PER_REGION):
-            runs = region[runs_of(near.points[region], n_runs)]
+            runs = region[buckets_of(near.points[region], n_runs)]
             features = features_of(runs.ravel()).reshape(*runs.shape, -1)
             sums = features.sum(axis=(0, 1), dtype=float)
             sums -= features[runs[:, -1] == runs[:, -2], -1].sum(axis=0, dtype=float)
-            stride = -(-runs.shape[1] // _MOST_OPTIONS)
+            stride = -(-runs.shape[1] // _MAX_OPTIONS)
             runs, features = runs[:, ::stride], np.ascontiguousarray(features[:, ::stride])
             places, error = _cancel(
                 features, features_of.missed_in(runs, features), error - sums * size / n

@@ -14,12 +14,12 @@ from sksubmod._utils.threads import run_tasks
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.constraints._spacing import Spacing
 
-_MOST_STEPS = 6
-_LEAST_PROGRESS = 1e-3  # of the value, for another step
+_MAX_STEPS = 6
+_MIN_PROGRESS = 1e-3  # of the value, for another step
 _TRIALS, _TRIALS_IN_SAMPLE = 12, 3  # the rows of a cell that are tried
 _ROWS_PER_TASK = 2048
-_MOST_CELLS_PER_TASK = 16
-_MOST_ROWS_PER_CELL = 2**15  # bounds the memory of a task
+_MAX_CELLS_PER_TASK = 16
+_MAX_ROWS_PER_CELL = 2**15  # bounds the memory of a task
 
 
 def polish(
@@ -35,9 +35,9 @@ def polish(
 ) -> Indices:
     """A pick gives way only to a row of the same groups that costs no more, so all limits hold."""
     picks, everyone = picks.copy(), np.arange(len(weights))
-    marks, costs = rows.constraint.marks(), rows.constraint.cost_shares()
+    marks, costs = rows.constraint.patterns(), rows.constraint.cost_shares()
     n_trials = _TRIALS_IN_SAMPLE if n_steps else _TRIALS
-    for _ in range(n_steps or _MOST_STEPS):
+    for _ in range(n_steps or _MAX_STEPS):
         before, order = picks.copy(), np.argsort(picks)
         found, values = near.search(everyone, picks[order], 1, far=far)
         cells, best = order[found[:, 0]], values[:, 0]
@@ -53,7 +53,7 @@ def polish(
         gained = step.alone() if n_steps else sum(run_tasks(step.improve, step.tasks(), "Polish"))
         if spacing:
             _keep_apart(spacing, before, picks)
-        if not n_steps and gained <= _LEAST_PROGRESS * (weights @ (best - held).clip(0)):
+        if not n_steps and gained <= _MIN_PROGRESS * (weights @ (best - held).clip(0)):
             break
     return picks
 
@@ -90,7 +90,7 @@ class _Step:
         ends = [0]
         while (start := ends[-1]) < len(self._picks):
             stop = int(np.searchsorted(self._starts, self._starts[start] + _ROWS_PER_TASK)) - 1
-            ends.append(min(max(stop, start + 1), start + _MOST_CELLS_PER_TASK, len(self._picks)))
+            ends.append(min(max(stop, start + 1), start + _MAX_CELLS_PER_TASK, len(self._picks)))
         return [slice(*pair) for pair in pairwise(ends)]
 
     def alone(self) -> float:
@@ -104,7 +104,7 @@ class _Step:
         """Improve the picks of some cells in place, and return the gain."""
         near, picks = self._near, self._picks[slots]
         rows = self._order[self._starts[slots.start] : self._starts[slots.stop]]
-        stride = 1 + len(rows) // _MOST_ROWS_PER_CELL
+        stride = 1 + len(rows) // _MAX_ROWS_PER_CELL
         rows = np.sort(rows) if stride == 1 else np.union1d(rows[::stride], picks)
         cells, X, n = self._cells[rows] - slots.start, near.X[rows], len(rows)
         if near.similarity.metric == "cosine":

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._near.cells import k_means, nearest_centres
+from sksubmod._near.clusters import k_means, nearest_centres
 from sksubmod._near.map import Projection
 from sksubmod._utils.linalg import greatest, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
@@ -14,8 +14,8 @@ from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 _STEPS = 6
 _ROWS_PER_CENTRE = 3
 _ROWS_PER_SPARSE_CENTRE = 12  # sparse rows share little, so none is clearly the central one
-_LEAST_CENTRES = 32
-_MOST_ROWS_FOR_KINDS = 4000
+_MIN_CENTRES = 32
+_MAX_ROWS_FOR_KINDS = 4000
 _FEW_CANDIDATES = 2000
 
 
@@ -31,7 +31,7 @@ class Centres(NamedTuple):
         cls, projection: Projection, points: Floats, weights: Floats | None, n_picks: int
     ) -> "Centres":
         """Find them from a sample of the data's points."""
-        sizes = (n_picks, max(2 * n_picks, _LEAST_CENTRES))
+        sizes = (n_picks, max(2 * n_picks, _MIN_CENTRES))
         runs = [k_means(points, min(size, len(points)), _STEPS, weights) for size in sizes]
         return cls(projection, runs)
 
@@ -90,11 +90,11 @@ def special_rows(
     if np.ptp(costs):  # and fairly cheap rows that are central
         listed |= _least_in_each(cells, costs * (squares + squares.mean()), 2)
 
-    if (marks := rows.constraint.marks()) is not None:
+    if (marks := rows.constraint.patterns()) is not None:
         patterns = np.unique(marks[ground], return_inverse=True)[1]
         n_patterns = patterns.max() + 1
-        share = min(2 * n_picks, max(1, max(_MOST_ROWS_FOR_KINDS, 4 * n_picks) // n_patterns))
-        served = patterns < max(_MOST_ROWS_FOR_KINDS, 4 * n_picks)
+        share = min(2 * n_picks, max(1, max(_MAX_ROWS_FOR_KINDS, 4 * n_picks) // n_patterns))
+        served = patterns < max(_MAX_ROWS_FOR_KINDS, 4 * n_picks)
         # A pattern's rows come from all its cells in turn, the fullest first.
         pairs = np.unique(patterns * (cells.max() + 1) + cells, return_inverse=True)[1]
         turns = ranks_within(pairs, np.argsort(squares, kind="stable"))

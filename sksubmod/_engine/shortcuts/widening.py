@@ -13,7 +13,7 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.algorithms._solution import Solution, summarise
 from sksubmod.kernels._matrix import Reference
 
-_MOST_WIDENINGS = 7
+_MAX_WIDENINGS = 7
 
 
 def random_candidates(rows: RowFacts, count: int) -> Indices:
@@ -23,7 +23,7 @@ def random_candidates(rows: RowFacts, count: int) -> Indices:
 
 def pool_for(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
     """All rows that a search among `listed` needs."""
-    needed = rows.preselected.copy()
+    needed = rows.fixed.copy()
     for part in (reference.rows, rows.constraint.completion(), *listed):
         needed[part] = True
     return np.flatnonzero(needed)
@@ -63,7 +63,7 @@ def widening(
     """
     solutions = [search(listed, reference)]
     weights = rows.own_weights
-    for _ in range(_MOST_WIDENINGS):
+    for _ in range(_MAX_WIDENINGS):
         picks = solutions[-1].indices
         # A row has had its chance once it was listed and, to cover, in the reference too.
         tried = np.isin(listed, reference.rows) | (weights[listed] == 0) | (not task.covers)

@@ -11,8 +11,8 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._certificate._relaxations import Cut
 from sksubmod.constraints._base import BaseConstraint
 
-_MOST_PASSES = 30
-_MOST_CHEAP_PIVOTS = 300
+_MAX_PASSES = 30
+_MAX_CHEAP_PIVOTS = 300
 _N_ROUGH_STEPS = 300
 
 
@@ -50,7 +50,7 @@ class LinearProgram:
         listed = self._shortlist(cuts[-1].weights)
         prices: Floats = self._prices / unit
         bound, x = np.inf, self._x.copy()
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             if rough and self._dear:
                 mix: Floats = np.ones(1)
                 x[listed], prices = self._approach(weights[0, listed], listed, x[listed], prices)
@@ -104,7 +104,7 @@ class LinearProgram:
         )
         if not solution.success:
             raise RuntimeError(f"HiGHS found no bound ({solution.message}). Set certify=False.")
-        self._dear |= solution.nit > _MOST_CHEAP_PIVOTS
+        self._dear |= solution.nit > _MAX_CHEAP_PIVOTS
         duals = np.maximum(-solution.ineqlin.marginals, 0)
         prices = np.zeros(A.shape[0])
         prices[used] = duals[n_cuts:]

@@ -12,8 +12,8 @@ from sksubmod.algorithms._certificate._relaxations import Cut, prefix_cut, relax
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._solution import Solution
 
-_MOST_STEPS = 100
-_MOST_ENTRIES = 1e10  # of the kernel, over all steps
+_MAX_STEPS = 100
+_MAX_ENTRIES = 1e10  # of the kernel, over all steps
 _PATIENCE = 4  # steps that close under 1% of the gap, before steps are halved
 _CLOSE_ENOUGH = 1e-4
 
@@ -43,7 +43,7 @@ def upper_bound(problem: Problem, solution: Solution) -> float:
 
 def _tightest_cut(problem: Problem, program: LinearProgram, solution: Solution) -> Cut:
     relaxation = relax(problem.objective, problem.ground, solution.indices)
-    n_steps = int(np.clip(_MOST_ENTRIES // max(1, relaxation.cost), 2, _MOST_STEPS))
+    n_steps = int(np.clip(_MAX_ENTRIES // max(1, relaxation.cost), 2, _MAX_STEPS))
     best_bound, best_cut = np.inf, relaxation.cut
     boldness, n_stalled = 1.0, 0
     with progress("Certify", n_steps) as tick:

@@ -15,11 +15,11 @@ from sksubmod.algorithms._refine._slack import Slack
 from sksubmod.objectives._core import Core
 
 # The effort is bounded by counts, never by the clock, so that results repeat.
-_MOST_PASSES = 8
-_MOST_ROUNDS = 30
-_LEAST_PROGRESS = 1e-4  # of the value, for another pass
+_MAX_PASSES = 8
+_MAX_ROUNDS = 30
+_MIN_PROGRESS = 1e-4  # of the value, for another pass
 _CONTENDERS_PER_PICK = 4
-_LEAST_HOPEFUL, _HOPEFUL_PER_PICK = 2000, 20
+_MIN_HOPEFUL, _HOPEFUL_PER_PICK = 2000, 20
 
 
 def swap_covers(
@@ -29,15 +29,15 @@ def swap_covers(
     cover = _Cover(oracle, core, picks, slack)
     hopeful = ground
     with progress("Refine", None) as tick:
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             rows, gained = without(hopeful, cover.picks), 0.0
             worths = cover.worths(rows, "Swaps")
             # A row that is far from any good swap stays so, and later passes leave it out.
-            n_hopeful = max(_LEAST_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(ground) // 4)
+            n_hopeful = max(_MIN_HOPEFUL, _HOPEFUL_PER_PICK * len(picks), len(ground) // 4)
             hopeful = np.union1d(rows[greatest(worths, n_hopeful)], cover.picks)
             contenders = greatest(worths, max(256, _CONTENDERS_PER_PICK * len(picks)))
             rows, worths = rows[contenders], worths[contenders]
-            for _ in range(_MOST_ROUNDS):
+            for _ in range(_MAX_ROUNDS):
                 before = gained
                 for place in np.lexsort((rows, -worths))[: np.count_nonzero(worths > 0)].tolist():
                     rows[place], gain = cover.swap_in(rows.item(place))
@@ -46,7 +46,7 @@ def swap_covers(
                 if gained == before:
                     break
                 worths = cover.worths(rows)
-            if core.weight * gained <= _LEAST_PROGRESS * abs(value):
+            if core.weight * gained <= _MIN_PROGRESS * abs(value):
                 break
     return cover.picks
 

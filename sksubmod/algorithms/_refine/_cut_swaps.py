@@ -11,9 +11,9 @@ from sksubmod.algorithms._refine._slack import Slack
 from sksubmod.objectives import GraphCut
 from sksubmod.objectives._core import Core
 
-_MOST_SWEEPS = 20
-_LEAST_PROGRESS = 2e-3  # of all that the swaps have gained, for another sweep
-_MOST_RIVALS = 512
+_MAX_SWEEPS = 20
+_MIN_PROGRESS = 2e-3  # of all that the swaps have gained, for another sweep
+_MAX_RIVALS = 512
 
 
 def swap_cuts(ground: Indices, oracle: Oracle, core: Core, picks: Indices, slack: Slack) -> Indices:
@@ -58,7 +58,7 @@ def swap_cuts(ground: Indices, oracle: Oracle, core: Core, picks: Indices, slack
         if slack.spaced or slack.binds:
             rivals = np.flatnonzero(offers > floor)
             rivals = rivals[slack.allows(ground[rivals], picks[slot : slot + 1])[:, 0]]
-            rivals = np.sort(rivals[greatest(offers[rivals], _MOST_RIVALS)])
+            rivals = np.sort(rivals[greatest(offers[rivals], _MAX_RIVALS)])
             rivals = rivals[slack.keeps_distance(ground[rivals], np.delete(picks, slot))]
             if not len(rivals):
                 return 0.0
@@ -75,11 +75,11 @@ def swap_cuts(ground: Indices, oracle: Oracle, core: Core, picks: Indices, slack
 
     total = 0.0
     with progress("Refine", None) as tick:
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_SWEEPS):
             before = total
             for slot in range(len(picks)):
                 total += improve(slot)
                 tick()
-            if total - before <= _LEAST_PROGRESS * total:
+            if total - before <= _MIN_PROGRESS * total:
                 break
     return picks

@@ -18,10 +18,10 @@ from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
 
 # The effort is bounded by counts, never by the clock, so that results repeat.
-_MOST_SWEEPS = 10
-_LEAST_PROGRESS = 1e-4  # of the value, for another sweep of single moves
-_MOST_WIDE_MOVES = 500
-_MOST_WIDE_GAINS = 2_000_000
+_MAX_SWEEPS = 10
+_MIN_PROGRESS = 1e-4  # of the value, for another sweep of single moves
+_MAX_WIDE_MOVES = 500
+_MAX_WIDE_GAINS = 2_000_000
 _N_OUTSIDERS = 20
 
 Move = tuple[Sequence[int], int | None]  # the picks to take out, and an element to force in
@@ -31,12 +31,12 @@ def search_by_refills(problem: Problem, oracle: Oracle, picks: Indices, fill: bo
     """Return a set at least as good; with `fill`, also at least as large."""
     search = _Search(problem, oracle, picks, fill)
     with progress("Refine", None) as tick:
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_SWEEPS):
             before = search.selection.value
             for move in search.single_moves():
                 search.attempt(*move)
                 tick()
-            if search.selection.value - before > _LEAST_PROGRESS * abs(before):
+            if search.selection.value - before > _MIN_PROGRESS * abs(before):
                 continue
             before = search.selection.value
             for move in search.wide_moves():
@@ -68,7 +68,7 @@ class _Search:
         # one. Refilling by gain per load lets in several light ones.
         loads = _loads(problem)
         self._rankings = [None] if loads is None else [None, loads]
-        self._n_wide_left = min(_MOST_WIDE_MOVES, _MOST_WIDE_GAINS // max(1, len(self._ground)))
+        self._n_wide_left = min(_MAX_WIDE_MOVES, _MAX_WIDE_GAINS // max(1, len(self._ground)))
 
     def single_moves(self) -> Iterator[Move]:
         """Add what fits; then take out each pick in turn."""

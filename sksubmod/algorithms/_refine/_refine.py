@@ -19,7 +19,7 @@ from sksubmod.objectives._core import core_of
 
 # Up to so many candidates, refills are cheap enough to follow the swaps: under a size alone, where
 # they seldom find more, and under other limits.
-_MOST_ROWS_BY_SIZE, _MOST_ROWS_BY_LIMITS = 300, 2000
+_MAX_ROWS_BY_SIZE, _MAX_ROWS_BY_LIMITS = 300, 2000
 
 
 def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
@@ -74,7 +74,7 @@ def _needs_more_than_swaps(problem: Problem, n_picks: int, fill: bool) -> bool:
     short = n_picks < min(problem.constraint.size_limit, problem.constraint.max_size)
     # A full set in groups that do not overlap cannot let several rows in for one.
     simple = by_size or (fill and not short and problem.constraint.overlap == 1)
-    if len(problem.ground) <= (_MOST_ROWS_BY_SIZE if simple else _MOST_ROWS_BY_LIMITS):
+    if len(problem.ground) <= (_MAX_ROWS_BY_SIZE if simple else _MAX_ROWS_BY_LIMITS):
         return True
     budgeted = bool(problem.constraint.cost_shares().shape[1])
     return (short and not by_size) or budgeted or not (fill or problem.objective.monotone)

@@ -18,7 +18,7 @@ from scipy import sparse
 from sksubmod._utils.linalg import inverse, without
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
-from sksubmod.constraints._capacities import pattern_marks
+from sksubmod.constraints._capacities import group_patterns
 from sksubmod.constraints._minimums._completion import Gap, Undecided, exchange, solve
 from sksubmod.constraints._minimums._conflicts import bend
 from sksubmod.constraints._minimums._elastic import least_change
@@ -28,7 +28,7 @@ from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Require
 # After that, a row that exchanges cannot fit in is passed over. The reserve is still there.
 _EFFORT = 20_000
 _EFFORT_PER_CALL = 200  # and one more for each kind
-_MOST_NODES = 200
+_MAX_NODES = 200
 _KINDS_PER_TRY = 10  # where they are tangled, the solver is too slow, and exchanges are counted
 
 
@@ -60,8 +60,8 @@ class Completable(BaseConstraint):
         reserve = None if len(picks) else self._reserve
         return _State(self.needs, self._kinds, self._partitions, gap, reserve, self.proven)
 
-    def marks(self) -> np.ndarray:
-        return pattern_marks(self.needs.membership)
+    def patterns(self) -> np.ndarray:
+        return group_patterns(self.needs.membership)
 
     def cost_shares(self) -> Floats:
         return self.needs.costs * inverse(self.needs.budgets)
@@ -181,7 +181,7 @@ class _State(LimitState):
             return False
         reserve = self._completion()
         with suppress(Undecided):
-            if self._fits(kind, _MOST_NODES):
+            if self._fits(kind, _MAX_NODES):
                 return True
         # What does not fit now never will, and nor will a dearer row of the same groups.
         rest = np.arange(kind, kinds.starts[kinds.pattern[kind] + 1])

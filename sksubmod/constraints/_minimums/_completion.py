@@ -11,9 +11,9 @@ from sksubmod._utils.solver import milp
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 
-MOST_SECONDS = 20  # for one integer program
-_MOST_SWAPS = 30  # and more for each seat that is empty
-_MOST_LEAVING, _MOST_ENTERING = 32, 2048  # the kinds that one exchange looks at
+MAX_SECONDS = 20  # for one integer program
+_MAX_SWAPS = 30  # and more for each seat that is empty
+_MAX_LEAVING, _MAX_ENTERING = 32, 2048  # the kinds that one exchange looks at
 
 
 class Undecided(ValueError):
@@ -21,7 +21,7 @@ class Undecided(ValueError):
 
     def __init__(self) -> None:
         super().__init__(
-            f"Within {MOST_SECONDS} seconds, no set that meets all the quotas was found, and none "
+            f"Within {MAX_SECONDS} seconds, no set that meets all the quotas was found, and none "
             "was proven impossible. Widen some ranges, raise any budget, or set quotas on fewer "
             "columns or tags."
         )
@@ -69,8 +69,8 @@ def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> I
             leaving = np.flatnonzero(amounts > 0)
             out_groups = kinds.groups[kinds.pattern[leaving]]
             relief = np.append(over, False)[out_groups].sum(axis=1) + 1e-3 * kinds.shares[leaving]
-            few = greatest(relief - 1e-2 * less[out_groups].sum(axis=1), _MOST_LEAVING)
-            some = greatest((effects < 0).sum(axis=1) - 1e-2 * in_scores, _MOST_ENTERING)
+            few = greatest(relief - 1e-2 * less[out_groups].sum(axis=1), _MAX_LEAVING)
+            some = greatest((effects < 0).sum(axis=1) - 1e-2 * in_scores, _MAX_ENTERING)
             nobody = np.full((1, kinds.groups.shape[1]), n_groups)
             leaving, entering = np.append(leaving[few], -1), np.append(entering[some], -1)
             changes = _changes(
@@ -108,7 +108,7 @@ def _swaps(kinds: Kinds, gap: Gap, amounts: Indices, usable: Indices) -> Indices
     """
     counts, weights = kinds.counts(amounts), np.ones(len(gap.least), np.float32)
     table = kinds.table
-    for _ in range(_MOST_SWAPS + 6 * max(0, int((gap.least - counts).max()) - 1)):
+    for _ in range(_MAX_SWAPS + 6 * max(0, int((gap.least - counts).max()) - 1)):
         under, over = counts < gap.least, counts > gap.most
         if not (under.any() or over.any()):
             return amounts
@@ -195,7 +195,7 @@ def solve(
     amounts = np.zeros(len(kinds.sizes), np.intp)
     if not len(program.used):
         return amounts if (gap.least <= 0).all() and (gap.most >= 0).all() else None
-    options: dict[str, Any] = {"time_limit": MOST_SECONDS, "mip_rel_gap": 0.5}
+    options: dict[str, Any] = {"time_limit": MAX_SECONDS, "mip_rel_gap": 0.5}
     if most_nodes is not None:
         options["node_limit"] = most_nodes
     for margin in (0, 1e-4):  # the second, if the solver's tolerance let a budget be passed

@@ -9,7 +9,7 @@ from sksubmod._utils.types import Indices
 from sksubmod.constraints._minimums._elastic import Elastic, LeastChange, usual_prices
 from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
 
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 
 
 class ImpossibleQuotasError(ValueError):
@@ -95,8 +95,8 @@ def _conflict(
 
 
 def _listed(items: list[str]) -> str:
-    more = f"; and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
-    return "; ".join(items[:_MOST_NAMED]) + more
+    more = f"; and {len(items) - _MAX_NAMED:,} more" if len(items) > _MAX_NAMED else ""
+    return "; ".join(items[:_MAX_NAMED]) + more
 
 
 def group_name(name: Any) -> str:

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from sksubmod._utils.linalg import inverse
 from sksubmod._utils.solver import linprog, milp
 from sksubmod._utils.types import Floats, Indices, Mask
-from sksubmod.constraints._minimums._completion import MOST_SECONDS, Gap, Program, Undecided
+from sksubmod.constraints._minimums._completion import MAX_SECONDS, Gap, Program, Undecided
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 
 # Some rows, and whether it is proven that none miss by less. None if no set keeps to the limits
@@ -51,7 +51,7 @@ class Elastic:
             constraints=_stacked(parts),
             integrality=np.arange(len(self.costs)) < len(program.used),
             bounds=Bounds(0, self.highs),
-            options={"time_limit": seconds or MOST_SECONDS / 2},
+            options={"time_limit": seconds or MAX_SECONDS / 2},
         )
         if answer.x is not None:
             return self.rows(answer.x), answer.status == 0
@@ -80,7 +80,7 @@ class Elastic:
             ),
             integrality=np.arange(len(wants)) < len(program.used),
             bounds=Bounds(0, np.append(self.highs, floors)),
-            options={"node_limit": 200, "time_limit": MOST_SECONDS / 2},
+            options={"node_limit": 200, "time_limit": MAX_SECONDS / 2},
         )
         return rows if answer.x is None else self.rows(answer.x)
 
@@ -93,7 +93,7 @@ class Elastic:
             A_ub=sparse.vstack([-A[lows], A[tops]]),
             b_ub=np.append(-program.lower[lows], program.upper[tops]),
             bounds=np.column_stack([np.zeros(len(self.highs)), self.highs]),
-            options={"time_limit": MOST_SECONDS / 2},
+            options={"time_limit": MAX_SECONDS / 2},
         )
         binding = np.zeros(len(program.lower), dtype=bool)
         if answer.success:

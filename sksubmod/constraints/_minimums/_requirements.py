@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sksubmod._utils.linalg import inverse, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
-from sksubmod.constraints._capacities import pattern_marks
+from sksubmod.constraints._capacities import group_patterns
 from sksubmod.constraints._shares import seats_for
 
 NO_MOST = 2**40
@@ -148,7 +148,7 @@ class Kinds:
 
     def __init__(self, needs: Requirements, ground: Indices, *, single: bool = False) -> None:
         self.single = single
-        marks, costs = pattern_marks(needs.membership)[ground], needs.costs[ground]
+        marks, costs = group_patterns(needs.membership)[ground], needs.costs[ground]
         shares = costs @ inverse(needs.budgets)
         order = np.lexsort((*costs.T, shares, marks))
         new_pattern = np.ones(len(order), dtype=bool)

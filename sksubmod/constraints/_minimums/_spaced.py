@@ -13,13 +13,13 @@ from sksubmod._utils.linalg import ranks_within
 from sksubmod._utils.solver import milp
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._minimums._completable import Completable, complete
-from sksubmod.constraints._minimums._completion import MOST_SECONDS, Undecided
+from sksubmod.constraints._minimums._completion import MAX_SECONDS, Undecided
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError, bend
 from sksubmod.constraints._minimums._elastic import Change, Elastic, least_change, usual_prices
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 from sksubmod.constraints._spacing import Spacing
 
-_MOST_SOLVED_ROWS, _MOST_MENDED_ROWS = 1000, 200
+_MAX_SOLVED_ROWS, _MAX_MENDED_ROWS = 1000, 200
 
 
 def spaced_quotas(needs: Requirements, ground: Indices, spacing: Spacing | None) -> Completable:
@@ -101,8 +101,8 @@ def _least_change(
     best = min(found, key=lambda rows: prices @ needs.misses(rows), default=None)
     if best is not None and not needs.misses(best).any():
         return best, True
-    pool = ground if len(ground) <= _MOST_SOLVED_ROWS else np.unique(np.concatenate(packings))
-    if len(pool) <= _MOST_SOLVED_ROWS:
+    pool = ground if len(ground) <= _MAX_SOLVED_ROWS else np.unique(np.concatenate(packings))
+    if len(pool) <= _MAX_SOLVED_ROWS:
         elastic = Elastic(needs, Kinds(needs, pool, single=True), prices)
         order = pool[np.argsort(elastic.kinds.of_row[pool])][elastic.program.used]
 
@@ -114,7 +114,7 @@ def _least_change(
             return change and change[0]
 
         with suppress(Undecided):
-            rows = _learning_rules(solve, order, spacing, len(order), MOST_SECONDS / 4)
+            rows = _learning_rules(solve, order, spacing, len(order), MAX_SECONDS / 4)
             return None if rows is None else (rows, len(pool) == len(ground))
     return None if best is None else (best, False)
 
@@ -152,7 +152,7 @@ def spaced_completion(quotas: Completable, spacing: Spacing, picks: Indices) -> 
     Of many rows, the solver sees only the picks and the known completion, and all their clashes.
     """
     ground, sure = quotas.ground, quotas.completion()
-    if len(ground) > _MOST_MENDED_ROWS:
+    if len(ground) > _MAX_MENDED_ROWS:
         ground = np.union1d(picks, sure)
     A, b = quotas.inequalities()
     scale = 1e4 / np.maximum(abs(b), 1e-3 * abs(A).max(axis=1).toarray().ravel() + 1e-300)
@@ -176,7 +176,7 @@ def spaced_completion(quotas: Completable, spacing: Spacing, picks: Indices) -> 
         return None if answer.x is None else ground[answer.x > 0.5]
 
     with suppress(Undecided):
-        rows = _learning_rules(solve, ground, spacing, quotas.max_size, MOST_SECONDS / 4)
+        rows = _learning_rules(solve, ground, spacing, quotas.max_size, MAX_SECONDS / 4)
         if rows is not None and not quotas.needs.misses(rows).any():
             return rows
     return sure

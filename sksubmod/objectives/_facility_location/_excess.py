@@ -15,8 +15,8 @@ from sksubmod.objectives._facility_location._sketch import Sketch
 
 _HEADER_BYTES = 100  # of the two objects that hold a row
 _SPARSE_ENOUGH = 0.05  # fuller strips are quicker to sum whole than to sift
-_MOST_NARROWED_ROWS = 16
-_MOST_COPIED_ROWS = 64
+_MAX_NARROWED_ROWS = 16
+_MAX_COPIED_ROWS = 64
 
 
 class Excess:
@@ -52,9 +52,9 @@ class KeptExcess(Excess):
 
     def _sums(self, rows: Indices, best: Floats) -> Floats:
         whole = super()._sums
-        if len(rows) <= _MOST_COPIED_ROWS:
+        if len(rows) <= _MAX_COPIED_ROWS:
             return whole(rows, best)
-        return np.concatenate([whole(rows[p], best) for p in slices(len(rows), _MOST_COPIED_ROWS)])
+        return np.concatenate([whole(rows[p], best) for p in slices(len(rows), _MAX_COPIED_ROWS)])
 
 
 class GraphExcess(Excess):
@@ -135,7 +135,7 @@ class LiveExcess(Excess):
 
     def _above(self, rows: Indices, floor: Floats) -> Entries:
         matrix, sketch = self._matrix, self._sketch
-        if sketch is not None and len(rows) <= _MOST_NARROWED_ROWS and sketch.holds(rows):
+        if sketch is not None and len(rows) <= _MAX_NARROWED_ROWS and sketch.holds(rows):
             # The strip of a few rows costs a reading of all the data, most of it in vain.
             columns = sketch.columns_above(rows, floor)
             if len(columns) < len(floor) / 4:

@@ -20,7 +20,7 @@ from sksubmod.objectives._facility_location._sketch import Sketch
 from sksubmod.objectives._kernel_objective import KernelObjective
 from sksubmod.objectives._state import State
 
-_LEAST_HELD_AT_ONCE = 64
+_MIN_HELD_AT_ONCE = 64
 
 
 class FacilityLocation(KernelObjective):
@@ -83,7 +83,7 @@ class _State(State):
         self._excess.absorb(row, self._best)
 
     def hold(self, rows: Indices) -> None:
-        if self._matrix.formula.sparse or len(rows) < _LEAST_HELD_AT_ONCE:
+        if self._matrix.formula.sparse or len(rows) < _MIN_HELD_AT_ONCE:
             super().hold(rows)
             return
 

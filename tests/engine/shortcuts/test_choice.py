@@ -30,8 +30,8 @@ def blobs(n=N, seed=0):
 @pytest.fixture
 def small(monkeypatch):
     """Lower the thresholds, so that both methods act on data that naive code can check."""
-    monkeypatch.setattr(task, "_MOST_ROWS_NOT_WORTH_IT", 100)
-    monkeypatch.setattr(cover, "MOST_SHORTLISTED_PICKS", 40)
+    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr(cover, "MAX_SHORTLISTED_PICKS", 40)
     monkeypatch.setattr("sksubmod._engine.shortcuts.shortlist._FEW_CANDIDATES", 50)
 
 

@@ -78,8 +78,8 @@ def test_preselected_rows_take_no_place_in_the_sample_of_a_stream():
 
 @pytest.mark.parametrize("fit", [in_memory, on_dask])
 def test_the_value_is_true_where_only_the_reference_is_sampled(monkeypatch, fit):
-    monkeypatch.setattr("sksubmod._engine.task.MOST_EXACT_ROWS", 500)
-    monkeypatch.setattr("sksubmod._engine.reference.MOST_EXACT_ROWS", 500)
+    monkeypatch.setattr("sksubmod._engine.task.MAX_EXACT_ROWS", 500)
+    monkeypatch.setattr("sksubmod._engine.reference.MAX_EXACT_ROWS", 500)
     selector = fit(SubmodularSelector(20, approximate=False), {"preselected": LOW})
     assert selector.n_reference_ == 500
     assert selector.objective_value_ == pytest.approx(value("preselected", selector.indices_))

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._near.top import top_entries
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices
 
-_MOST_DIRECT_CENTRES = 600
+_MAX_DIRECT_CENTRES = 600
 
 
 def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[Indices, Floats]:
@@ -29,13 +30,13 @@ def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[In
         squares[rows] = np.einsum("ij,ij->i", chunk, chunk) - 2 * best[:, 0]
 
     tasks: list[tuple[slice | Indices, Indices]]
-    if len(centres) <= 2 * _MOST_DIRECT_CENTRES:
+    if len(centres) <= 2 * _MAX_DIRECT_CENTRES:
         step = max(256, 2**18 // len(centres))
         tasks = [(part, np.arange(len(centres))) for part in slices(len(points), step)]
     else:  # compare a point only with the centres around its own coarse centre
         coarse = k_means(centres, len(centres) // 16, 3)
-        around = top_entries(coarse @ centres.T - halves, _MOST_DIRECT_CENTRES)[0]
-        members = by_cell(nearest_centres(points, coarse)[0][:, 0], len(coarse))
+        around = top_entries(coarse @ centres.T - halves, _MAX_DIRECT_CENTRES)[0]
+        members = positions_by_label(nearest_centres(points, coarse)[0][:, 0], len(coarse))
         tasks = [
             (rows[part], some)
             for rows, some in zip(members, around, strict=True)
@@ -43,12 +44,6 @@ def nearest_centres(points: Floats, centres: Floats, count: int = 1) -> tuple[In
         ]
     run_tasks(work, tasks, "Cells" if len(tasks) > 64 else None)
     return cells, squares
-
-
-def by_cell(cells: Indices, n_cells: int) -> list[Indices]:
-    """The positions in each cell, in order."""
-    order = np.argsort(cells.astype(np.min_scalar_type(n_cells)), kind="stable")
-    return np.split(order, np.bincount(cells, minlength=n_cells).cumsum()[:-1])
 
 
 def k_means(points: Floats, n_centres: int, n_steps: int, weights: Floats | None = None) -> Floats:

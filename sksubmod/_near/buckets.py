@@ -23,7 +23,7 @@ def halved(points: Floats, n_runs: int, most_rows: int) -> Iterator[tuple[Indice
         waiting += [(rows[cut:], count - count // 2), (rows[:cut], count // 2)]
 
 
-def runs_of(points: Floats, n_runs: int) -> Indices:
+def buckets_of(points: Floats, n_runs: int) -> Indices:
     """A row of positions for each run, in which a short run repeats its last.
 
     All the pieces of one depth are halved at once, each along its own widest direction.
