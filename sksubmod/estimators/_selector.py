@@ -46,8 +46,8 @@ from sksubmod.estimators._fitted import (
     plain_pool,
     store,
     stored_pool,
-    subject_of,
 )
+from sksubmod.estimators._reporting import selection_of
 from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._streamable import streamable
 from sksubmod.kernels._similarity import KERNELS
@@ -541,7 +541,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         check_alignment({"X": X, "y": y, "group_labels": group_labels})
         data, table = self._check(X, needs_picks=True)
         labels = {"group": group_labels, "class": y}
-        return make_report(subject_of(self), table, data, labels, others)
+        return make_report(selection_of(self), table, data, labels, others)
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""
