@@ -55,7 +55,7 @@ ROOMS = [
     ["kernels"],
     ["objectives", "constraints"],
     ["algorithms"],
-    ["_engine"],
+    ["_engine", "_balance"],
     ["_report"],
     ["estimators"],
     ["plot", "distributed", "__init__"],

@@ -11,8 +11,8 @@ from sksubmod._input.encoding import Coded
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._utils.linalg import inverse
+from sksubmod._utils.moments import column_moments
 from sksubmod._utils.types import Floats, Indices, Matrix
-from sksubmod.kernels._moments import column_moments
 
 
 class Cells(NamedTuple):

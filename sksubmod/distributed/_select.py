@@ -27,6 +27,7 @@ from sksubmod._input.matrices import value_range
 from sksubmod._input.oddities import odd_rows
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
+from sksubmod._utils.moments import Moments, column_moments
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.distributed._nominate import by_nomination
 from sksubmod.distributed._partitions import Partitions, Sample
@@ -34,7 +35,6 @@ from sksubmod.distributed._regions import ROWS_PER_REGION, by_regions
 from sksubmod.distributed._thin import by_batches
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import store
-from sksubmod.kernels._moments import Moments, column_moments
 from sksubmod.kernels._similarity import Similarity
 
 _SURVEY_ROWS = 30_000  # a sample for the encoding and the map

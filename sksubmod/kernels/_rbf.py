@@ -7,10 +7,10 @@ from scipy import sparse
 
 from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import squared_norms
+from sksubmod._utils.moments import row_chunks
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Entries, Formula
-from sksubmod.kernels._moments import row_chunks
 from sksubmod.kernels._products import Products
 
 # The product's rounding error grows with the reach, the greatest γ‖x − centre‖². Beyond the

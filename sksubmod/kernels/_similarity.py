@@ -17,13 +17,13 @@ from sksubmod._input.reading import Reading, read_table
 from sksubmod._near.space import Metric
 from sksubmod._utils.linalg import inverse, spread_rows
 from sksubmod._utils.messages import warn
+from sksubmod._utils.moments import Moments, column_moments
 from sksubmod._utils.types import Floats, Matrix
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._function import FunctionFormula, ScikitLearnFormula
 from sksubmod.kernels._inner_product import cosine, linear
 from sksubmod.kernels._jaccard import Jaccard
 from sksubmod.kernels._matrix import Kernel, KernelMatrix
-from sksubmod.kernels._moments import Moments, column_moments
 from sksubmod.kernels._precomputed import nearest_neighbors, precomputed
 from sksubmod.kernels._rbf import RBF
 from sksubmod.kernels._resolution import blurred_share
