@@ -17,8 +17,8 @@ from sksubmod.objectives import (
     Linear,
     WeightedSum,
 )
-from sksubmod.objectives._adopted import adopt
 from sksubmod.objectives._base import BaseObjective
+from sksubmod.objectives._user_defined import adopt
 
 
 @dataclass(frozen=True)

@@ -17,15 +17,14 @@ from sksubmod.constraints._base import BaseConstraint
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.kernels._similarity import Similarity
 from sksubmod.objectives._base import Objective
-from sksubmod.objectives._facility_location._objective import FacilityLocation
-from sksubmod.objectives._feature_based import FeatureBased
+from sksubmod.objectives._composite import WeightedSum
+from sksubmod.objectives._facility_location import FacilityLocation
+from sksubmod.objectives._feature_based import FeatureBased, SetCover
 from sksubmod.objectives._graph_cut import GraphCut
 from sksubmod.objectives._linear import Linear
 from sksubmod.objectives._log_det import LogDet
 from sksubmod.objectives._max_min import MaxMin
 from sksubmod.objectives._saturated_coverage import SaturatedCoverage
-from sksubmod.objectives._set_cover import SetCover
-from sksubmod.objectives._weighted_sum import WeightedSum
 
 _OUTLIER = 3  # under `diversity`, no row earns more than this many usual distances
 

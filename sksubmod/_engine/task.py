@@ -19,7 +19,7 @@ from sksubmod._near.thinning import Duplicates
 from sksubmod._utils.linalg import without
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices, Matrix
-from sksubmod.algorithms._certificate._upper_bound import upper_bound
+from sksubmod.algorithms._certificate import upper_bound
 from sksubmod.algorithms._oracle import Oracle, Selection
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._solution import Solution, summarise
@@ -29,9 +29,8 @@ from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._matrix import KernelMatrix, Reference
 from sksubmod.kernels._precomputed import nearest_neighbors
 from sksubmod.kernels._similarity import Similarity
-from sksubmod.objectives._base import BaseObjective
-from sksubmod.objectives._conditioned import Conditioned
-from sksubmod.objectives._state import BROKEN_PROMISE
+from sksubmod.objectives._base import BROKEN_PROMISE, BaseObjective
+from sksubmod.objectives._composite import Conditioned
 
 _MAX_ROWS_NOT_WORTH_IT = 2000  # up to here, exact is as quick as any approximation
 
@@ -264,7 +263,7 @@ class Task:
         if len(picks) >= problem.constraint.size_limit:
             weakest = int(solution.gains.argmin())
             return bool(solution.gains[weakest] < 10 * kernel.noise(picks.item(weakest), 0.0))
-        left = np.intersect1d(without(solution.spent, picks), kernel.reference.rows)
+        left = np.intersect1d(without(solution.gainless, picks), kernel.reference.rows)
         left = left[problem.constraint.resume(picks).screen(left)]
         return bool(len(left) and nearest_rows("euclidean", X[left], X[picks])[1].any())
 

@@ -30,7 +30,7 @@ from sksubmod.constraints._capacities import Capacities
 from sksubmod.constraints._intersection import Intersection
 from sksubmod.constraints._quotas import joined
 from sksubmod.kernels._matrix import Reference
-from sksubmod.objectives._blocks import Blocks
+from sksubmod.objectives._composite import StratifiedSum
 
 _TILES_WORTH_SWAPS = 100  # swaps hold the GIL, so a cell must be so much larger for a thread
 _MAX_ROUNDS = 5  # of handing on the seats that a cell could not fill
@@ -107,7 +107,7 @@ class _Cells:
             if kernel:
                 kernel.cache_bytes = int(share * kernel.cache_bytes) + 1
             parts.append(part)
-        objective = Blocks(len(self._of_row), parts, self._members)
+        objective = StratifiedSum(len(self._of_row), parts, self._members)
         constraint = self._task.constraint(self._X, rows)
         return self._task.pose(objective, constraint, self._X, rows), references
 
@@ -213,7 +213,7 @@ class _Cells:
             picks.append(own[solution.indices])
             gains.append(solution.gains)
             turns.append(-np.minimum.accumulate(solution.gains))
-            spent.append(own[solution.spent])
+            spent.append(own[solution.gainless])
             head[own[rows.required[own]]] = solution.required_gains
         order = np.argsort(np.concatenate(turns), kind="stable")
         indices, values = np.concatenate(picks)[order], np.concatenate(gains)[order]

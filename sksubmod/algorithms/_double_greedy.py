@@ -12,7 +12,7 @@ from sksubmod.algorithms._result import Result
 from sksubmod.algorithms._solution import best_of
 from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import Objective
-from sksubmod.objectives._adopted import adopt
+from sksubmod.objectives._user_defined import adopt
 
 ALPHA = 3  # its approximation ratio, the paper's α
 

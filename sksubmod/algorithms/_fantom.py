@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from sksubmod._input.arguments import check_real
 from sksubmod._utils.progress import progress, verbosity
-from sksubmod.algorithms._budgets import affordable, split_budgets
+from sksubmod.algorithms._budgets import Thresholded, affordable, best_single, split_budgets
 from sksubmod.algorithms._double_greedy import ALPHA
 from sksubmod.algorithms._finish import finish
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._repeated_greedy import run_rounds
 from sksubmod.algorithms._result import Result
 from sksubmod.algorithms._solution import Solution, best_of
-from sksubmod.algorithms._thresholds import Thresholded, best_single
 from sksubmod.constraints import Constraint
 from sksubmod.objectives import Objective
 
@@ -80,4 +79,4 @@ def solve(problem: Problem, epsilon: float = 0.5) -> Solution:
     d = len(knapsack.budgets) if knapsack else 1
     ratio = (1 + epsilon) * (k + 1 + ALPHA * k / 2 + 2 * d) * (k + 1) / k
     best = best_of([*results, single], ratio if problem.kind else None)
-    return replace(best, spent=ground[:0])  # a gain under the threshold reads as none
+    return replace(best, gainless=ground[:0])  # a gain under the threshold reads as none

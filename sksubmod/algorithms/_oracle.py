@@ -11,7 +11,7 @@ from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._result import Run
 from sksubmod.algorithms._solution import Solution, first_best
 from sksubmod.constraints._base import LimitState
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import State
 
 
 class Oracle:
@@ -43,7 +43,7 @@ class Oracle:
         findings = frozenset().union(*(state.findings() for state in self._states))
         best = first_best(
             [
-                Solution(S.indices, S.gains_made, S.value, S.noise, S.spent, (), findings)
+                Solution(S.indices, S.gains_made, S.value, S.noise, S.gainless, (), findings)
                 for S in dict.fromkeys(selections)
             ]
         )
@@ -59,7 +59,7 @@ class Selection:
         self.state = oracle.start(ground)
         self.picks: dict[int, float] = {}
         self.value = float(self.state.empty_value)
-        self.spent = ground[:0]  # as in `Solution`
+        self.gainless = ground[:0]  # as in `Solution`
         for row in picks:
             self.add(row, self.gain(row))
 

@@ -13,8 +13,8 @@ from sksubmod.constraints._adopted import adopt as adopt_constraint
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._quotas import joined
 from sksubmod.objectives import Objective
-from sksubmod.objectives._adopted import adopt as adopt_objective
 from sksubmod.objectives._base import BaseObjective
+from sksubmod.objectives._user_defined import adopt as adopt_objective
 
 
 class Problem(NamedTuple):

@@ -13,10 +13,9 @@ from sksubmod.algorithms import (
     _simultaneous_greedys,
 )
 from sksubmod.algorithms._budgets import at_least_thrifty
-from sksubmod.algorithms._extend import extend
-from sksubmod.algorithms._finish import meet_minimums
+from sksubmod.algorithms._finish import extend, meet_minimums
 from sksubmod.algorithms._problem import Problem
-from sksubmod.algorithms._refine._refine import refine
+from sksubmod.algorithms._refine import refine
 from sksubmod.algorithms._solution import Solution
 from sksubmod.constraints._spacing import Spacing
 

@@ -70,7 +70,7 @@ def _simultaneous_greedys(problem: Problem) -> Solution:
 
     free = without(ground, [row for greedy in greedys for row in greedy.selection.picks])
     for greedy in greedys:
-        greedy.selection.spent = free
+        greedy.selection.gainless = free
     results = [o.solution("set", g.selection) for o, g in zip(oracles, greedys, strict=True)]
     ratio = k + 1 if constraint.extendible else k + n_sets
     if problem.kind == "non_negative":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._result import Run
-from sksubmod.objectives._state import BROKEN_PROMISE
+from sksubmod.objectives._base import BROKEN_PROMISE
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Solution:
     gains: Floats
     value: float
     noise: float  # the rounding error to allow in `value`
-    spent: Indices  # elements of which none both fits and has a gain
+    gainless: Indices  # elements of which none both fits and has a gain
     runs: tuple[Run, ...]
     findings: frozenset[str]
     ratio: float | None = None

@@ -11,8 +11,7 @@ import numpy as np
 
 from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Indices
-from sksubmod.algorithms._lazy_gains import Bounds, Offer
-from sksubmod.algorithms._ranking import GONE
+from sksubmod.algorithms._lazy_gains import GONE, Bounds, Offer
 
 _ELEMENTS_PER_PLACE = 256  # of the ground set, for each place in a wave
 _WAVES_PER_FRONT = 16

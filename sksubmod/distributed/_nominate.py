@@ -85,8 +85,8 @@ def by_nomination(
         part = replace(part, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
     outcome = pick(task, X, part, within, weights=weights)
     last = outcome.solution
-    indices, spent = pool.numbers[last.indices], pool.numbers[last.spent]
-    solution = replace(last, indices=indices, spent=spent, runs=(*runs, *last.runs), ratio=None)
+    indices, spent = pool.numbers[last.indices], pool.numbers[last.gainless]
+    solution = replace(last, indices=indices, gainless=spent, runs=(*runs, *last.runs), ratio=None)
 
     def measure(fixed: Indices, picks: Indices) -> Floats:
         members = task, reading, *(X[pool.numbers.searchsorted(each)] for each in (fixed, picks))

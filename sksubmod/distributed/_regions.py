@@ -32,7 +32,7 @@ from sksubmod.constraints._shares import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
 from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives import Linear
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import State
 
 ROWS_PER_REGION = 150_000
 _JUDGING_ROWS = 50_000

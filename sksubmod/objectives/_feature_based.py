@@ -13,8 +13,7 @@ from sksubmod._utils.jobs import Code
 from sksubmod._utils.linalg import segment_sums, sparse_row
 from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
-from sksubmod.objectives._base import BaseObjective, Traits
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import BaseObjective, State, Traits
 
 Concave = Callable[[Floats], Floats]
 _CONCAVE: dict[str, Concave] = {"sqrt": np.sqrt, "log": np.log1p}
@@ -118,3 +117,27 @@ class _State(State):
     def remove(self, row: int) -> float:
         self._change(row, -1)
         return self.gains(np.array([row])).item(0)
+
+
+def _at_most_one(totals: Floats) -> Floats:
+    return np.minimum(totals, 1.0)
+
+
+class SetCover(FeatureBased):
+    """f(S) = Σ_c w_c [X_ic > 0 for some i ∈ S].
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n, n_features)
+        Row i covers column c where X_ic > 0. Not negative.
+    weights : array-like of shape (n_features,), default=None
+        The weights w ≥ 0; all 1 by default.
+    """
+
+    def __init__(self, X: Any, weights: ArrayLike | None = None) -> None:
+        super().__init__(X, _at_most_one, weights)
+        X = self._X
+        if sparse.issparse(X):
+            self._X = sparse.csr_matrix((X.data > 0, X.indices, X.indptr), X.shape)
+        else:
+            self._X = X > 0

@@ -1,15 +1,18 @@
 """The paper's objective (its section 6)."""
 
+from typing import Protocol
+
 import numpy as np
+from scipy import sparse
 
 from sksubmod._input.arguments import check_real
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.linalg import sparse_row
+from sksubmod._utils.threads import slices
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels import Kernel
+from sksubmod.kernels._formula import TILE, Formula
 from sksubmod.kernels._matrix import KernelMatrix
-from sksubmod.objectives._base import Traits
-from sksubmod.objectives._kernel_objective import KernelObjective
-from sksubmod.objectives._pair_sums import pair_sums
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import KernelObjective, State, Traits
 
 
 class GraphCut(KernelObjective):
@@ -82,3 +85,103 @@ class _State(State):
         reward = self._matrix.sums.item(row)
         most = self._lam and self._lam * (2 * self._size + 1) * self._matrix.formula.largest
         return self._matrix.noise(row, reward + min(abs(reward - gain), most))
+
+
+_MAX_PENDING = 32
+_MAX_EAGER_ROWS = 4096
+
+
+class PairSums(Protocol):
+    """Σ_{j∈S} (s_ij + s_ji) for the rows i of a ground set."""
+
+    def change(self, row: int, sign: float) -> None:
+        """Put `row` in the set (+1) or take it out (-1)."""
+
+    def __call__(self, rows: Indices) -> Floats:
+        """The sums of `rows`."""
+
+
+def pair_sums(matrix: KernelMatrix, ground: Indices) -> PairSums:
+    """The quickest way for this kernel."""
+    formula = matrix.formula
+    if formula.factors is not None:
+        return _FromOneVector(formula.factors)
+    if formula.symmetric and matrix.width == matrix.n <= _MAX_EAGER_ROWS:
+        return _Eager(matrix)
+    return _Deferred(formula, ground)
+
+
+class _Deferred:
+    """Updating every row after every pick reads all the data each time.
+
+    So recent changes wait, and are worked out just for the rows asked about, until one product
+    for all is cheaper.
+    """
+
+    def __init__(self, formula: Formula, ground: Indices) -> None:
+        self._formula, self._transposed, self._ground = formula, formula.transposed(), ground
+        self._settled = np.zeros(formula.n)
+        self._pending: dict[int, float] = {}
+        self._n_asked = 0
+
+    def change(self, row: int, sign: float) -> None:
+        net = self._pending.pop(row, 0.0) + sign
+        if net:
+            self._pending[row] = net
+
+    def __call__(self, rows: Indices) -> Floats:
+        if not self._pending:
+            return self._settled[rows]
+        self._n_asked += len(rows)
+        if len(self._pending) < _MAX_PENDING and 2 * self._n_asked < len(self._ground):
+            return self._settled[rows] + self._pending_sums(rows)
+        self._settled[self._ground] += self._pending_sums(self._ground)
+        self._pending.clear()
+        self._n_asked = 0
+        return self._settled[rows]
+
+    def _pending_sums(self, rows: Indices) -> Floats:
+        changed, signs = np.array(list(self._pending)), np.array(list(self._pending.values()))
+        outward = self._formula.times(rows, changed, signs)
+        if self._formula.symmetric:
+            return 2 * outward
+        return outward + self._transposed.times(rows, changed, signs)
+
+
+class _Eager:
+    """For a small symmetric kernel, where a whole row costs less than the bookkeeping above."""
+
+    def __init__(self, matrix: KernelMatrix) -> None:
+        self._matrix = matrix
+        self._sums = np.zeros(matrix.n)
+
+    def change(self, row: int, sign: float) -> None:
+        strip = self._matrix.strip(np.array([row]))[0]
+        strip *= 2 * sign
+        self._sums += strip
+
+    def __call__(self, rows: Indices) -> Floats:
+        return self._sums[rows]
+
+
+class _FromOneVector:
+    """Σ_{j∈S} 2 z_i·z_j = z_i·(2 Σ_{j∈S} z_j)."""
+
+    def __init__(self, points: Matrix) -> None:
+        self._points = points
+        self._sparse = sparse.issparse(points)
+        self._total = np.zeros(points.shape[1])
+
+    def change(self, row: int, sign: float) -> None:
+        if self._sparse:
+            columns, values = sparse_row(self._points, row)
+            self._total[columns] += 2 * sign * values
+        else:
+            self._total += 2 * sign * self._points[row]
+
+    def __call__(self, rows: Indices) -> Floats:
+        if self._sparse:
+            return self._points[rows] @ self._total
+        if len(rows) <= TILE:
+            return self._points.take(rows, axis=0).dot(self._total)
+        return np.concatenate([self(rows[part]) for part in slices(len(rows), TILE)])

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from sksubmod._input.arguments import check_numbers
 from sksubmod._utils.types import Floats, Indices, Mask
-from sksubmod.objectives._base import BaseObjective
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import BaseObjective, State
 
 
 class Linear(BaseObjective):

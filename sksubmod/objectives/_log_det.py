@@ -11,9 +11,7 @@ from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._formula import Formula
-from sksubmod.objectives._base import Traits
-from sksubmod.objectives._kernel_objective import KernelObjective
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import KernelObjective, State, Traits
 
 _NEEDS = "log_det needs a symmetric, positive semi-definite kernel"
 _WAY_OUT = "Use 'rbf', 'cosine' or 'linear', without n_neighbors, or another objective."

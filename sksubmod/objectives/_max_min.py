@@ -5,8 +5,7 @@ import numpy as np
 from sksubmod._near.measures import Measure, Nearest
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.types import Floats, Indices
-from sksubmod.objectives._base import BaseObjective, Traits
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import BaseObjective, State, Traits
 
 _NO_SET_FUNCTION = "the value of 'max_min' depends on the order of the picks"
 

@@ -7,8 +7,7 @@ from sksubmod._utils.threads import map_rows
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix
-from sksubmod.objectives._kernel_objective import KernelObjective
-from sksubmod.objectives._state import State
+from sksubmod.objectives._base import KernelObjective, State
 
 
 class SaturatedCoverage(KernelObjective):

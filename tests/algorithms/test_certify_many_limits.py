@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sksubmod import SubmodularSelector
-from sksubmod.algorithms._certificate import _linear_program
+from sksubmod.algorithms import _certificate
 from tests import naive
 
 
@@ -16,7 +16,7 @@ def tagged(n, n_tags, seed):
 @pytest.mark.parametrize("lam", [None, 1, "balanced"])
 @pytest.mark.parametrize("budget", [None, 5])
 def test_a_bound_steered_by_rough_steps_is_above_the_optimum(monkeypatch, lam, budget):
-    monkeypatch.setattr(_linear_program, "_MAX_CHEAP_PIVOTS", -1)
+    monkeypatch.setattr(_certificate, "_MAX_CHEAP_PIVOTS", -1)
     (X, tags), costs = tagged(12, 9, 0), 1 + np.arange(12) % 3
     selector = SubmodularSelector(4, lam=lam, group_limits=2, budget=budget, certify=True)
     selector.fit(X, group_labels=tags, costs=costs if budget else None)
@@ -27,12 +27,12 @@ def test_a_bound_steered_by_rough_steps_is_above_the_optimum(monkeypatch, lam, b
 
 
 def test_rough_steps_spare_linear_programs_and_lose_little(monkeypatch):
-    (X, tags), calls, linprog = tagged(200, 40, 0), [], _linear_program.linprog
+    (X, tags), calls, linprog = tagged(200, 40, 0), [], _certificate.linprog
     selector = SubmodularSelector(20, lam="balanced", group_limits=2, certify=True)
     exact = selector.fit(X, group_labels=tags).upper_bound_
-    monkeypatch.setattr(_linear_program, "_MAX_CHEAP_PIVOTS", -1)
+    monkeypatch.setattr(_certificate, "_MAX_CHEAP_PIVOTS", -1)
     monkeypatch.setattr(
-        _linear_program, "linprog", lambda c, **rest: calls.append(c) or linprog(c, **rest)
+        _certificate, "linprog", lambda c, **rest: calls.append(c) or linprog(c, **rest)
     )
     assert selector.fit(X, group_labels=tags).upper_bound_ == pytest.approx(exact, rel=0.01)
     assert len(calls) < 8

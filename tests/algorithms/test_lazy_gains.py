@@ -3,8 +3,8 @@ import pytest
 
 from sksubmod import SubmodularSelector
 from sksubmod._engine import task
-from sksubmod.algorithms import _lazy_gains, _ranking, greedy
-from sksubmod.algorithms._ranking import GONE, Ranking
+from sksubmod.algorithms import _lazy_gains, greedy
+from sksubmod.algorithms._lazy_gains import GONE, Ranking
 from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import Linear
 from tests import naive
@@ -13,7 +13,7 @@ from tests import naive
 @pytest.fixture
 def indexed(monkeypatch):
     """Let small problems take the paths of large ones."""
-    monkeypatch.setattr(_ranking, "_MIN_INDEXED", 1)
+    monkeypatch.setattr(_lazy_gains, "_MIN_INDEXED", 1)
     monkeypatch.setattr(_lazy_gains, "_LONG_TIE", 2)
 
 

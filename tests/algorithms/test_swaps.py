@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sksubmod import SubmodularSelector
-from sksubmod.algorithms._refine import _refine
+from sksubmod.algorithms import _refine
 from tests.jobs import Mix, cover, cut, distances, least_gap, points, similarity
 
 

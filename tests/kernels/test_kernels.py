@@ -6,8 +6,8 @@ from sklearn.metrics.pairwise import pairwise_kernels
 
 from sksubmod import SubmodularSelector
 from sksubmod.kernels import make_kernel
-from sksubmod.objectives._facility_location._excess import LiveExcess
-from sksubmod.objectives._facility_location._sketch import Sketch
+from sksubmod.objectives._excess import LiveExcess
+from sksubmod.objectives._sketch import Sketch
 from tests import naive
 from tests.memory import peak_megabytes
 from tests.problems import inverse_distance

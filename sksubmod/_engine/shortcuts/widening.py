@@ -31,7 +31,9 @@ def pool_for(rows: RowFacts, reference: Reference, *listed: Indices) -> Indices:
 
 def in_whole(solution: Solution, pool: Indices) -> Solution:
     """A solution on the rows `pool`, by row numbers of the whole."""
-    return replace(solution, indices=pool[solution.indices], spent=pool[solution.spent], ratio=None)
+    return replace(
+        solution, indices=pool[solution.indices], gainless=pool[solution.gainless], ratio=None
+    )
 
 
 def on_shortlist(

@@ -11,7 +11,7 @@ from sksubmod._utils.threads import map_rows, slices
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._formula import Entries
 from sksubmod.kernels._matrix import KernelMatrix
-from sksubmod.objectives._facility_location._sketch import Sketch
+from sksubmod.objectives._sketch import Sketch
 
 _HEADER_BYTES = 100  # of the two objects that hold a row
 _SPARSE_ENOUGH = 0.05  # fuller strips are quicker to sum whole than to sift

@@ -10,8 +10,7 @@ from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives import FacilityLocation, GraphCut, WeightedSum
 from sksubmod.objectives._base import BaseObjective, replay
-from sksubmod.objectives._blocks import Blocks
-from sksubmod.objectives._conditioned import Conditioned
+from sksubmod.objectives._composite import Conditioned, StratifiedSum
 
 _COST_PER_CALL = 1e5  # in kernel entries
 
@@ -91,7 +90,7 @@ def _(objective: Conditioned, ground: Indices, picks: Indices) -> Relaxation:
 
 
 @relax.register
-def _(objective: Blocks, ground: Indices, picks: Indices) -> Relaxation:
+def _(objective: StratifiedSum, ground: Indices, picks: Indices) -> Relaxation:
     places, own = objective.place, zip(objective.split(ground), objective.split(picks), strict=True)
     return _Cells(
         len(ground),

@@ -5,12 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._input.arguments import check_count
+from sksubmod._input.arguments import as_floats, check_count
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.messages import described
 from sksubmod._utils.types import Floats, Indices
-from sksubmod.objectives._base import BaseObjective, Objective, Traits
-from sksubmod.objectives._state import BROKEN_PROMISE, State
+from sksubmod.objectives._base import (
+    BROKEN_PROMISE,
+    BaseObjective,
+    Objective,
+    ObjectiveState,
+    State,
+    Traits,
+)
 
 _ROUNDING = 1e-12  # relative to the values, for ties
 _LENIENCE = 1e-6  # relative to the values, before a promise counts as broken
@@ -56,7 +62,7 @@ class SetFunction(BaseObjective):
         self._f = f
 
     def start(self, ground: Indices) -> State:
-        return _State(self, self._evaluate)
+        return _SetFunctionState(self, self._evaluate)
 
     def _evaluate(self, elements: list[int]) -> float:
         try:
@@ -76,7 +82,7 @@ class SetFunction(BaseObjective):
         return float(value.item())
 
 
-class _State(State):
+class _SetFunctionState(State):
     def __init__(self, objective: Objective, f: Callable[[list[int]], float]) -> None:
         self._objective, self._f = objective, f
         self._picks: list[int] = []
@@ -126,3 +132,61 @@ class _State(State):
 
     def findings(self) -> set[str]:
         return {BROKEN_PROMISE} if self._broken else set()
+
+
+def adopt(objective: object) -> BaseObjective:
+    """Refuse what is not an objective, and wrap one that is not the package's."""
+    if not isinstance(objective, Objective):
+        raise TypeError(
+            f"The objective must be an Objective, got {objective!r}. For a function of a set, "
+            "pass sksubmod.objectives.SetFunction(n, f)."
+        )
+    if isinstance(objective, BaseObjective) and type(objective).__module__.startswith("sksubmod."):
+        return objective
+    return _Adopted(objective)
+
+
+class _Adopted(BaseObjective):
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self.n = objective, objective.n
+        self.monotone, self.linear = objective.monotone, objective.linear
+        self.non_negative = objective.non_negative
+        self.traits = Traits(code=Code.USERS_PYTHON)
+        if isinstance(objective, BaseObjective):  # a subclass of a built-in one
+            code = max(objective.traits.code, Code.CALLS_USER)
+            self.traits = objective.traits._replace(code=code)
+
+    def prepare(self, ground: Indices) -> None:
+        if isinstance(self._objective, BaseObjective):
+            self._objective.prepare(ground)
+
+    def start(self, ground: Indices) -> State:
+        state = self._objective.start(ground)
+        if not isinstance(state, ObjectiveState):
+            raise TypeError(
+                f"{type(self._objective).__name__}.start must return an ObjectiveState, "
+                f"got {state!r}."
+            )
+        return state if isinstance(state, State) else _AdoptedState(self._objective, ground, state)
+
+
+class _AdoptedState(State):
+    def __init__(self, objective: Objective, ground: Indices, state: ObjectiveState) -> None:
+        self._objective, self._ground, self._state = objective, ground, state
+        self._picks: list[int] = []
+
+    def gains(self, candidates: Indices) -> Floats:
+        return as_floats("The objective's gains", self._state.gains(candidates))
+
+    def add(self, row: int) -> None:
+        self._picks.append(row)
+        self._state.add(row)
+
+    def remove(self, row: int) -> float:
+        self._picks.remove(row)
+        if type(self._state).remove is not ObjectiveState.remove:
+            return self._state.remove(row)
+        self._state = self._objective.start(self._ground)
+        for pick in self._picks:
+            self._state.add(pick)
+        return self.gains(np.array([row])).item(0)

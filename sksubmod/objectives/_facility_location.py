@@ -8,17 +8,15 @@ from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix
-from sksubmod.objectives._base import Traits
-from sksubmod.objectives._facility_location._excess import (
+from sksubmod.objectives._base import KernelObjective, State, Traits
+from sksubmod.objectives._excess import (
     Excess,
     ExcessTable,
     GraphExcess,
     KeptExcess,
     LiveExcess,
 )
-from sksubmod.objectives._facility_location._sketch import Sketch
-from sksubmod.objectives._kernel_objective import KernelObjective
-from sksubmod.objectives._state import State
+from sksubmod.objectives._sketch import Sketch
 
 _MIN_HELD_AT_ONCE = 64
 
