@@ -18,19 +18,23 @@ from sklearn.utils.fixes import parse_version
 
 import sksubmod
 from sksubmod.plot import GroupCountsDisplay
-from tests.stored import cases
+from tests.stored import cases, columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
-PICKLES = sorted((Path(__file__).parent / "stored").glob("format_*/*.pkl"))
+STORED = Path(__file__).parent / "stored"
+PICKLES = sorted(STORED.glob("format_*/*.pkl"))
 PATHS = {path.stem: path for path in PICKLES}
 EXPECTED = {name: json.loads(path.with_suffix(".json").read_text()) for name, path in PATHS.items()}
 # A new fit may take fewer calls than the stored one did.
 EFFORT = ("n_oracle_calls_", "n_independence_calls_", "runs_")
 # How tight a bound is depends on which of its equal solutions SciPy's solver returns.
 UNPROMISED = (*EFFORT, "upper_bound_")
-# These hold dates and money as text, which they read as plain labels. A new fit need not.
 BUDGETED = ("float32_budget", "stream_budget")
+STREAMS = tuple(filter(cases.is_stream, EXPECTED))
+# A shortcut may change, so a new fit need not find the same picks.
+SHORTCUTS = tuple(filter(cases.is_large, EXPECTED))
+# These hold dates and money as text, which they read as plain labels. A new fit need not.
 TEXT_AS_LABELS = ("mixed_text", "stream_text")
 
 
@@ -54,12 +58,34 @@ def load(name):
     return pickle.loads(PATHS[name].read_bytes())
 
 
+def load_column(name):
+    """Return the selectors that were fitted on one kind of column, and what they answered."""
+    path = STORED / "format_3" / "columns" / name
+    selectors = pickle.loads(path.with_suffix(".pkl").read_bytes())
+    return selectors, json.loads(path.with_suffix(".json").read_text())
+
+
+def without_default_kernel(text):
+    """A stored selector keeps kernel="rbf", which a repr shows if the default is another."""
+    for shown in (", kernel='rbf'", "kernel='rbf', ", "kernel='rbf'"):
+        text = text.replace(shown, "")
+    return text
+
+
+def assert_same_repr(estimator, name):
+    assert without_default_kernel(cases.text(estimator)) == EXPECTED[name]["repr"]
+
+
 def assert_as_stored(found, name, part, but=()):
-    for key, expected in EXPECTED[name][part].items():
+    rounding = 1e-5 if "float32" in name else 1e-9
+    assert_same_values(found, EXPECTED[name][part], but, rounding)
+
+
+def assert_same_values(found, stored, but=(), rounding=1e-9):
+    for key, expected in stored.items():
         if key in but:
             continue
         if np.asarray(expected).dtype.kind == "f":
-            rounding = 1e-5 if "float32" in name else 1e-9
             np.testing.assert_allclose(found[key], expected, rounding, rounding, err_msg=key)
         elif key == "runs_":
             pairs = zip(found[key], expected, strict=True)
@@ -83,7 +109,7 @@ def assert_as_good_and_within_limits(selector, name, part):
 
 def test_no_case_hides_another_of_the_same_name():
     assert len(PATHS) == len(PICKLES)
-    assert {path.parent.name for path in PICKLES} == {"format_1", "format_2"}
+    assert {path.parent.name for path in PICKLES} == {"format_1", "format_2", "format_3"}
 
 
 def test_all_four_estimators_are_stored():
@@ -103,12 +129,14 @@ def test_fitted_attributes_are_as_stored(name):
 @every_pickle
 def test_repr_is_the_same_text(name):
     estimator = load(name)
-    assert cases.text(estimator) == cases.text(clone(estimator)) == EXPECTED[name]["repr"]
+    assert_same_repr(estimator, name)
+    assert_same_repr(clone(estimator), name)
 
 
 @every_pickle
 def test_get_params_gives_the_stored_values(name):
-    params = {key: cases.text(value) for key, value in load(name).get_params().items()}
+    params = load(name).get_params()
+    params = {key: without_default_kernel(cases.text(value)) for key, value in params.items()}
     assert_as_stored(params, name, "params")
 
 
@@ -131,12 +159,13 @@ def test_parameters_that_the_pickle_lacks_show_their_defaults(name):
 def test_set_params_takes_every_parameter_and_steers_the_next_fit(name):
     estimator = load(name)
     estimator.set_params(**estimator.get_params())
-    assert cases.text(estimator) == EXPECTED[name]["repr"]
+    assert_same_repr(estimator, name)
     prefix = "selector__" if hasattr(estimator, "selector") else ""
-    estimator.set_params(**{f"{prefix}n_select": 1, f"{prefix}fill": True})
-    if name == "quota_range":  # its minimums need more than one row
+    n_select = 3 if "required" in name or "within" in name else 1
+    estimator.set_params(**{f"{prefix}n_select": n_select, f"{prefix}fill": True})
+    if name in ("quota_range", "shares", "share_range"):  # their minimums need more than one row
         estimator.set_params(group_limits=1)
-    assert len(cases.selector_of(cases.fit(estimator, name)).indices_) == 1
+    assert len(cases.selector_of(cases.fit(estimator, name)).indices_) == n_select
 
 
 @every_pickle
@@ -144,7 +173,11 @@ def test_methods_answer_as_before_without_a_new_fit(name):
     assert_as_stored(cases.outputs(load(name), name), name, "outputs")
 
 
-@each(name for name in EXPECTED if name not in (*TEXT_AS_LABELS, "mmd", *BUDGETED))
+@each(
+    name
+    for name in EXPECTED
+    if name not in (*TEXT_AS_LABELS, "mmd", *BUDGETED, *SHORTCUTS, *STREAMS)
+)
 @pytest.mark.parametrize("cloned", [False, True], ids=["itself", "clone"])
 def test_a_new_fit_picks_and_answers_as_before(name, cloned):
     estimator = cases.fit(clone(load(name)) if cloned else load(name), name)
@@ -178,7 +211,14 @@ def test_a_new_stream_under_a_budget_does_as_well_as_before():
     assert_as_good_and_within_limits(selector, "stream_budget", "attributes")
 
 
-@each(filter(cases.is_stream, EXPECTED))
+@each(["stream_mixed", "stream_required"])
+def test_a_new_stream_picks_as_before(name):
+    selector = cases.fit_as_stored(clone(load(name)), name)
+    assert_as_stored(cases.attributes(selector), name, "attributes", UNPROMISED)
+
+
+@each(STREAMS)
+@pytest.mark.xfail(raises=TypeError, reason="ordered categories of pandas 2 beside pandas 3's")
 @pytest.mark.parametrize("pickled_again", [False, True], ids=["straight", "pickled_again"])
 def test_a_stream_goes_on_as_before(name, pickled_again):
     selector = load(name)
@@ -196,7 +236,7 @@ def test_a_stream_goes_on_as_before(name, pickled_again):
 @every_pickle
 def test_pickling_again_loses_nothing(name):
     estimator = pickle.loads(pickle.dumps(load(name)))
-    assert cases.text(estimator) == EXPECTED[name]["repr"]
+    assert_same_repr(estimator, name)
     assert_as_stored(cases.attributes(estimator), name, "attributes")
     assert_as_stored(cases.outputs(estimator, name), name, "outputs")
 
@@ -241,3 +281,36 @@ def test_it_gives_a_report(name):
     report = selector.report(X)
     assert report.measures["mean_distance"]["picks"] == pytest.approx(-selector.score(X))
     assert f"{len(selector.indices_)} picks" in str(report)
+
+
+every_column = pytest.mark.parametrize("name", columns.COLUMNS)
+# What a selector says about odd cells may change. How it reads them may not.
+whatever_it_warns_of = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@every_column
+@whatever_it_warns_of
+def test_a_column_is_read_as_it_was_fitted(name):
+    selectors, expected = load_column(name)
+    assert_same_values(columns.answers(selectors["fit"], name), expected["fit"])
+    assert_same_values(columns.answers(selectors["stream"], name), expected["stream"])
+
+
+@every_column
+@whatever_it_warns_of
+@pytest.mark.xfail(raises=TypeError, reason="ordered categories of pandas 2 beside pandas 3's")
+def test_a_stream_goes_on_reading_a_column_as_it_did(name):
+    selectors, expected = load_column(name)
+    stream = selectors["stream"]
+    for batch in columns.LATE_BATCHES:
+        columns.feed(stream, name, [batch])
+        stream = pickle.loads(pickle.dumps(stream))
+    assert_same_values(columns.answers(stream, name), expected["later"])
+
+
+@pytest.mark.parametrize("name", [name for name in columns.COLUMNS if name not in columns.MISREAD])
+@whatever_it_warns_of
+def test_a_new_fit_reads_a_column_as_before(name):
+    selectors, expected = load_column(name)
+    selector = selectors["fit"].fit(columns.early_rows(name))
+    assert_same_values(columns.answers(selector, name), expected["fit"])

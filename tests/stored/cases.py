@@ -19,7 +19,19 @@ FITTED = """
     upper_bound_ n_oracle_calls_ n_independence_calls_ objective_ lam_ gamma_ n_reference_
     n_features_in_
 """
+LATER_FITTED = "class_counts_ approximation_ feature_names_in_ duplicate_of_ duplicate_distance_"
 METHODS = ("transform", "predict", "score", "get_weights", "get_support", "get_feature_names_out")
+TABLES = {
+    "mixed": ["height", "age", "visits", "town", "size"],
+    "mixed_text": ["height", "day", "price", "colour"],
+    "stratified": ["height", "site", "age", "town"],
+    "stream_text": ["height", "day", "site", "age"],
+    "within_groups": ["height", "site", "age", "colour"],
+    "column_weights": ["height", "age", "price", "town"],
+    "only_labels": ["site"],
+    "stream_mixed": ["height", "age", "town", "size", "day", "price", "colour"],
+}
+N_LARGE = 2100  # enough rows for a shortcut
 # The rows of a stream that came before it was pickled, and those that come after.
 EARLY_BATCHES = (slice(0, 40), slice(40, 80), slice(80, 120))
 LATE_BATCHES = (slice(120, 160), slice(160, 200))
@@ -72,22 +84,20 @@ def table(name, n, *, new=False):
         "price": draw(["$5", "$990", "$1,000", "$25,000"], ["$1,001"]),
         "colour": draw(["red", "Red", " red", "blue", "BLUE "], ["RED", "blue "]),
     }
-    chosen = {
-        "mixed": ["height", "age", "visits", "town", "size"],
-        "mixed_text": ["height", "day", "price", "colour"],
-        "stratified": ["height", "site", "age", "town"],
-        "stream_text": ["height", "day", "site", "age"],
-    }[name]
+    chosen = TABLES[name]
     return pd.DataFrame({column: columns[column] for column in chosen})
 
 
 def stream_inputs(name):
     """X, y and the keywords of all the batches together."""
     n = LATE_BATCHES[-1].stop
-    if name == "stream_text":
+    if name in TABLES:
         return table(name, n), None, {}
     rng = np.random.RandomState(3)
     X = rng.normal(size=(n, 3))
+    if name == "stream_required":
+        sites = rng.choice(["north", "south", "west"], n)
+        return X, None, {"group_labels": sites, "required": np.isin(np.arange(n), [7, 130])}
     keywords = {
         "group_labels": rng.choice(["north", "south", "west"], n),
         "costs": rng.uniform(1, 3, n),
@@ -101,9 +111,11 @@ def inputs(name):
     """X, y and the keywords of `fit` for one stored estimator."""
     if is_stream(name):
         return stream_inputs(name)
-    if name in ("mixed", "mixed_text", "stratified"):
+    if name in TABLES:
         return table(name, 30), None, {}
     rng = np.random.RandomState(0)  # unlike a Generator's, its stream is the same in every NumPy
+    if is_large(name):
+        return rng.normal(size=(N_LARGE, 2)), None, {}
     rows = np.arange(30)
     y = rows % 3
     X = rng.normal(size=(30, 6)) + y[:, None] * np.linspace(0, 2, 6)
@@ -130,12 +142,24 @@ def inputs(name):
         "min_distance_preselected": (X, {"preselected": rows < 3}),
         "mmd": (X, {}),
         "diversity": (X, {"relevance": relevance}),
+        "within_classes": (X, {}),
+        "within_sampler": (X, {}),
+        "required": (X, {"group_labels": sites, "required": rows % 14 == 3}),
+        "shares": (X, {"group_labels": sites}),
+        "share_range": (X, {"group_labels": sites}),
+        "duplicates": (X, {"preselected": rows == 4}),
+        "duplicates_by_score": (X, {"relevance": relevance}),
+        "jaccard": (sparse.csr_matrix(X > 0, dtype=float), {}),
     }[name]
     return data, y, keywords
 
 
 def is_stream(name):
     return name.startswith("stream")
+
+
+def is_large(name):
+    return name.startswith("large")
 
 
 def feed(estimator, name, batches):
@@ -178,7 +202,7 @@ def attributes(estimator):
     selector = selector_of(estimator)
     found = {name: plain(getattr(selector, name)) for name in FITTED.split()}
     found["runs_"] = [asdict(run) for run in selector.runs_]
-    for name in ("class_counts_", "approximation_", "feature_names_in_"):
+    for name in LATER_FITTED.split():
         if hasattr(selector, name):
             found[name] = plain(getattr(selector, name))
     if hasattr(getattr(estimator, "estimator_", None), "weights_"):
@@ -196,6 +220,8 @@ def outputs(estimator, name):
     else:
         # A cosine kernel fitted on signed data must stay shifted for rows that have no sign.
         new = X if name == "rows" else abs(X[:4])
+    if is_large(name):
+        X = X[:50]
     arguments = {"transform": [new], "predict": [X], "score": [X, y], "get_weights": [X]}
     found = {}
     for method in METHODS:

@@ -5,10 +5,6 @@ It ran as ``python -m tests.stored.write_format_1`` on NumPy 1.26.0, SciPy 1.12.
 stand for those that users hold: if a test of them fails, mend the package and leave them alone.
 """
 
-import json
-import pickle
-from pathlib import Path
-
 from sklearn import config_context
 
 from sksubmod import (
@@ -17,8 +13,7 @@ from sksubmod import (
     SubmodularSelector,
     SubsetEstimator,
 )
-from sksubmod.plot import GroupCountsDisplay
-from tests.stored import cases
+from tests.stored import cases, writing
 
 
 def estimators():
@@ -59,25 +54,5 @@ def estimators():
     }
 
 
-def main():
-    folder = Path(__file__).with_name("format_1")
-    folder.mkdir()  # fails rather than overwrite the files
-    for name, estimator in estimators().items():
-        X, y, keywords = cases.inputs(name)
-        estimator.fit(X, y, **keywords)
-        (folder / f"{name}.pkl").write_bytes(pickle.dumps(estimator, protocol=4))
-        expected = {
-            "repr": cases.text(estimator),
-            "params": {key: cases.text(value) for key, value in estimator.get_params().items()},
-            "attributes": cases.attributes(estimator),
-            "outputs": cases.outputs(estimator, name),
-        }
-        selector = cases.selector_of(estimator)
-        if selector.group_limits or selector.class_limits:
-            expected["bars"] = cases.bars(GroupCountsDisplay.from_estimator(estimator))
-        lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items()]
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
 if __name__ == "__main__":
-    main()
+    writing.write_cases(writing.new_folder("format_1"), estimators())

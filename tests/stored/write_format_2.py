@@ -6,13 +6,8 @@ reverse. The files stand for those that users hold: if a test of them fails, men
 leave them alone.
 """
 
-import json
-import pickle
-from pathlib import Path
-
 from sksubmod import SubmodularSelector, SubsetEstimator
-from sksubmod.plot import GroupCountsDisplay
-from tests.stored import cases
+from tests.stored import cases, writing
 
 
 def estimators():
@@ -38,30 +33,5 @@ def estimators():
     }
 
 
-def main():
-    folder = Path(__file__).with_name("format_2")
-    folder.mkdir()  # fails rather than overwrite the files
-    for name, estimator in estimators().items():
-        cases.fit_as_stored(estimator, name)
-        (folder / f"{name}.pkl").write_bytes(pickle.dumps(estimator, protocol=4))
-        expected = {
-            "repr": cases.text(estimator),
-            "params": {key: cases.text(value) for key, value in estimator.get_params().items()},
-            "attributes": cases.attributes(estimator),
-            "outputs": cases.outputs(estimator, name),
-        }
-        selector = cases.selector_of(estimator)
-        if selector.group_limits or selector.class_limits:
-            expected["bars"] = cases.bars(GroupCountsDisplay.from_estimator(estimator))
-        if cases.is_stream(name):
-            pool = estimator._pool_
-            assert len(pool["numbers"]) < pool["n_seen"], "no row has left the pool"
-            cases.feed(estimator, name, cases.LATE_BATCHES)
-            expected["later attributes"] = cases.attributes(estimator)
-            expected["later outputs"] = cases.outputs(estimator, name)
-        lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items()]
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
 if __name__ == "__main__":
-    main()
+    writing.write_cases(writing.new_folder("format_2"), estimators())
