@@ -12,8 +12,7 @@ from sksubmod._utils.linalg import dense
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint
-from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._group_limits import Groups, limited
+from sksubmod.constraints._group_limits import Capacities, Groups, limited
 from sksubmod.constraints._intersection import Intersection
 from sksubmod.constraints._knapsack import Knapsack
 from sksubmod.constraints._limit_forms import read_range

@@ -26,7 +26,7 @@ from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._result import Run
 from sksubmod.algorithms._solution import Solution
-from sksubmod.constraints._capacities import Capacities
+from sksubmod.constraints._group_limits import Capacities
 from sksubmod.constraints._intersection import Intersection
 from sksubmod.constraints._quotas import joined
 from sksubmod.kernels._matrix import Reference

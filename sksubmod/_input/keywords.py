@@ -12,10 +12,10 @@ from sksubmod._input.arguments import (
     check_mask,
     check_numbers,
     check_weights,
+    read_budgets,
     require_weight,
 )
 from sksubmod._input.labels import Labels, join_labels, read_labels
-from sksubmod._input.named_entries import read_budgets
 from sksubmod._utils.sklearn import InvalidParameterError
 from sksubmod._utils.types import Floats, Indices
 

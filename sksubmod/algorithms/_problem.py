@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from sksubmod._input.arguments import check_indices
 from sksubmod._utils.types import Indices
 from sksubmod.constraints import Constraint
-from sksubmod.constraints._adopted import adopt as adopt_constraint
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._quotas import joined
+from sksubmod.constraints._user_defined import adopt as adopt_constraint
 from sksubmod.objectives import Objective
 from sksubmod.objectives._base import BaseObjective
 from sksubmod.objectives._user_defined import adopt as adopt_objective

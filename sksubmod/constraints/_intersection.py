@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sksubmod._utils.types import Floats, Indices, Mask
-from sksubmod.constraints._adopted import adopt
 from sksubmod.constraints._base import BaseConstraint, Constraint, Inequalities, LimitState
 from sksubmod.constraints._quotas import joined
 from sksubmod.constraints._size_limit import SizeLimit
+from sksubmod.constraints._user_defined import adopt
 
 
 class Intersection(BaseConstraint):

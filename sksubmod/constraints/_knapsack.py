@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sksubmod._input.arguments import check_numbers
-from sksubmod._input.named_entries import read_budgets
+from sksubmod._input.arguments import check_numbers, read_budgets
 from sksubmod._utils.linalg import inverse
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState

@@ -18,10 +18,10 @@ from sksubmod.constraints._shares import (
     UNLIMITED,
     Ranges,
     Size,
+    counts_for_shares,
     exact_shares,
     has_shares,
     is_fraction,
-    seats_for,
     share_out,
     warn_of_percentages,
 )
@@ -102,7 +102,7 @@ class LimitReader:
         shares[2] = (
             not n_groups * np.floor(shares[1] * seats) < seats <= n_groups * shares[1] * seats
         )
-        counts = np.ravel(seats_for(shares[None], seats))
+        counts = np.ravel(counts_for_shares(shares[None], seats))
         ends = tuple(end if np.isnan(n) else int(n) for end, n in zip(ends, counts, strict=True))
         return *read_range(name, ends), shares
 

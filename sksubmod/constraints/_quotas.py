@@ -7,8 +7,7 @@ import numpy as np
 
 from sksubmod._utils.types import Indices
 from sksubmod.constraints._base import BaseConstraint
-from sksubmod.constraints._capacities import Capacities
-from sksubmod.constraints._group_limits import Groups
+from sksubmod.constraints._group_limits import Capacities, Groups
 from sksubmod.constraints._knapsack import Knapsack
 from sksubmod.constraints._limit_forms import read_range
 from sksubmod.constraints._minimums._completable import Completable

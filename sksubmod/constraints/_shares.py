@@ -38,7 +38,7 @@ class Ranges(NamedTuple):
     most: Indices  # UNLIMITED where there is none
     least: Indices | int = 0
     exact: Mask | bool = False  # it asks for exactly n_select rows, and may bend
-    shares: Floats | float = np.nan  # for limits that move with n_select, as in `seats_for`
+    shares: Floats | float = np.nan  # for limits that move with n_select, as in `counts_for_shares`
 
 
 def share_out(rule: str, grouping: Grouping, size: Size, name: str) -> Ranges:
@@ -107,7 +107,7 @@ def has_shares(limits: Any) -> bool:
     return any(map(has_shares, values)) or (floats and whole and sum(values) == 1)
 
 
-def seats_for(shares: Floats, seats: int) -> tuple[Floats, Floats]:
+def counts_for_shares(shares: Floats, seats: int) -> tuple[Floats, Floats]:
     """The least and the most rows; NaN stays NaN.
 
     A row of `shares` has the least share, the most, and 1 if the counts must lie between the two.

@@ -27,7 +27,7 @@ from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms import Run
 from sksubmod.algorithms._problem import Problem
 from sksubmod.constraints import Intersection, Knapsack, SizeLimit
-from sksubmod.constraints._capacities import Capacities
+from sksubmod.constraints._group_limits import Capacities
 from sksubmod.constraints._shares import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
 from sksubmod.kernels._matrix import Reference

@@ -8,11 +8,10 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksubmod._input.arguments import as_floats, check_length
+from sksubmod._input.arguments import as_floats, check_length, in_column_order
 from sksubmod._input.containers import n_rows
 from sksubmod._input.keywords import ROUTED, refuse_groups
 from sksubmod._input.labels import read_labels
-from sksubmod._input.named_entries import in_column_order
 from sksubmod._input.table import Table
 from sksubmod._utils.linalg import scale_rows
 from sksubmod._utils.sklearn import fit_context

@@ -9,8 +9,8 @@ from sksubmod._input.arguments import check_length
 from sksubmod._input.containers import n_rows, take_rows
 from sksubmod._input.keywords import ROUTED
 from sksubmod._utils.sklearn import fit_context
+from sksubmod.estimators._classes import warn_if_classes_are_lost
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
-from sksubmod.estimators._lost_classes import warn_if_classes_are_lost
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import SelectorWrapper
 

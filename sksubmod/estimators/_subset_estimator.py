@@ -19,9 +19,13 @@ from sksubmod._input.containers import n_rows, take_rows
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
 from sksubmod._utils.types import Indices, Mask
-from sksubmod.estimators._class_scores import widen_decisions, widen_probabilities
+from sksubmod.estimators._classes import (
+    all_classes,
+    check_classes,
+    widen_decisions,
+    widen_probabilities,
+)
 from sksubmod.estimators._fitted import copy_input_attributes, forget_fit
-from sksubmod.estimators._lost_classes import all_classes, check_classes
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._signatures import takes_weights, takes_weights_if
 from sksubmod.estimators._training_weights import training_weights, weights_keyword

@@ -15,8 +15,8 @@ from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
 from sksubmod._utils.types import Floats
 from sksubmod.estimators._fitted import Record, picks_of
-from sksubmod.estimators._nested import delegates
 from sksubmod.estimators._selector import SubmodularSelector
+from sksubmod.estimators._wrapper import delegates
 
 
 def weights_keyword(estimator: Any) -> str:

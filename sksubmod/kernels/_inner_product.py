@@ -1,15 +1,57 @@
-"""The linear and cosine kernels, whose sums take time linear in the data."""
+"""The kernels that are made of inner products: linear, cosine and Jaccard."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._utils.linalg import inverse, scale_rows, squared_norms
+from sksubmod._near.space import tanimoto
+from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms, transposed
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import TILE, Formula
-from sksubmod.kernels._products import Products
+
+# A dense multiplication is some 400 times as fast as a sparse one, whose count goes as share².
+_COMMON_SHARE = 1 / 20
+_MAX_COMMON_FEATURES = 128  # bounds the memory of an operand
+
+
+class Products:
+    """z_i·z_j. The commonest features of sparse points fill most products, so they go dense."""
+
+    def __init__(self, points: Matrix) -> None:
+        self._points = points
+        self._split: tuple[Matrix, Matrix] | None = None
+
+    def _common_and_rare(self) -> tuple[Matrix, Matrix]:
+        if self._split is None:
+            points = self._points
+            counts = np.bincount(points.indices, minlength=points.shape[1])
+            most = np.argsort(-counts, kind="stable")[:_MAX_COMMON_FEATURES]
+            filled = counts > points.shape[0] / 2  # as an array, these take no more memory
+            common = filled.copy()
+            common[most] = counts[most] > _COMMON_SHARE * points.shape[0]
+            part = points[:, common]
+            self._split = dense(part) if (filled == common).all() else part, points[:, ~common]
+        return self._split
+
+    def operand(self, columns: Indices) -> Any:
+        """Get some columns ready for `block`."""
+        if not sparse.issparse(self._points):
+            return transposed(self._points[columns])
+        common, rare = self._common_and_rare()
+        return dense(common[columns]).T, transposed(rare[columns])
+
+    def block(self, rows: Indices, operand: Any) -> Floats:
+        """A new dense block."""
+        if not sparse.issparse(self._points):
+            return self._points.take(rows, axis=0) @ operand
+        common, rare = self._common_and_rare()
+        block = dense(rare[rows] @ operand[1])
+        if common.shape[1]:
+            block += dense(common[rows]) @ operand[0]
+        return block
+
 
 # Squared row lengths between which float32 products and their sums are safe.
 _FLOAT32_RANGE = (1e-24, 1e24)
@@ -82,3 +124,24 @@ def cosine(X: Matrix, shifted: bool) -> Formula:
         np.multiply(X, factors[:, None], out=points[:, : X.shape[1]])
         points[:, X.shape[1] :] = marks
     return InnerProduct(points, np.ones(len(empty)))
+
+
+class Jaccard(Formula):
+    """x·y / (x·x + y·y − x·y). For sets as 0 and 1, that is |x ∩ y| / |x ∪ y|."""
+
+    largest = 1.0
+
+    def __init__(self, X: Matrix) -> None:
+        X, squares = with_squares(X)
+        super().__init__(X.shape[0], X.dtype)
+        self._products, self._squares = Products(X), squares.astype(X.dtype)
+        self.entry_error = 4 * self.sum_error
+
+    def operand(self, columns: Indices) -> Any:
+        return self._products.operand(columns), self._squares[columns]
+
+    def block(self, rows: Indices, operand: Any) -> Floats:
+        return tanimoto(self._products.block(rows, operand[0]), self._squares[rows], operand[1])
+
+    def diagonal(self, rows: Indices) -> Floats:
+        return np.ones(len(rows))

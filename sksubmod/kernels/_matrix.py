@@ -1,6 +1,7 @@
-"""A formula as objectives read it: against the rows to be stood for, with what is worth keeping."""
+"""A formula as objectives read it: against the reference rows, with what is worth keeping."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,9 @@ from sklearn import get_config
 
 from sksubmod._utils.linalg import segment_sums
 from sksubmod._utils.progress import progress
-from sksubmod._utils.threads import map_rows
+from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Mask
-from sksubmod.kernels._formula import Entries, Formula
-from sksubmod.kernels._passes import Encoder, column_order, sweep
+from sksubmod.kernels._formula import TILE, Entries, Formula
 
 _STRIP_ENTRIES = 2**20
 _MAX_KEPT_BYTES = 2**26
@@ -231,3 +231,70 @@ def _as_rows(rows: ArrayLike) -> Indices:
     if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
         raise ValueError(f"A kernel takes a 1-D sequence of row numbers, got {rows!r}.")
     return given.astype(np.intp, copy=False)
+
+
+_TILES_PER_TASK = 4
+_TASKS_AT_ONCE = 512  # bounds the memory of the partial sums that wait to be added
+
+Encoder = Callable[[Floats], np.ndarray]
+
+
+def column_order(formula: Formula, rows: Indices, reference: Indices) -> Indices:
+    """The positions in `reference`, ordered so that `sweep` can make use of symmetry."""
+    if formula.symmetric and len(reference) == formula.n:
+        others = np.ones(formula.n, dtype=bool)
+        others[rows] = False
+        if np.count_nonzero(others) + len(rows) == formula.n:  # no row comes twice
+            return np.concatenate([rows, np.flatnonzero(others)])
+    return np.arange(len(reference))
+
+
+def sweep(
+    formula: Formula,
+    rows: Indices,
+    columns: Indices,
+    weights: Floats,
+    out: np.ndarray | None = None,
+    encode: Encoder = np.asarray,
+) -> Floats:
+    """Return the block (rows, columns) times `weights`. With `out`, also write it there, encoded.
+
+    If `rows` come first among the columns of a symmetric formula, the square part is symmetric,
+    and each tile above its diagonal also serves for the one below.
+    """
+    square = formula.symmetric and np.array_equal(rows, columns[: len(rows)])
+    n_square = len(rows) if square else 0
+    side = TILE if len(rows) > 8 * TILE else TILE // 2  # fewer entries lie on the diagonal
+
+    def work(task: tuple[list[slice], slice]) -> list[tuple[slice, Floats]]:
+        tiles, span = task
+        operand = formula.operand(columns[span])
+        parts: list[tuple[slice, Floats]] = []
+        for tile in tiles:
+            block = formula.block(rows[tile], operand)
+            mirror = span.start < n_square and tile != span
+            parts.append((tile, block @ weights[span]))
+            if mirror:
+                parts.append((span, weights[tile] @ block))
+            if out is not None:
+                encoded = out[tile, span] = encode(block)
+                if mirror:
+                    out[span, tile] = encoded.T
+        tick()
+        return parts
+
+    row_tiles = slices(len(rows), side)
+    spans = [(row_tiles[: i + 1], span) for i, span in enumerate(slices(n_square, side))]
+    spans += [(row_tiles, slice(i, i + side)) for i in range(n_square, len(columns), side)]
+    tasks = [
+        (tiles[group], span)
+        for tiles, span in reversed(spans)  # long tasks first, so that threads end together
+        for group in slices(len(tiles), _TILES_PER_TASK)
+    ]
+    sums = np.zeros(len(rows))
+    with progress("Kernel", len(tasks)) as tick:
+        for some in slices(len(tasks), _TASKS_AT_ONCE):
+            for parts in run_tasks(work, tasks[some]):
+                for where, part in parts:
+                    sums[where] += part
+    return sums

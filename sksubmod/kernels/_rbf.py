@@ -11,7 +11,7 @@ from sksubmod._utils.moments import row_chunks
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import Entries, Formula
-from sksubmod.kernels._products import Products
+from sksubmod.kernels._inner_product import Products
 
 # The product's rounding error grows with the reach, the greatest γ‖x − centre‖². Beyond the
 # first figure float32 is too coarse; beyond the second, float64 is too.

@@ -21,8 +21,7 @@ from sksubmod._utils.moments import Moments, column_moments
 from sksubmod._utils.types import Floats, Matrix
 from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._function import FunctionFormula, ScikitLearnFormula
-from sksubmod.kernels._inner_product import cosine, linear
-from sksubmod.kernels._jaccard import Jaccard
+from sksubmod.kernels._inner_product import Jaccard, cosine, linear
 from sksubmod.kernels._matrix import Kernel, KernelMatrix
 from sksubmod.kernels._precomputed import nearest_neighbors, precomputed
 from sksubmod.kernels._rbf import RBF

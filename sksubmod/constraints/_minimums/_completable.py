@@ -18,10 +18,9 @@ from scipy import sparse
 from sksubmod._utils.linalg import inverse, without
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
-from sksubmod.constraints._capacities import group_patterns
+from sksubmod.constraints._group_limits import group_patterns
 from sksubmod.constraints._minimums._completion import Gap, Undecided, exchange, solve
-from sksubmod.constraints._minimums._conflicts import bend
-from sksubmod.constraints._minimums._elastic import least_change
+from sksubmod.constraints._minimums._conflicts import bend, least_change
 from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
 
 # A run's calls of the solver are bounded by counts, never by the clock, so that results repeat.

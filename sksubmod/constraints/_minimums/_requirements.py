@@ -11,8 +11,8 @@ from scipy import sparse
 
 from sksubmod._utils.linalg import inverse, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
-from sksubmod.constraints._capacities import group_patterns
-from sksubmod.constraints._shares import seats_for
+from sksubmod.constraints._group_limits import group_patterns
+from sksubmod.constraints._shares import counts_for_shares
 
 NO_MOST = 2**40
 
@@ -30,7 +30,7 @@ class Requirements:
     names: Sequence[Any]  # each group's (argument, column, label), for messages
     families: Indices  # groups from one column share a number
     soft: Mask  # the range comes from a named rule, and may bend
-    shares: Floats  # as in `seats_for`; NaN where a limit does not move with the size
+    shares: Floats  # as in `counts_for_shares`; NaN where a limit does not move with the size
     costs: Floats  # n × budgets
     budgets: Floats
     held: Any = 0  # each group's rows that are in already, and taken off its range
@@ -85,7 +85,7 @@ class Requirements:
 
     def resized(self, size: int) -> "Requirements":
         """These requirements for exactly `size` rows, which moves the limits that are shares."""
-        lows, highs = np.array(seats_for(self.shares, size + self.n_held)) - self.held
+        lows, highs = np.array(counts_for_shares(self.shares, size + self.n_held)) - self.held
         least = np.where(np.isnan(lows), self.least, lows).astype(np.intp)
         most = np.where(np.isnan(highs), self.most, highs).astype(np.intp)
         least[0] = most[0] = size

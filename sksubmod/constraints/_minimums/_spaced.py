@@ -14,8 +14,14 @@ from sksubmod._utils.solver import milp
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._minimums._completable import Completable, complete
 from sksubmod.constraints._minimums._completion import MAX_SECONDS, Undecided
-from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError, bend
-from sksubmod.constraints._minimums._elastic import Change, Elastic, least_change, usual_prices
+from sksubmod.constraints._minimums._conflicts import (
+    Change,
+    Elastic,
+    ImpossibleQuotasError,
+    bend,
+    least_change,
+    usual_prices,
+)
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 from sksubmod.constraints._spacing import Spacing
 

@@ -1,4 +1,4 @@
-"""Any independence system, given as a Python function."""
+"""The user's own constraints: a function of a set, or a subclass of `Constraint`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from sksubmod._input.arguments import check_count
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.messages import described
 from sksubmod._utils.types import Indices, Mask
-from sksubmod.constraints._base import BaseConstraint, LimitState
+from sksubmod.constraints._base import BaseConstraint, Constraint, ConstraintState, LimitState
 
 
 class IndependenceOracle(BaseConstraint):
@@ -43,10 +43,10 @@ class IndependenceOracle(BaseConstraint):
         self._function = is_independent
 
     def resume(self, picks: Indices) -> LimitState:
-        return _State(self._function, picks.tolist())
+        return _OracleState(self._function, picks.tolist())
 
 
-class _State(LimitState):
+class _OracleState(LimitState):
     def __init__(self, function: Callable[[Indices], bool], picks: list[int]) -> None:
         self._function, self._picks = function, picks
 
@@ -70,3 +70,40 @@ class _State(LimitState):
                 "True or False, not NaN or any other value."
             )
         return bool(answer)
+
+
+def adopt(constraint: object) -> BaseConstraint:
+    """Refuse what is not a constraint, and wrap one that has a `start` of the user's."""
+    if not isinstance(constraint, Constraint):
+        raise TypeError(
+            f"constraint must be a Constraint, got {constraint!r}. For a size, pass "
+            "SizeLimit(n, size); for a function, IndependenceOracle(n, function, k)."
+        )
+    if isinstance(constraint, BaseConstraint) and type(constraint).start is BaseConstraint.start:
+        return constraint
+    return _Adopted(constraint)
+
+
+class _Adopted(BaseConstraint):
+    code = Code.CALLS_USER
+
+    def __init__(self, constraint: Constraint) -> None:
+        self._constraint = constraint
+        self.n, self.k, self.extendible = constraint.n, constraint.k, constraint.extendible
+
+    def resume(self, picks: Indices) -> LimitState:
+        state = self._constraint.start()
+        for row in picks.tolist():
+            state.add(row)
+        return _AdoptedState(state)
+
+
+class _AdoptedState(LimitState):
+    def __init__(self, state: ConstraintState) -> None:
+        self._state = state
+
+    def feasible(self, candidates: Indices) -> Mask:
+        return self._state.feasible(candidates)
+
+    def add(self, row: int) -> None:
+        self._state.add(row)
