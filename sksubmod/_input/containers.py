@@ -2,6 +2,7 @@
 
 import sys
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,6 +11,8 @@ from scipy import sparse
 
 from sksubmod._utils.linalg import spread_rows
 from sksubmod._utils.types import Indices
+
+_MAX_FIXED_WIDTH = 64  # characters; an array with a longer text holds objects
 
 
 def is_frame(data: Any) -> bool:
@@ -135,11 +138,42 @@ def take_rows(data: Any, rows: Indices) -> Any:
         return plain_arrow(data).take(rows)
     if library_of(data) == "polars":
         return data[rows]
-    array = np.asarray(data)
-    if array.dtype.kind == "U" and isinstance(data, list | tuple):
-        mixed = np.array(data, dtype=object)  # NumPy would turn the 1 of [1, "a"] into "1"
-        array = array if (mixed == array).all() else mixed
-    return array[rows]
+    return as_array(data)[rows]
+
+
+def as_array(data: Any) -> np.ndarray:
+    """Return `np.asarray(data)`, but with objects wherever NumPy's type for text would do harm.
+
+    That type turns the 1 of [1, "a"] into "1", and makes every cell as wide as the longest text.
+    """
+    if library_of(data) == "polars" and is_series(data) and str(data.dtype) == "String":
+        data = data.to_list()  # polars would hand NumPy text of one width
+    if not isinstance(data, list | tuple) or not _holds_text(data):
+        return np.asarray(data)
+
+    cells = np.array(data, dtype=object)
+    cell_types = set(map(type, cells.flat))
+    if any(issubclass(cell_type, list | tuple | np.ndarray) for cell_type in cell_types):
+        return np.asarray(data)  # the rows differ in length, which NumPy's error says
+
+    only_text = all(issubclass(cell_type, str) for cell_type in cell_types)
+    if only_text and max(map(len, cells.flat), default=0) <= _MAX_FIXED_WIDTH:
+        texts = cells.astype(str)
+        if (texts == cells).all():  # NumPy drops a text's trailing null characters
+            return texts
+    return cells
+
+
+def _holds_text(rows: Sequence[Any]) -> bool:
+    """Return whether a list of cells, or a list of rows of cells, has any text."""
+    cell_types = set(map(type, rows))
+    if any(issubclass(cell_type, list | tuple | np.ndarray) for cell_type in cell_types):
+        for row in rows:
+            if isinstance(row, list | tuple):
+                cell_types.update(map(type, row))
+            elif isinstance(row, np.ndarray):
+                cell_types.add(row.dtype.type)
+    return any(issubclass(cell_type, str | bytes) for cell_type in cell_types)
 
 
 def take_columns(table: Any, columns: list[int]) -> Any:

@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from sksubmod._input.columns import read_column
-from sksubmod._input.containers import column_names, is_frame, refuse_lazy, series_of
+from sksubmod._input.containers import as_array, column_names, is_frame, refuse_lazy, series_of
 from sksubmod._utils.types import Matrix
 
 MASKED = "X has masked entries. Fill them in (X.filled) or drop their rows."
@@ -48,7 +48,7 @@ def _only_numbers(X: Any) -> Any:
     ):
         return X
     if not is_frame(X):
-        refuse_texts(X := np.asarray(X))
+        refuse_texts(X := as_array(X))
         if X.dtype.kind not in "biufcO":
             raise ValueError(f"X has a text column or dates (its dtype is {X.dtype}). {_ENCODE}")
         if X.dtype != object or X.ndim != 2:

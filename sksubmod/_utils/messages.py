@@ -3,14 +3,14 @@
 import reprlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
-
+_MAX_QUOTED_LENGTH = 100  # characters
 
 # Warnings that wait to be given, by their topic and column, so that a stream gives each once.
 Notes = dict[tuple[str, Any], str]
@@ -25,6 +25,19 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def quoted(value: Any, spell: Callable[[Any], str] = repr) -> str:
+    """Return a label, a name or a cell as a message shows it: `spell(value)`, cut if it is long.
+
+    Messages show the user's data only through this function, because one cell can hold megabytes.
+    """
+    text = spell(value)
+    if len(text) <= _MAX_QUOTED_LENGTH:
+        return text
+    n_first = _MAX_QUOTED_LENGTH * 3 // 4
+    n_last = _MAX_QUOTED_LENGTH // 5
+    return f"{text[:n_first]}...{text[-n_last:]}"
 
 
 def described(elements: Sequence[int]) -> str:

@@ -13,8 +13,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sksubmod._input.containers import n_rows, take_rows
 from sksubmod._utils.messages import warn
 from sksubmod._utils.types import Indices, Mask
-from sksubmod.estimators._nested import delegates
 from sksubmod.estimators._selector import SubmodularSelector
+from sksubmod.estimators._wrapper import delegates
 
 _UNLABELLED = -1  # scikit-learn's mark for semi-supervised learning
 _SEMI_SUPERVISED = (LabelPropagation, LabelSpreading, SelfTrainingClassifier)

@@ -17,6 +17,8 @@ from sksubmod.kernels._formula import TILE, Entries, Formula
 _STRIP_ENTRIES = 2**20
 _MAX_KEPT_BYTES = 2**26
 
+Encoder = Callable[[Floats], np.ndarray]
+
 
 class Kernel(ABC):
     """An n × n matrix of non-negative similarities that is read in blocks.
@@ -235,8 +237,6 @@ def _as_rows(rows: ArrayLike) -> Indices:
 
 _TILES_PER_TASK = 4
 _TASKS_AT_ONCE = 512  # bounds the memory of the partial sums that wait to be added
-
-Encoder = Callable[[Floats], np.ndarray]
 
 
 def column_order(formula: Formula, rows: Indices, reference: Indices) -> Indices:
