@@ -118,6 +118,8 @@ class Entry(NamedTuple):
     refines: bool = False  # it implies `refine`
     exact_size: bool = False  # it needs `n_select`, and picks just so many if it can
     ordered: bool = False  # no function of a set: it stands alone, and weighs relevance itself
+    # What the report judges it by: a pick near each row, the whole's distribution, or distance.
+    aim: Literal["coverage", "likeness", "spread"] = "coverage"
     shortcut: Literal["cover", "mirror"] | None = None
 
 
@@ -139,10 +141,11 @@ OBJECTIVES = {
         fills=True,
         refines=True,
         exact_size=True,
+        aim="likeness",
         shortcut="mirror",
     ),
-    "max_min": Entry(_max_min, ordered=True),
-    "log_det": Entry(_log_det),
+    "max_min": Entry(_max_min, ordered=True, aim="spread"),
+    "log_det": Entry(_log_det, aim="spread"),
     "linear": Entry(_linear, reads="relevance"),
     "feature_based": Entry(
         lambda inputs, **settings: FeatureBased(inputs.X, **settings),
@@ -153,6 +156,9 @@ OBJECTIVES = {
         lambda inputs, **settings: SetCover(inputs.X, **settings), ("weights",), reads="features"
     ),
 }
+
+# The objective that the report advises for each aim.
+BEST_FOR_AIM = {"coverage": "facility_location", "likeness": "mmd", "spread": "max_min"}
 
 
 def entry_of(term: Any) -> Entry:
