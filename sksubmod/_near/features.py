@@ -7,7 +7,7 @@ mean discrepancy. So making one set like another comes down to cancelling a sum 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._near.clusters import k_means, nearest_centres
+from sksubmod._near.map import k_means, nearest_centres
 from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.linalg import dense, inverse, stack_rows
 from sksubmod._utils.moments import column_moments

@@ -1,4 +1,6 @@
-"""Each row's most similar rows: among all, or only in its own cell of the map.
+"""Find each row's most similar rows: exactly, or only among those that are near it on the map.
+
+A *query* is a row whose neighbours are sought, and a *target* is a row that may be one of them.
 
 The search goes through a kernel's own blocks, not `sklearn.neighbors`, so that it works for any
 kernel, breaks ties by row number, and stops on Ctrl-C. Kernels lie above this package, so a
@@ -7,173 +9,263 @@ kernel, breaks ties by row number, and stops on Ctrl-C. Kernels lie above this p
 
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._near.clusters import k_means, nearest_centres
-from sksubmod._near.map import Projection
+from sksubmod._near.map import Projection, k_means, nearest_centre, nearest_centres
 from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import greatest, positions_by_label, spread_rows, squared_norms
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_CELL_ROWS = 400
-_CELLS_PER_TARGET = 4  # a target is offered to this many of its nearest cells
-_MAX_DIRECT_TARGETS = 1024
-_MAX_QUERIES, _MAX_TARGETS = 512, 4096  # in one block
+_ROWS_PER_CLUSTER = 400
+_CLUSTERS_PER_TARGET = 4  # a target is offered to this many of its nearest clusters
+_MAX_DIRECT_TARGETS = 1024  # so few targets are compared with every query
+_MAX_DIRECT_FAR_PAIRS = 2**28  # and so few pairs all are, if queries may lie far from targets
+_MAX_QUERIES_PER_BLOCK = 4096
+_MAX_TARGETS_PER_BLOCK = 4096
+_QUERIES_PER_WINDOW = 512
 _BYTES_PER_ENTRY = 32  # of a graph: the matrix, its transpose and their indices
-_MAX_FAR_PAIRS = 2**28  # so few are all compared
+
+
+class _Block(NamedTuple):
+    """Some queries and the targets that they are compared with, by position among all of each."""
+
+    queries: Indices
+    targets: Indices
 
 
 class NearRows:
-    """Compares rows of X by the kernel, through formulas on a few rows at a time."""
+    """Searches the rows of X for neighbours: the map proposes pairs, and the kernel judges them."""
 
     def __init__(self, similarity: Any, X: Matrix) -> None:
-        self.similarity, self.X, sample = similarity, X, X[spread_rows(X.shape[0], 1024)]
-        self.dtype = np.float64 if similarity.blurs(similarity.formula(sample), sample) else X.dtype
+        self.similarity = similarity
+        self.X = X
         self.projection = Projection(similarity.metric, X)
         self.points = self.projection(X)
 
+        # Compute in float64 only where X's own type cannot tell near rows apart.
+        sample = X[spread_rows(X.shape[0], 1024)]
+        blurred = similarity.blurs(similarity.formula(sample), sample)
+        self.dtype = np.float64 if blurred else X.dtype
+
     def formula(self, rows: Matrix) -> Any:
-        """The kernel on some rows. It is centred on them, which lessens rounding."""
+        """Return the kernel on some rows. It is centred on them, which lessens rounding."""
         rows = rows.astype(self.dtype, copy=False)
-        centre = np.asarray(rows[:: 1 + rows.shape[0] // 16].mean(axis=0, dtype=np.float64)).ravel()
+        sample = rows[:: 1 + rows.shape[0] // 16]
+        centre = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
         return replace(self.similarity, centre=centre).formula(rows)
 
     def search(
         self, queries: Indices, targets: Indices, count: int, *, far: bool = False
     ) -> tuple[Indices, Floats]:
-        """For each query, the positions in `targets` of `count` similar ones, the best first.
+        """Return `count` similar targets for each query, the best first, and their similarities.
 
+        `queries` and `targets` are row numbers of X, and the result has positions in `targets`.
         The similarities are in float64, so that those of very near rows differ from 1. Set `far`
         if queries may lie where no target does, which takes a wider search.
         """
         count = min(count, len(targets))
-        found: Any = np.empty((len(queries), count), np.int32)
-        values = np.empty((len(queries), count))
+        neighbours: Any = np.empty((len(queries), count), np.int32)
+        similarities = np.empty((len(queries), count))
 
-        def work(task: tuple[Indices, Indices]) -> None:
-            asking, offered = task
-            rows, places = np.unique(
-                np.append(queries[asking], targets[offered]), return_inverse=True
-            )
+        def search_block(block: _Block) -> None:
+            # A row that is both a query and a target enters the formula once.
+            both = np.append(queries[block.queries], targets[block.targets])
+            rows, places = np.unique(both, return_inverse=True)
+            query_places, target_places = np.split(places, [len(block.queries)])
             formula = self.formula(self.X[rows])
-            operand = formula.operand(places[len(asking) :])
-            for part in slices(len(asking), max(64, 2**18 // len(offered))):
-                columns, values[asking[part]] = formula.top(places[part], operand, count)
-                found[asking[part]] = offered[columns]
+            operand = formula.operand(target_places)
 
-        run_tasks(work, self._blocks(queries, targets, count, far), "Neighbours")
-        return found, values
+            for strip in slices(len(block.queries), max(64, 2**18 // len(block.targets))):
+                columns, values = formula.top(query_places[strip], operand, count)
+                neighbours[block.queries[strip]] = block.targets[columns]
+                similarities[block.queries[strip]] = values
+
+        run_tasks(search_block, self._blocks(queries, targets, count, far), "Neighbours")
+        return neighbours, similarities
 
     def cover(self, queries: Indices, targets: Indices) -> Floats:
-        """Each query's similarity to the most similar of any `targets`, wherever those lie."""
-        if not (len(queries) and len(targets)):
+        """Return each query's similarity to its most similar target, or 0 if there is none."""
+        if not len(queries) or not len(targets):
             return np.zeros(len(queries))
-        return self.search(queries, targets, 1, far=True)[1][:, 0]
+        _, similarities = self.search(queries, targets, 1, far=True)
+        return similarities[:, 0]
 
-    def _blocks(
-        self, queries: Indices, targets: Indices, count: int, far: bool
-    ) -> list[tuple[Indices, Indices]]:
-        few_pairs = len(queries) * len(targets) <= _MAX_FAR_PAIRS or len(targets) <= _MAX_TARGETS
-        if len(targets) <= max(_MAX_DIRECT_TARGETS, 16 * count) or (far and few_pairs):
-            everyone = np.arange(len(targets))
-            return [(np.arange(p.start, p.stop), everyone) for p in slices(len(queries), 4096)]
+    def _blocks(self, queries: Indices, targets: Indices, count: int, far: bool) -> list[_Block]:
+        """Return the parts of the kernel to compute, so that most pairs need not be.
+
+        Each query is in exactly one block, with the targets that are likely to be its nearest.
+        """
+        few_targets = len(targets) <= max(_MAX_DIRECT_TARGETS, 16 * count)
+        affordable = (
+            len(targets) <= _MAX_TARGETS_PER_BLOCK
+            or len(queries) * len(targets) <= _MAX_DIRECT_FAR_PAIRS
+        )
+        if few_targets or (far and affordable):  # compare all pairs, which is exact
+            return _split_queries(_Block(np.arange(len(queries)), np.arange(len(targets))))
+
+        query_points = self._points_of(queries)
         if far:
-            return _around_queries(self._points(queries), self._points(targets))
-        # Cells hold enough targets to choose from, and enough queries to be worth a block.
-        size = max(4 * count, min(_CELL_ROWS, max(64, _CELL_ROWS * len(targets) // len(queries))))
-        asking, offered = self._points(queries), self._points(targets)
-        n_cells = len(targets) // size
-        centres = _rough_centres(offered, n_cells)
-        spilled = nearest_centres(offered, centres, _CELLS_PER_TARGET)[0]
-        own = spilled if queries is targets else nearest_centres(asking, centres)[0]
-        offers = positions_by_label(spilled.ravel(), n_cells)
-        blocks = []
-        for cell, rows in enumerate(positions_by_label(own[:, 0], n_cells)):
-            some = offers[cell] // spilled.shape[1]
-            if len(rows) and len(some) < 2 * count:
-                squares = np.square(centres - centres[cell]).sum(axis=1)
-                others = iter(np.argsort(squares, kind="stable").tolist())
-                while len(some) < 2 * count:
-                    some = np.union1d(some, offers[next(others)] // spilled.shape[1])
-            if len(rows):
-                blocks += _windows(rows, some, asking, offered, max(_MAX_TARGETS, 8 * count))
-        return blocks
+            return _blocks_by_query_cluster(query_points, self._points_of(targets))
+        target_points = query_points if targets is queries else self._points_of(targets)
+        return _blocks_by_target_cluster(query_points, target_points, count, targets is queries)
 
-    def _points(self, rows: Indices) -> Floats:
+    def _points_of(self, rows: Indices) -> Floats:
+        """Return the points of some rows. If those are all the rows, they must be in order."""
         return self.points if len(rows) == len(self.points) else self.points[rows]
 
 
-def _rough_centres(points: Floats, count: int) -> Floats:
-    return k_means(
-        points[np.random.default_rng(0).permutation(len(points))[: 32 * count]], count, 4
-    )
+def _blocks_by_target_cluster(
+    query_points: Floats, target_points: Floats, count: int, same_rows: bool
+) -> list[_Block]:
+    """Return blocks in which a query meets the targets in and around its nearest cluster of them.
+
+    That suits queries which lie among the targets.
+    """
+    # A cluster needs enough targets to choose from, and enough queries to be worth a block.
+    n_targets = len(target_points)
+    size_for_queries = _ROWS_PER_CLUSTER * n_targets // len(query_points)
+    size = max(4 * count, int(np.clip(size_for_queries, 64, _ROWS_PER_CLUSTER)))
+    centres = _rough_centres(target_points, n_targets // size)
+
+    # A query near a border has neighbours across it. So each target is offered to several
+    # clusters, while each query belongs to one.
+    offered_to, _ = nearest_centres(target_points, centres, _CLUSTERS_PER_TARGET)
+    offers = positions_by_label(offered_to.ravel(), len(centres))
+    targets_of = [positions // offered_to.shape[1] for positions in offers]
+    query_clusters = offered_to[:, 0] if same_rows else nearest_centre(query_points, centres)
+
+    blocks = []
+    max_targets = max(_MAX_TARGETS_PER_BLOCK, 8 * count)
+    for cluster, queries in enumerate(positions_by_label(query_clusters, len(centres))):
+        if not len(queries):
+            continue
+        block = _Block(queries, _enough_targets(cluster, centres, targets_of, 2 * count))
+        if len(block.targets) <= max_targets:
+            blocks += _split_queries(block)
+        else:
+            blocks += _split_into_windows(block, query_points, target_points, max_targets)
+    return blocks
 
 
-def _around_queries(asking: Floats, offered: Floats) -> list[tuple[Indices, Indices]]:
-    """Cells of queries, each with the targets that are nearest to its centre."""
-    n_cells = 1 + len(asking) // _CELL_ROWS
-    centres, halves = _rough_centres(asking, n_cells), squared_norms(offered) / 2
-    cells = positions_by_label(nearest_centres(asking, centres)[0][:, 0], n_cells)
+def _enough_targets(
+    cluster: int, centres: Floats, targets_of: list[Indices], min_targets: int
+) -> Indices:
+    """Return a cluster's targets, and if those are too few, the nearest other clusters' too."""
+    targets = targets_of[cluster]
+    if len(targets) >= min_targets:
+        return targets
 
-    def offers(part: slice) -> list[Indices]:
-        return [greatest(row - halves, _MAX_TARGETS) for row in centres[part] @ offered.T]
+    squares = np.square(centres - centres[cluster]).sum(axis=1)
+    for other in np.argsort(squares, kind="stable").tolist():
+        targets = np.union1d(targets, targets_of[other])
+        if len(targets) >= min_targets:
+            break
+    return targets
 
-    nearest = chain.from_iterable(run_tasks(offers, slices(n_cells, 16)))
-    return [(rows, some) for rows, some in zip(cells, nearest, strict=True) if len(rows)]
+
+def _blocks_by_query_cluster(query_points: Floats, target_points: Floats) -> list[_Block]:
+    """Return blocks in which a cluster of queries meets the targets nearest to its centre.
+
+    That finds the nearest targets however far away they are.
+    """
+    n_clusters = 1 + len(query_points) // _ROWS_PER_CLUSTER
+    centres = _rough_centres(query_points, n_clusters)
+    queries_of = positions_by_label(nearest_centre(query_points, centres), n_clusters)
+
+    # The targets t that are nearest to a centre c have the greatest c·t - |t|² / 2.
+    half_norms = squared_norms(target_points) / 2
+
+    def nearest_targets(part: slice) -> list[Indices]:
+        products = centres[part] @ target_points.T
+        return [greatest(row - half_norms, _MAX_TARGETS_PER_BLOCK) for row in products]
+
+    targets_of = chain.from_iterable(run_tasks(nearest_targets, slices(n_clusters, 16)))
+    pairs = zip(queries_of, targets_of, strict=True)
+    return [_Block(queries, targets) for queries, targets in pairs if len(queries)]
 
 
-def _windows(
-    rows: Indices, some: Indices, asking: Floats, offered: Floats, width: int
-) -> list[tuple[Indices, Indices]]:
-    """Cut a crowded cell along its widest coordinate, so that no block is large."""
-    if len(some) <= width:
-        return [(rows[part], some) for part in slices(len(rows), 8 * _MAX_QUERIES)]
-    axis = offered[some[:: 1 + len(some) // 256]].var(axis=0).argmax()
-    rows = rows[np.argsort(asking[rows, axis], kind="stable")]
-    some = some[np.argsort(offered[some, axis], kind="stable")]
-    places, blocks = offered[some, axis], []
-    for part in slices(len(rows), _MAX_QUERIES):
-        middle = np.searchsorted(places, asking[rows[(part.start + part.stop) // 2], axis])
-        start = int(np.clip(middle - width // 2, 0, len(some) - width))
-        blocks.append((rows[part], some[start : start + width]))
+def _rough_centres(points: Floats, n_centres: int) -> Floats:
+    """Return k-means centres from a few steps on a sample."""
+    sample = np.random.default_rng(0).permutation(len(points))[: 32 * n_centres]
+    return k_means(points[sample], n_centres, n_steps=4)
+
+
+def _split_queries(block: _Block) -> list[_Block]:
+    """Return blocks that share the queries between them, each with all the targets."""
+    parts = slices(len(block.queries), _MAX_QUERIES_PER_BLOCK)
+    return [_Block(block.queries[part], block.targets) for part in parts]
+
+
+def _split_into_windows(
+    block: _Block, query_points: Floats, target_points: Floats, width: int
+) -> list[_Block]:
+    """Return blocks of `width` targets each, in place of one that has too many."""
+    # Line up both the queries and the targets along the coordinate that varies most.
+    sample = block.targets[:: 1 + len(block.targets) // 256]
+    axis = target_points[sample].var(axis=0).argmax()
+    queries = block.queries[np.argsort(query_points[block.queries, axis], kind="stable")]
+    targets = block.targets[np.argsort(target_points[block.targets, axis], kind="stable")]
+    coordinates = target_points[targets, axis]
+
+    # Each stretch of queries gets the window of targets around its middle.
+    blocks = []
+    for part in slices(len(queries), _QUERIES_PER_WINDOW):
+        middle_query = queries[(part.start + part.stop) // 2]
+        middle = np.searchsorted(coordinates, query_points[middle_query, axis])
+        start = int(np.clip(middle - width // 2, 0, len(targets) - width))
+        blocks.append(_Block(queries[part], targets[start : start + width]))
     return blocks
 
 
 def neighbours_with_self(near: NearRows, rows: Indices, count: int) -> tuple[Indices, Floats]:
-    """`NearRows.search` among `rows`, each of which is sure to be among its own neighbours."""
-    found, values = near.search(rows, rows, count)
-    each = np.arange(len(rows))
-    if len(missed := np.flatnonzero(~(found == each[:, None]).any(axis=1))):
-        found[missed], values[missed] = np.roll(found[missed], 1, 1), np.roll(values[missed], 1, 1)
-        own = near.formula(near.X[rows[missed]]).diagonal(np.arange(len(missed)))
-        found[missed, 0], values[missed, 0] = missed, own
-    return found, values
+    """Return `NearRows.search` among `rows`, each of which is sure to be its own neighbour."""
+    neighbours, similarities = near.search(rows, rows, count)
+
+    # A row can miss itself, as when it has many copies. It then goes first, and the last drops out.
+    is_self = neighbours == np.arange(len(rows))[:, None]
+    missed = np.flatnonzero(~is_self.any(axis=1))
+    if len(missed):
+        formula = near.formula(near.X[rows[missed]])
+        neighbours[missed, 1:] = neighbours[missed, :-1]
+        neighbours[missed, 0] = missed
+        similarities[missed, 1:] = similarities[missed, :-1]
+        similarities[missed, 0] = formula.diagonal(np.arange(len(missed)))
+    return neighbours, similarities
 
 
 def exact_neighbours(formula: Any, count: int) -> tuple[Indices, Floats]:
-    """For each row, itself and the rows that stand for it best, `count` in all."""
-    n, by_column = formula.n, formula.transposed()
-    operand = by_column.operand(everyone := np.arange(n))
-    found, values = np.empty((n, count), np.intp), np.empty((n, count), formula.dtype)
+    """Return the `count` rows that stand best for each row, itself first, and how well they do."""
+    n = formula.n
+    all_rows = np.arange(n)
+    neighbours = np.empty((n, count), np.intp)
+    similarities = np.empty((n, count), formula.dtype)
 
-    def search(part: slice) -> None:
-        strip = by_column.block(everyone[part], operand)
-        own = (np.arange(len(strip)), everyone[part])
-        diagonal, strip[own] = strip[own], np.inf
-        found[part], values[part] = top_entries(strip, count)
-        values[part, 0] = diagonal
+    # Column j of a kernel says how well each row stands for row j.
+    transposed = formula.transposed()
+    operand = transposed.operand(all_rows)
 
-    run_tasks(search, slices(n, min(max(2**20 // n, 32), 256)), "Neighbours")
-    return found, values
+    def search_strip(part: slice) -> None:
+        strip = transposed.block(all_rows[part], operand)
+
+        # A row comes first among its own neighbours, even if another is more similar to it.
+        diagonal = (np.arange(len(strip)), all_rows[part])
+        own_similarities = strip[diagonal]
+        strip[diagonal] = np.inf
+        neighbours[part], similarities[part] = top_entries(strip, count)
+        similarities[part, 0] = own_similarities
+
+    rows_per_strip = int(np.clip(2**20 // n, 32, 256))
+    run_tasks(search_strip, slices(n, rows_per_strip), "Neighbours")
+    return neighbours, similarities
 
 
 def require_graph_memory(n: int, n_neighbors: int) -> None:
-    """Refuse a graph that cannot fit."""
+    """Refuse a graph that cannot fit in memory."""
     require_memory(
         n * (n_neighbors + 1) * _BYTES_PER_ENTRY,
         f"A graph of {n:,} rows with n_neighbors={n_neighbors:,}",
@@ -181,8 +273,12 @@ def require_graph_memory(n: int, n_neighbors: int) -> None:
     )
 
 
-def graph_of(neighbours: Indices, values: Floats) -> Matrix:
-    """The matrix in which only the rows `neighbours[j]` stand for row j, by `values[j]`."""
-    n, width = neighbours.shape
-    entries = np.maximum(values, 0, out=values).ravel(), neighbours.ravel()
-    return sparse.csc_matrix((*entries, np.arange(n + 1) * width), (n, n)).tocsr()
+def graph_of(neighbours: Indices, similarities: Floats) -> Matrix:
+    """Return the sparse kernel whose column j has `similarities[j]` in the rows `neighbours[j]`.
+
+    Negative similarities are set to 0 in place, which saves a copy of the graph.
+    """
+    n, count = neighbours.shape
+    np.maximum(similarities, 0, out=similarities)
+    entries = (similarities.ravel(), neighbours.ravel(), np.arange(n + 1) * count)
+    return sparse.csc_matrix(entries, shape=(n, n)).tocsr()

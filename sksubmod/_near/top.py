@@ -1,44 +1,72 @@
-"""The greatest few entries in each row of a block."""
+"""Find the greatest few entries in each row of a block, with ties broken by column.
+
+`np.argpartition` breaks ties in no set order, and a fit with `n_neighbors` takes far longer
+with it as with the filter here.
+"""
 
 import numpy as np
 
 from sksubmod._utils.types import Floats, Indices
 
+_MAX_PASSES = 4  # so few entries are found by one pass over the block for each
+_MAX_GROUP_SIZE = 16
+
 
 def top_entries(block: Floats, count: int) -> tuple[Indices, Floats]:
-    """Their columns and values, greatest first, and the lowest column first among ties."""
-    n_rows, width = block.shape
-    if count <= 4:
-        return _by_maxima(block.copy() if count > 1 else block, count)
-    if (n_slabs := min(16, width // (4 * count))) < 2:
+    """Return the columns and the values of each row's `count` greatest entries, greatest first.
+
+    The result is that of a stable sort: among equal entries, the lowest column comes first.
+    """
+    group_size = min(_MAX_GROUP_SIZE, block.shape[1] // (4 * count))
+    if count <= _MAX_PASSES:
+        columns = _by_repeated_argmax(block, count)
+    elif group_size < 2:  # the rows are too short for a filter to save anything
         columns = np.argsort(-block, axis=1, kind="stable")[:, :count]
-        return columns, np.take_along_axis(block, columns, axis=1)
-
-    # The count-th greatest of some of a row's entries is a safe floor, and few entries reach it.
-    span = width // n_slabs
-    maxima = block[:, : span * n_slabs].reshape(n_rows, n_slabs, span).max(axis=1)
-    maxima.partition(-count, axis=1)
-    flat = np.flatnonzero(block >= maxima[:, -count, None])
-    offsets = np.searchsorted(flat, np.arange(n_rows + 1) * width)
-    lengths = np.diff(offsets)
-    slots = np.arange(min(int(lengths.max()), 3 * count))
-    found = flat.take(offsets[:-1, None] + slots, mode="clip")
-    losses = np.where(slots < lengths[:, None], -block.ravel().take(found), np.inf)
-    order = np.argsort(losses, axis=1, kind="stable")[:, :count]
-    found = np.take_along_axis(found, order, axis=1)
-    for row in np.flatnonzero(lengths > len(slots)).tolist():  # many ties
-        own = flat[offsets[row] : offsets[row + 1]]
-        found[row] = own[np.argsort(-block.ravel().take(own), kind="stable")[:count]]
-    return found - np.arange(n_rows)[:, None] * width, block.ravel().take(found)
+    else:
+        columns = _by_filter(block, count, group_size)
+    return columns, np.take_along_axis(block, columns, axis=1)
 
 
-def _by_maxima(block: Floats, count: int) -> tuple[Indices, Floats]:
-    each = np.arange(len(block))
+def _by_repeated_argmax(block: Floats, count: int) -> Indices:
+    """Return the columns of the top entries, by striking out the greatest `count` times."""
     columns = np.empty((len(block), count), np.intp)
-    values = np.empty((len(block), count), block.dtype)
-    for rank in range(count):
-        best = columns[:, rank] = block.argmax(axis=1)
-        values[:, rank] = block[each, best]
-        if rank + 1 < count:
-            block[each, best] = -np.inf
-    return columns, values
+    columns[:, 0] = block.argmax(axis=1)
+    if count > 1:
+        block = block.copy()
+    for rank in range(1, count):
+        block[np.arange(len(block)), columns[:, rank - 1]] = -np.inf
+        columns[:, rank] = block.argmax(axis=1)
+    return columns
+
+
+def _by_filter(block: Floats, count: int, group_size: int) -> Indices:
+    """Return the columns of the top entries, by sorting only those that reach a threshold."""
+    n_rows, width = block.shape
+    entries = block.ravel()
+
+    # Split each row into groups and take their maxima. At least `count` entries reach the
+    # count-th greatest of those, and few others do.
+    n_groups = width // group_size
+    groups = block[:, : n_groups * group_size].reshape(n_rows, group_size, n_groups)
+    maxima = groups.max(axis=1)
+    maxima.partition(-count, axis=1)
+    thresholds = maxima[:, -count, None]
+
+    # The survivors of row i are at the positions survivors[starts[i] : starts[i + 1]] of `entries`.
+    survivors = np.flatnonzero(block >= thresholds)
+    starts = np.searchsorted(survivors, np.arange(n_rows + 1) * width)
+    n_survivors = np.diff(starts)
+
+    # Pad the rows of survivors to one length, so that one call sorts them all.
+    slots = np.arange(min(int(n_survivors.max()), 3 * count))
+    padded = survivors.take(starts[:-1, None] + slots, mode="clip")
+    sort_keys = np.where(slots < n_survivors[:, None], -entries.take(padded), np.inf)
+    order = np.argsort(sort_keys, axis=1, kind="stable")[:, :count]
+    positions = np.take_along_axis(padded, order, axis=1)
+
+    # A row with many ties has more survivors than that length, and is sorted by itself.
+    for row in np.flatnonzero(n_survivors > len(slots)).tolist():
+        own = survivors[starts[row] : starts[row + 1]]
+        positions[row] = own[np.argsort(-entries.take(own), kind="stable")[:count]]
+
+    return positions - np.arange(n_rows)[:, None] * width

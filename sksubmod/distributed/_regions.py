@@ -18,8 +18,7 @@ from sksubmod._engine.shortcuts.graph import search_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
-from sksubmod._near.clusters import k_means, nearest_centres
-from sksubmod._near.map import Projection
+from sksubmod._near.map import Projection, k_means, nearest_centres
 from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.linalg import inverse, positions_by_label, stack_rows
 from sksubmod._utils.threads import hold_blas

@@ -17,7 +17,7 @@ from sksubmod._engine.shortcuts.cover import (
     ROWS_PER_PICK_IN_GRAPH,
     graph_reference,
 )
-from sksubmod._engine.shortcuts.widening import pool_for, random_candidates
+from sksubmod._engine.shortcuts.shortlist import pool_for, random_candidates
 from sksubmod._engine.task import Task
 from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import check_numbers

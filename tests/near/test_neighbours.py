@@ -3,8 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from sksubmod._near.clusters import k_means, nearest_centres
-from sksubmod._near.map import Projection
+from sksubmod._near.map import Projection, k_means, nearest_centres
 from sksubmod._near.neighbours import NearRows, neighbours_with_self
 from sksubmod._near.top import top_entries
 from sksubmod.kernels._similarity import Similarity

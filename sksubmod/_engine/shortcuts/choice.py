@@ -17,8 +17,7 @@ from sksubmod._engine.shortcuts.cover import MAX_SHORTLISTED_PICKS, Cover
 from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, measured
 from sksubmod._engine.shortcuts.graph import approximate_graph
 from sksubmod._engine.shortcuts.miniature import one_from_each_run, suits_runs
-from sksubmod._engine.shortcuts.shortlist import special_rows
-from sksubmod._engine.shortcuts.widening import on_shortlist, random_candidates
+from sksubmod._engine.shortcuts.shortlist import on_shortlist, random_candidates, special_rows
 from sksubmod._engine.task import Outcome, Task, refuse_proof, with_required_gains
 from sksubmod._near.neighbours import NearRows, graph_of, neighbours_with_self, require_graph_memory
 from sksubmod._utils.types import Floats, Indices, Matrix

@@ -11,13 +11,14 @@ from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, measured
 from sksubmod._engine.shortcuts.graph import Graph, search_graph
 from sksubmod._engine.shortcuts.narrow import condensed, is_narrow, polish_on_samples
 from sksubmod._engine.shortcuts.polish import polish
-from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
-from sksubmod._engine.shortcuts.widening import (
+from sksubmod._engine.shortcuts.shortlist import (
+    Centres,
     in_whole,
     including,
     on_shortlist,
     pool_for,
     random_candidates,
+    special_rows,
     widening,
 )
 from sksubmod._engine.task import Outcome, Task
@@ -85,7 +86,7 @@ class Cover:
         if n_members > MAX_SHORTLISTED_PICKS:
             reference = graph_reference(task, weights, n_members)
             solution, graph = _on_graph(task, near, rows, reference, self._held, n_picks)
-            whole = graph if len(graph.found) == len(weights) else None
+            whole = graph if len(graph.neighbours) == len(weights) else None
             return Outcome(solution, len(reference.rows), "neighbors"), whole, graph.uneven
         tried = rows
         if self._narrow:

@@ -1,6 +1,13 @@
-"""Move each pick to a better row of its own cell, judged on all the rows of that cell."""
+"""Improve the picks of a shortcut by moving each to a better row of its own cluster.
 
+A shortcut chose them among a few candidates, or judged them on a sample. The polish judges on all
+the rows, in alternating steps as k-medoids does: assign each row to its nearest pick, and then move
+each pick to the row that stands best for its cluster. Only a few central rows are tried.
+"""
+
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,118 +18,179 @@ from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import inverse, stack_rows, unit_rows
 from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import run_tasks
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._spacing import Spacing
 
 _MAX_STEPS = 6
-_MIN_PROGRESS = 1e-3  # of the value, for another step
-_TRIALS, _TRIALS_IN_SAMPLE = 12, 3  # the rows of a cell that are tried
+_MIN_PROGRESS = 1e-3  # as a share of the value, for another step
+_TRIALS = 12  # the rows of a cluster that are tried in place of its pick
+_TRIALS_IN_SAMPLE = 3
 _ROWS_PER_TASK = 2048
-_MAX_CELLS_PER_TASK = 16
-_MAX_ROWS_PER_CELL = 2**15  # bounds the memory of a task
+_MAX_CLUSTERS_PER_TASK = 16
+_MAX_ROWS_PER_CLUSTER = 2**15  # a larger one is sampled, which bounds the memory of a task
 
 
 def polish(
     near: NearRows,
     rows: RowFacts,
     picks: Indices,
-    held: Floats,
+    baseline: Floats,
     weights: Floats,
     bonus: Floats,
     spacing: Spacing | None = None,
     far: bool = False,
     n_steps: int | None = None,
 ) -> Indices:
-    """A pick gives way only to a row of the same groups that costs no more, so all limits hold."""
-    picks, everyone = picks.copy(), np.arange(len(weights))
-    marks, costs = rows.constraint.patterns(), rows.constraint.cost_shares()
+    """Return the picks after their moves, each in the place of the pick that it replaces.
+
+    A pick gives way only to a row of the same groups that costs no more, so all limits still hold.
+
+    For each row, `baseline` is its similarity to its nearest fixed row, `weights` is how much it
+    counts, and `bonus` is what picking it adds by itself. `spacing` is any least distance, and
+    `far` is as in `NearRows.search`. With `n_steps`, the rows are a small sample, on which exactly
+    so many quick steps are taken.
+    """
+    costs = rows.constraint.cost_shares()
+    patterns = rows.constraint.patterns()
     n_trials = _TRIALS_IN_SAMPLE if n_steps else _TRIALS
+
     for _ in range(n_steps or _MAX_STEPS):
-        before, order = picks.copy(), np.argsort(picks)
-        found, values = near.search(everyone, picks[order], 1, far=far)
-        cells, best = order[found[:, 0]], values[:, 0]
-        cells[picks] = np.arange(len(picks))
-        own = picks[cells]
-        eligible = rows.candidates & (costs <= costs[own]).all(axis=1)
-        if marks is not None:
-            eligible &= marks == marks[own]
-        cells[(best < held) & (own != everyone)] = len(picks)  # these are the preselected rows'
-        # The best row of a cell lies near its mean, in which RBF weighs the near rows more.
-        pulls = weights if near.similarity.gamma is None else weights * best
-        step = _Step(near, cells, picks, eligible, weights, pulls, bonus, n_trials)
-        gained = step.alone() if n_steps else sum(run_tasks(step.improve, step.tasks(), "Polish"))
-        if spacing:
-            _keep_apart(spacing, before, picks)
-        if not n_steps and gained <= _MIN_PROGRESS * (weights @ (best - held).clip(0)):
+        clusters, similarities = _assign(near, picks, far)
+
+        # A row may replace the pick of its cluster only if that can break no limit.
+        own_pick = picks[clusters]
+        eligible = rows.candidates & (costs <= costs[own_pick]).all(axis=1)
+        if patterns is not None:
+            eligible &= patterns == patterns[own_pick]
+
+        # Rows that a fixed row serves better have no say. They go to one last, idle cluster.
+        served = similarities < baseline
+        served[picks] = False
+        clusters[served] = len(picks)
+
+        # The best row of a cluster lies near its mean, in which RBF weighs the near rows more.
+        mean_weights = weights if near.similarity.gamma is None else weights * similarities
+
+        step = _Step(near, picks, clusters, eligible, weights, mean_weights, bonus, n_trials)
+        moved, gain = step.run(in_threads=not n_steps)
+        picks = _keep_apart(spacing, picks, moved) if spacing else moved
+
+        value = weights @ (similarities - baseline).clip(0)
+        if not n_steps and gain <= _MIN_PROGRESS * value:
             break
     return picks
 
 
-def _keep_apart(spacing: Spacing, before: Indices, picks: Indices) -> None:
-    """Take back the moves that come too close to another pick, or to a preselected row."""
-    moved = np.flatnonzero(picks != before)
-    targets, picks[:] = picks[moved], before
-    allowed = spacing.start().feasible(targets)
-    for slot, row in zip(moved[allowed].tolist(), targets[allowed].tolist(), strict=True):
-        if not np.delete(spacing.too_close(picks, row), slot).any():
-            picks[slot] = row
+def _assign(near: NearRows, picks: Indices, far: bool) -> tuple[Indices, Floats]:
+    """Return for each row the position in `picks` of its nearest pick, and their similarity."""
+    # In sorted order, ties go to the lowest row number, wherever that stands among the picks.
+    order = np.argsort(picks)
+    nearest, similarities = near.search(np.arange(near.X.shape[0]), picks[order], 1, far=far)
+    clusters = order[nearest[:, 0]]
+
+    # A pick is in its own cluster, even if another pick is a copy of it.
+    clusters[picks] = np.arange(len(picks))
+    return clusters, similarities[:, 0]
 
 
+def _keep_apart(spacing: Spacing, picks: Indices, moved: Indices) -> Indices:
+    """Return `moved`, less the moves that come too close to another pick or to a fixed row."""
+    kept = picks.copy()
+    changed = np.flatnonzero(moved != picks)
+    clear_of_fixed_rows = spacing.start().feasible(moved[changed])
+
+    # One at a time, as two moves that are each allowed may clash.
+    for position in changed[clear_of_fixed_rows].tolist():
+        row = int(moved[position])
+        clashes = np.delete(spacing.too_close(kept, row), position)
+        if not clashes.any():
+            kept[position] = row
+    return kept
+
+
+@dataclass(frozen=True, eq=False)
 class _Step:
-    def __init__(
-        self,
-        near: NearRows,
-        cells: Indices,
-        picks: Indices,
-        eligible: np.ndarray,
-        weights: Floats,
-        pulls: Floats,
-        bonus: Floats,
-        n_trials: int,
-    ) -> None:
-        self._near, self._cells, self._picks, self._eligible = near, cells, picks, eligible
-        self._weights, self._pulls, self._bonus, self._n_trials = weights, pulls, bonus, n_trials
-        self._order = np.argsort(cells.astype(np.min_scalar_type(cells.max())), kind="stable")
-        self._starts = np.append(0, np.bincount(cells).cumsum())
+    """One move of every pick, with the clusters held fixed. Cluster i is that of `picks[i]`."""
 
-    def tasks(self) -> list[slice]:
-        """Runs of cells that are worth one formula."""
-        ends = [0]
-        while (start := ends[-1]) < len(self._picks):
-            stop = int(np.searchsorted(self._starts, self._starts[start] + _ROWS_PER_TASK)) - 1
-            ends.append(min(max(stop, start + 1), start + _MAX_CELLS_PER_TASK, len(self._picks)))
-        return [slice(*pair) for pair in pairwise(ends)]
+    near: NearRows
+    picks: Indices
+    clusters: Indices  # this and the next four have an entry for each row
+    eligible: Mask
+    weights: Floats
+    mean_weights: Floats
+    bonus: Floats
+    n_trials: int
 
-    def alone(self) -> float:
-        """Do all the tasks in turn, as those on a sample are too short for threads."""
-        with progress("Polish", 1) as tick:
-            gained = sum(map(self.improve, self.tasks()))
-            tick()
-        return gained
+    def run(self, in_threads: bool) -> tuple[Indices, float]:
+        """Return the best row of each cluster, and what those gain over the picks in all."""
+        # The rows of cluster i are by_cluster[starts[i] : starts[i + 1]].
+        narrow = self.clusters.astype(np.min_scalar_type(self.clusters.max()))  # sorts faster
+        by_cluster = np.argsort(narrow, kind="stable")
+        starts = np.append(0, np.bincount(self.clusters).cumsum())
 
-    def improve(self, slots: slice) -> float:
-        """Improve the picks of some cells in place, and return the gain."""
-        near, picks = self._near, self._picks[slots]
-        rows = self._order[self._starts[slots.start] : self._starts[slots.stop]]
-        stride = 1 + len(rows) // _MAX_ROWS_PER_CELL
+        def improve(batch: slice) -> tuple[Indices, float]:
+            return self._best_rows(batch, by_cluster[starts[batch.start] : starts[batch.stop]])
+
+        if in_threads:
+            results = run_tasks(improve, self._batches(starts), "Polish")
+        else:
+            with progress("Polish", 1) as tick:
+                results = [improve(batch) for batch in self._batches(starts)]
+                tick()
+        best_rows, gains = zip(*results, strict=True)
+        return np.concatenate(best_rows), sum(gains)
+
+    def _batches(self, starts: Indices) -> list[slice]:
+        """Return ranges of clusters, in which small ones share the cost of one formula."""
+        bounds = [0]
+        while bounds[-1] < len(self.picks):
+            first = bounds[-1]
+            stop = int(np.searchsorted(starts, starts[first] + _ROWS_PER_TASK)) - 1
+            stop = max(stop, first + 1)
+            bounds.append(min(stop, first + _MAX_CLUSTERS_PER_TASK, len(self.picks)))
+        return [slice(first, stop) for first, stop in pairwise(bounds)]
+
+    def _best_rows(self, batch: slice, rows: Indices) -> tuple[Indices, float]:
+        """Return the best row of each cluster in `batch`, whose rows are `rows`, and the gain."""
+        picks = self.picks[batch]
+        stride = 1 + len(rows) // _MAX_ROWS_PER_CLUSTER
         rows = np.sort(rows) if stride == 1 else np.union1d(rows[::stride], picks)
-        cells, X, n = self._cells[rows] - slots.start, near.X[rows], len(rows)
-        if near.similarity.metric == "cosine":
-            X = unit_rows(X)
-        shares = self._pulls[rows] * inverse(np.bincount(cells, self._pulls[rows]) * 1.0)[cells]
-        means = sparse.csc_matrix((shares.astype(X.dtype), cells, np.arange(n + 1))) @ X
-        formula = near.formula(stack_rows([X, means]))
-        operand, inside = formula.operand(np.arange(n)), cells == np.arange(len(picks))[:, None]
 
-        allowed = inside & self._eligible[rows]
-        closeness = np.where(allowed, formula.block(np.arange(n, formula.n), operand), -1)
+        # From here on, rows are numbered within `rows`, and clusters within the batch.
+        n = len(rows)
+        clusters = self.clusters[rows] - batch.start
+        is_member = clusters == np.arange(len(picks))[:, None]
+        formula = self._formula_with_means(rows, clusters)
+        operand = formula.operand(np.arange(n))
+
+        # Try the present pick first, and then the eligible rows that are most like the mean.
+        # Where there are too few of those, the present pick fills the gaps.
+        like_mean = formula.block(np.arange(n, formula.n), operand)
+        like_mean = np.where(is_member & self.eligible[rows], like_mean, -1)
+        central, likeness = top_entries(like_mean, min(self.n_trials, n))
         present = np.searchsorted(rows, picks)[:, None]
-        trials, scores = top_entries(closeness, min(self._n_trials, n))
-        trials = np.hstack([present, np.where(scores >= 0, trials, present)])
+        trials = np.hstack([present, np.where(likeness >= 0, central, present)])
+
+        # A trial's value is its weighted similarity to the rows of its cluster, and its bonus.
         block = formula.block(trials.ravel(), operand).reshape(*trials.shape, n)
-        counts = (inside * self._weights[rows] * stride).astype(block.dtype)
-        sums = (block @ counts[:, :, None])[:, :, 0].astype(np.float64)
-        values = sums + self._bonus[rows[trials]]
-        values[:, 0] += 4 * formula.entry_error * sums[:, 0]
-        picks[:] = rows[trials[np.arange(len(picks)), values.argmax(axis=1)]]
-        return float((values.max(axis=1) - values[:, 0]).sum())
+        member_weights = (is_member * self.weights[rows] * stride).astype(block.dtype)
+        covers = (block @ member_weights[:, :, None])[:, :, 0].astype(np.float64)
+        values = covers + self.bonus[rows[trials]]
+
+        # The present pick stays unless another row is better by more than rounding.
+        values[:, 0] += 4 * formula.entry_error * covers[:, 0]
+        winners = trials[np.arange(len(picks)), values.argmax(axis=1)]
+        gain = (values.max(axis=1) - values[:, 0]).sum()
+        return rows[winners], float(gain)
+
+    def _formula_with_means(self, rows: Indices, clusters: Indices) -> Any:
+        """Return the kernel on `rows`, followed by the weighted mean of each of their clusters."""
+        X: Matrix = self.near.X[rows]
+        if self.near.similarity.metric == "cosine":
+            X = unit_rows(X)
+
+        weights = self.mean_weights[rows]
+        totals: Any = np.bincount(clusters, weights)
+        shares = weights * inverse(totals)[clusters]
+        averaging = sparse.csc_matrix((shares.astype(X.dtype), clusters, np.arange(len(rows) + 1)))
+        return self.near.formula(stack_rows([X, averaging @ X]))
