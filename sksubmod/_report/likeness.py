@@ -1,156 +1,210 @@
-"""How a subset's columns differ from the whole's: means and spreads, or shares and kinds."""
+"""How far the columns of many subsets are from the whole's: means and spreads, shares and kinds.
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+Subsets are the rows of a sparse membership matrix, whose entry (s, i) is how much row i counts in
+subset s. So one matrix product sums a column over all the subsets at once.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sksubmod._input.encoding import Coded
-from sksubmod._input.reading import Reading
-from sksubmod._input.table import Table
-from sksubmod._utils.linalg import inverse
-from sksubmod._utils.moments import column_moments
+from sksubmod._report.columns import Columns
+from sksubmod._utils.linalg import dense
+from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-
-class Cells(NamedTuple):
-    """Rows by what their columns hold. A vector takes several columns of `numbers`."""
-
-    numbers: Matrix  # NaN is a gap
-    kinds: Indices  # numbered on from one column to the next
-
-    def take(self, rows: Indices) -> "Cells":
-        """Some rows."""
-        return Cells(self.numbers[rows], self.kinds[rows])
+_CELLS_PER_CHUNK = 2**20
 
 
-class Profile(NamedTuple):
-    """What some rows come to."""
+class Moments(NamedTuple):
+    """One row for each subset, and one column for each column of numbers."""
 
-    n: int
-    means: Floats
+    means: Floats  # NaN if there are only gaps
     variances: Floats
-    shares: Floats
-    fullness: float  # the entries of a sparse row that are not 0
+    gaps: Floats  # their share
 
 
-class Departure(NamedTuple):
-    """For each column, those of numbers first. It is NaN where there is nothing to compare."""
+class Profiles(NamedTuple):
+    """What the columns come to in each of some subsets."""
 
-    differences: Floats  # of means in standard deviations; of shares, half their sum
-    varieties: Floats  # the spread as a ratio to the whole's, or the number of kinds
-    surprises: Floats  # the difference in standard errors; of shares, that of the farthest kind
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns that are compared, those of numbers first."""
-
-    names: list[Hashable]
-    forms: list[str]
-    number_owners: Indices  # the column of each of `Cells.numbers`
-    labels: list[list[Any]]  # for each column of kinds
-
-    @classmethod
-    def of_numbers(cls, reading: Reading, table: Table, width: int) -> "Layout":
-        """Each column is a number."""
-        places = [at for at in range(table.width) if at not in reading.label_columns]
-        names: Any = (
-            [table.name(at) for at in places] if len(places) == width else list(range(width))
-        )
-        return cls(names, ["number"] * width, np.arange(width), [])
-
-    @classmethod
-    def of_coded(cls, columns: list[tuple[Hashable, Coded]]) -> "Layout":
-        """Under "mixed"."""
-        numbers, kinds = _split(columns)
-        widths = [coded.values.shape[1] for _, coded in numbers]
-        return cls(
-            [name for name, _ in numbers + kinds],
-            [coded.code.form for _, coded in numbers + kinds],
-            np.repeat(np.arange(len(numbers)), widths),
-            [[*(coded.code.categories or ()), _last_kind(coded)] for _, coded in kinds],
-        )
-
-    @property
-    def n_numbers(self) -> int:
-        """How many columns hold numbers, times or vectors."""
-        return len(self.names) - len(self.labels)
-
-    @property
-    def starts(self) -> Indices:
-        """The first kind of each column of kinds, and then the number of all kinds."""
-        return np.cumsum([0, *map(len, self.labels)])
-
-    def cells(self, columns: list[tuple[Hashable, Coded]]) -> Cells:
-        """Some rows under "mixed"."""
-        numbers, kinds = _split(columns)
-        nothing = np.empty((len(columns[0][1].values), 0), np.int32)
-        places = [
-            np.nan_to_num(coded.values.reshape(-1, 1), nan=len(labels) - 1).astype(np.int32)
-            for (_, coded), labels in zip(kinds, self.labels, strict=True)
-        ]
-        return Cells(
-            np.hstack([nothing.astype(float), *(coded.values for _, coded in numbers)]),
-            np.hstack([nothing, *places]) + self.starts[:-1].astype(np.int32),
-        )
-
-    def profile(self, cells: Cells) -> Profile:
-        """Gaps play no part in a mean or a variance."""
-        numbers, n = cells.numbers, len(cells.kinds)
-        means: Any = np.empty(0)
-        variances = means
-        if numbers.shape[1]:
-            _, means, variances = column_moments(numbers)
-        for at in np.flatnonzero(np.isnan(means)).tolist():
-            if len(present := numbers[:, at][~np.isnan(numbers[:, at])]):
-                means[at], variances[at] = present.mean(), (present - present[0]).var()
-        shares = np.bincount(cells.kinds.ravel(), minlength=self.starts[-1]) / n
-        fullness = np.count_nonzero(numbers.data) / n if sparse.issparse(numbers) else np.nan
-        return Profile(n, means, variances, shares, fullness)
-
-    def departure(self, part: Profile, whole: Profile) -> Departure:
-        """Sparse columns share one unit, or the rarest words would seem the worst."""
-
-        def total(values: Floats) -> Floats:
-            return np.bincount(self.number_owners, values, self.n_numbers).astype(float)
-
-        variances = np.nan_to_num(total(whole.variances))
-        scales = np.where(variances > 0, inverse(np.sqrt(variances)), np.nan)
-        units = scales if np.isnan(whole.fullness) else scales * 0 + np.fmin.reduce(scales)
-        owners = np.repeat(np.arange(len(self.labels)), np.diff(self.starts))
-        gaps = np.sqrt(total((part.means - whole.means) ** 2)) * units
-        off = abs(part.shares - whole.shares)
-        # One row of a rare kind is no surprise.
-        errors = np.sqrt(np.maximum(whole.shares * (1 - whole.shares), min(2 / part.n, 0.25)))
-        spreads = np.sqrt(total(part.variances).clip(0)) * scales
-        return Departure(
-            np.append(gaps, np.bincount(owners, off) / 2),
-            np.append(spreads, np.bincount(owners, part.shares > 0)),
-            np.append(gaps, np.maximum.reduceat(off / errors, self.starts[:-1])) * part.n**0.5,
-        )
-
-    def centres(self, profile: Profile) -> list[Any]:
-        """Each column's mean, or its shares by label. A vector has no one mean."""
-        means = profile.means[np.searchsorted(self.number_owners, np.arange(self.n_numbers))]
-        means[[form == "vector" for form in self.forms[: self.n_numbers]]] = np.nan
-        shares = np.split(profile.shares, self.starts[1:])
-        return means.tolist() + [
-            {label: share for label, share in zip(labels, own.tolist(), strict=True) if share}
-            for labels, own in zip(self.labels, shares, strict=False)
-        ]
+    sizes: Floats
+    numbers: Moments
+    figures: dict[int, Floats]  # the mean of each of `Columns.figures`
+    shares: Floats  # of each label
+    fullness: Floats | None  # if the rows are sparse, their mean number of entries that are not 0
 
 
-def _split(columns: list[tuple[Hashable, Coded]]) -> tuple[list[Any], list[Any]]:
-    ordered = sorted(columns, key=lambda column: column[1].code.position)
-    return (
-        [column for column in ordered if column[1].code.categories is None],
-        [column for column in ordered if column[1].code.categories is not None],
-    )
+class Departures(NamedTuple):
+    """One row for each subset and one column for each column; NaN if it cannot be compared."""
+
+    differences: Floats  # of means, in standard deviations; of labels, the share to be changed
+    varieties: Floats  # the spread as a ratio to the whole's, or the number of labels that appear
+    surprises: Floats  # the difference in standard errors; of labels, that of the farthest one
 
 
-def _last_kind(coded: Coded) -> Any:
-    """What the rows of no known category are called."""
-    return None if coded.code.form == "rank" else "(not seen in fit)"
+def membership(subsets: Sequence[Indices], n_rows: int, weights: Floats | None = None) -> Matrix:
+    """Return the membership matrix of some subsets. `weights` are those of all their members."""
+    members = np.concatenate(subsets)
+    offsets = np.cumsum([0, *map(len, subsets)])
+    entries = np.ones(len(members)) if weights is None else weights
+    return sparse.csr_matrix((entries, members, offsets), shape=(len(subsets), n_rows))
+
+
+def profiles_of(columns: Columns, members: Matrix) -> Profiles:
+    """Return the profile of each subset in a membership matrix."""
+    members = members.tocsc()  # which is quick to cut into chunks of rows
+    sizes = dense(members.sum(axis=1))
+
+    fullness = None
+    if sparse.issparse(columns.numbers):
+        numbers = _sparse_moments(columns.numbers, members, sizes)
+        n_entries = dense((columns.numbers != 0).sum(axis=1))
+        fullness = (members @ n_entries / sizes).ravel()
+    else:
+        numbers = _dense_moments(columns.numbers, members, sizes)
+
+    figures = {
+        column: _dense_moments(values[:, None], members, sizes).means.ravel()
+        for column, values in columns.figures.items()
+    }
+
+    # Each row has exactly one label in each column of labels.
+    n_rows, n_labelled = columns.codes.shape
+    entries = (np.ones(columns.codes.size), columns.codes.ravel(), n_labelled * np.arange(n_rows + 1))
+    indicators = sparse.csr_matrix(entries, shape=(n_rows, columns.label_starts[-1]))
+    shares = dense(members.tocsr() @ indicators) / sizes
+
+    return Profiles(sizes.ravel(), numbers, figures, shares, fullness)
+
+
+def departures_of(columns: Columns, subsets: Profiles, whole: Profiles) -> Departures:
+    """Return how far each subset is from `whole`, which is the profile of one set of rows."""
+    numeric = _numeric_departures(columns, subsets, whole)
+    labelled = _label_departures(columns, subsets, whole)
+    return Departures(*(np.hstack(pair) for pair in zip(numeric, labelled, strict=True)))
+
+
+def centres_of(columns: Columns, profiles: Profiles, subset: int = 0) -> list[Any]:
+    """Return each column's mean, or its shares by label, in one subset. A vector gets NaN."""
+    centres = profiles.numbers.means[subset, columns.number_starts].tolist()
+    for column in range(columns.n_numeric):
+        if column in profiles.figures:
+            centres[column] = float(profiles.figures[column][subset])
+        elif columns.read_as[column] == "vector":
+            centres[column] = np.nan
+
+    for labels, start in zip(columns.labels, columns.label_starts, strict=False):
+        shares = profiles.shares[subset, start : start + len(labels)]
+        centres.append({labels[code]: float(shares[code]) for code in np.flatnonzero(shares)})
+    return centres
+
+
+def gaps_of(columns: Columns, profiles: Profiles) -> list[float]:
+    """Return each column's share of gaps in the first subset."""
+    gaps = profiles.numbers.gaps[0, columns.number_starts].tolist()
+    for labels, start in zip(columns.labels, columns.label_starts, strict=False):
+        missing = [start + code for code, label in enumerate(labels) if label is None]
+        gaps.append(float(profiles.shares[0, missing].sum()))
+    return gaps
+
+
+def deviations_of(columns: Columns, whole: Profiles) -> Floats:
+    """Return the standard deviation of each column of numbers."""
+    variances = np.nan_to_num(whole.numbers.variances[0])
+    return np.sqrt(np.add.reduceat(variances, columns.number_starts))
+
+
+def errors_of(columns: Columns, differences: Floats) -> dict[str, Floats]:
+    """Return each subset's mean difference over the columns of labels, and over those of numbers."""
+    errors = {}
+    if columns.labels:
+        errors["share_error"] = mean_of(differences[:, columns.n_numeric :], axis=1)
+    if columns.n_numeric:
+        errors["mean_error"] = mean_of(differences[:, : columns.n_numeric], axis=1)
+    return errors
+
+
+def farthest_label(shares: dict[Any, float], whole: dict[Any, float]) -> Any:
+    """Return the label whose share differs most; of two, the one that the subset has too often."""
+    excess = {label: shares.get(label, 0) - whole.get(label, 0) for label in whole | shares}
+    return max(excess, key=lambda label: (round(abs(excess[label]), 9), excess[label]))
+
+
+def mean_of(values: Floats, axis: int = 0) -> Any:
+    """Return the mean of the values that are not NaN, with no warning if all are."""
+    counts = (~np.isnan(values)).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(counts, counts, np.nan)
+
+
+def _dense_moments(numbers: Floats, members: Matrix, sizes: Floats) -> Moments:
+    n_rows, width = numbers.shape
+
+    # Measured from one of its own values, a column loses little to rounding, and a constant one
+    # has a variance of exactly 0.
+    first_filled = np.isnan(numbers).argmin(axis=0)
+    origin = numbers[first_filled, np.arange(width)].astype(np.float64)
+
+    sums = np.zeros((members.shape[0], width))
+    squares = np.zeros_like(sums)
+    missing = np.zeros_like(sums)
+    for chunk in slices(n_rows, max(64, _CELLS_PER_CHUNK // max(width, 1))):
+        some_members = members[:, chunk]
+        offsets = numbers[chunk] - origin
+        is_gap = np.isnan(offsets)
+        if is_gap.any():
+            offsets[is_gap] = 0
+            missing += some_members @ is_gap.astype(float)
+        sums += some_members @ offsets
+        squares += some_members @ offsets**2
+
+    # Gaps play no part in a mean or a variance.
+    filled = sizes - missing
+    filled[filled <= 1e-12 * sizes] = np.nan
+    means = sums / filled
+    variances = np.maximum(squares / filled - means**2, 0)
+    return Moments(origin + means, variances, missing / sizes)
+
+
+def _sparse_moments(numbers: Matrix, members: Matrix, sizes: Floats) -> Moments:
+    numbers = numbers.astype(np.float64)
+    members = members.tocsr()
+    means = dense(members @ numbers) / sizes
+    variances = dense(members @ numbers.power(2)) / sizes - means**2
+
+    # A sparse column cannot be centred, so a constant one is left with an error of rounding.
+    variances[variances < 1e-12 * means**2] = 0
+    return Moments(means, variances, np.zeros_like(means))
+
+
+def _numeric_departures(columns: Columns, subsets: Profiles, whole: Profiles) -> Departures:
+    def length_by_column(squares: Floats) -> Floats:
+        return np.sqrt(np.add.reduceat(squares, columns.number_starts, axis=1))
+
+    deviations = deviations_of(columns, whole)
+    deviations[deviations == 0] = np.nan
+
+    # Sparse columns all go by the widest one, or else the rarest words would seem the worst.
+    units = deviations
+    if whole.fullness is not None:
+        units = np.where(np.isnan(deviations), np.nan, np.fmax.reduce(deviations))
+
+    differences = length_by_column((subsets.numbers.means - whole.numbers.means) ** 2) / units
+    spreads = length_by_column(subsets.numbers.variances) / deviations
+    return Departures(differences, spreads, differences * np.sqrt(subsets.sizes)[:, None])
+
+
+def _label_departures(columns: Columns, subsets: Profiles, whole: Profiles) -> Departures:
+    starts = columns.label_starts[:-1]
+    sizes = subsets.sizes[:, None]
+    offsets = abs(subsets.shares - whole.shares)
+
+    # Half the sum is the share of the rows that would have to change their label.
+    differences = np.add.reduceat(offsets, starts, axis=1) / 2
+    n_kinds = np.add.reduceat(subsets.shares > 0, starts, axis=1, dtype=float)
+
+    # The floor on the variance makes one row of a rare label no surprise.
+    variances = np.maximum(whole.shares * (1 - whole.shares), np.minimum(2 / sizes, 0.25))
+    surprises = np.maximum.reduceat(offsets / np.sqrt(variances / sizes), starts, axis=1)
+    return Departures(differences, n_kinds, surprises)

@@ -1,138 +1,365 @@
-"""The ways in which random rows would do better, each with the setting that mends it."""
+"""Put a comparison into words: what the picks gained, what they lost, and what would mend that."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._report.subject import Subject
-from sksubmod._report.summary import Scores, Survey
-from sksubmod._report.words import clipped, farthest_label, number
+from sksubmod._engine.objective_table import BEST_FOR_AIM
+from sksubmod._report.columns import mean_in_words
+from sksubmod._report.comparison import Comparison, Scores
+from sksubmod._report.drawing import clipped, number, percent, times_as
+from sksubmod._report.likeness import centres_of, deviations_of, farthest_label, mean_of
+from sksubmod._report.selection import Search
+from sksubmod._utils.types import Floats
 
-# For each measure, 1 if more is worse and -1 if less is; and the least share that matters.
-_WORSE = {
-    "mean_distance": (1, 0.1),
-    "distance_95": (1, 0.1),
-    "least_distance": (-1, 0.5),
-    "kinds": (-1, 0.1),
-    "spread": (-1, 0.2),
-    "fullness": (-1, 0.2),
-    "share_error": (1, 0.25),
-    "mean_error": (1, 0.25),
+_RARE = 0.975  # a loss counts if the picks are worse than this share of the random subsets
+_MIN_SURPRISE = 3  # standard errors by which one column must be off, to be a fault by itself
+_NO_ERROR = 1e-9
+_NO_REMEDY = "No setting is known to mend this."
+
+
+class Fault(NamedTuple):
+    """When a loss on some measure is a fault, and how it is said."""
+
+    more: float | None = None  # a fault if above random rows' figure by this share of it
+    less: float | None = None  # or if below it by this share
+    min_gap: float = _NO_ERROR  # a smaller difference harms no one
+    min_in_one_column: float | None = None  # a column that is this far off is a fault by itself
+    sentence: str = ""  # without one, the worst column is named
+
+
+_CLOSE_PAIR = Fault(
+    less=0.5, sentence="Two picks are closer than any two random rows: {own} against {usual}."
+)
+
+# Picks that were to be far apart are judged on that alone. Unlike shares are their job.
+_FAULTS_OF_SPREAD = {
+    "least_distance": _CLOSE_PAIR,
+    "spacing": Fault(
+        less=0.1, sentence="The picks lie closer together than random rows: {own} against {usual}."
+    ),
 }
 _FAULTS = {
-    "mean_distance": "Rows lie farther from a pick than from a random row: {} against {}.",
-    "distance_95": "The worst-served rows lie farther from a pick: {} against {} for random rows.",
-    "least_distance": "Two picks are closer than any two random rows: {} against {}.",
-    "kinds": "The picks look alike: they show {} kinds, and random rows {}.",
-    "spread": "The picks' numbers have {} of the whole's spread, and random rows' {}.",
-    "fullness": "The picks are {2}: they have {0} entries each, and random rows {1}.",
+    "mean_distance": Fault(
+        more=0.1,
+        sentence="Rows lie farther from a pick than from a random row: {own} against {usual}.",
+    ),
+    "distance_95": Fault(
+        more=0.1,
+        sentence="The worst-served rows lie farther from a pick: {own} against {usual} for random "
+        "rows.",
+    ),
+    "least_distance": _CLOSE_PAIR,
+    "kinds": Fault(
+        less=0.1, sentence="The picks look alike: they show {own} kinds, and random rows {usual}."
+    ),
+    "spread": Fault(
+        less=0.2,
+        sentence="The picks' numbers have {own} of the whole's spread, and random rows' {usual}.",
+    ),
+    "fullness": Fault(
+        more=0.5,
+        less=0.2,
+        sentence="The picks are {length}: they have {own} entries each, and random rows {usual}.",
+    ),
+    "length": Fault(
+        more=0.5,
+        less=0.33,
+        sentence="The picks are {length}: they have {own} characters each, and random rows {usual}.",
+    ),
+    "share_error": Fault(more=0.25, min_gap=0.02, min_in_one_column=0.15),
+    "mean_error": Fault(more=0.25, min_gap=0.05, min_in_one_column=0.5),
 }
-_MIN_DIFFERENCE = {"share_error": 0.02, "mean_error": 0.05}  # less harms no one
-_MIN_IN_ONE_COLUMN = {"share_error": 0.15, "mean_error": 0.5}
 
 
-def losses(survey: Survey, picks: Scores, random: Scores) -> list[str]:
-    """The measures on which the picks are clearly worse, and worse than 39 in 40 random subsets."""
-    found = []
-    for name, (sign, margin) in _WORSE.items():
-        if name not in picks.measures or np.isnan(own := picks.mean(name)):
+# What was gained
+
+
+def headline_of(comparison: Comparison, picks: Scores, random: Scores) -> str:
+    """Return one sentence on what the picks gained over random rows, by what they were for."""
+    selection = comparison.selection
+    name = comparison.random_name
+    if selection.holds_picks and len(selection.indices) == selection.pool().sum():
+        return "Every row that could be picked was picked."
+
+    sentence = None
+    if selection.aim == "likeness":
+        whose = "the target's" if selection.target is not None else None
+        sentence = likeness_in_words(picks.likeness, random.likeness, name, whose)
+    elif selection.aim == "spread":
+        sentence = _spread_in_words(comparison, picks, random)
+
+    # The distance to a pick can be measured even if there is one pick, or no column varies.
+    sentence = sentence or _coverage_in_words(comparison, picks, random)
+    if comparison.is_sampled:
+        return f"{sentence}, in a sample of {len(comparison.whole):,} rows."
+    return f"{sentence}."
+
+
+def likeness_in_words(
+    own: Mapping[str, Floats], random: Mapping[str, Floats], name: str, whose: str | None = None
+) -> str | None:
+    """Return how the errors in means and shares compare with those of `name`, if there are any."""
+    ratios = {}
+    for noun, measure in (("means", "mean_error"), ("shares", "share_error")):
+        if measure in own and mean_of(random[measure]) > _NO_ERROR:
+            ratio = mean_of(own[measure]) / mean_of(random[measure])
+            if not np.isnan(ratio):
+                ratios[noun] = times_as(ratio, "much")
+    if not ratios:
+        return None
+
+    if len(set(ratios.values())) == 1:
+        ratios = {" and ".join(ratios): next(iter(ratios.values()))}
+    (noun, ratio), *rest = ratios.items()
+
+    off = "off" if whose is None else f"off {whose}"
+    sentence = f"Column {noun} are {off} by {ratio} as with {name}"
+    for noun, ratio in rest:
+        sentence += f", and {noun} by {ratio}"
+    return sentence
+
+
+def _spread_in_words(comparison: Comparison, picks: Scores, random: Scores) -> str | None:
+    name = comparison.random_name
+    own = mean_of(picks.spacing["spacing"])
+    usual = mean_of(random.spacing["spacing"])
+    if np.isnan(own) or np.isnan(usual):
+        return None
+
+    if not comparison.selection.similarity.kernel != "precomputed":
+        return (
+            f"A pick's similarity to the pick most like it averages {number(-own)}, against "
+            f"{number(-usual)} with {name}"
+        )
+    if usual == 0:
+        return None
+    return f"The picks lie {times_as(own / usual, 'far apart')} as {name}"
+
+
+def _coverage_in_words(comparison: Comparison, picks: Scores, random: Scores) -> str:
+    name = comparison.random_name
+    own = mean_of(picks.coverage["mean_distance"])
+    usual = mean_of(random.coverage["mean_distance"])
+    row = "row" if comparison.selection.target is None else "row of the target"
+
+    if not comparison.selection.similarity.kernel != "precomputed":
+        return (
+            f"A row's similarity to the pick most like it averages {number(-own)}, against "
+            f"{number(-usual)} with {name}"
+        )
+    if usual == 0:
+        return f"With {name}, every {row} would have a copy among the picks"
+
+    change = own / usual - 1
+    if abs(change) < 0.01:
+        return f"The average {row} is about as close to its nearest pick as with {name}"
+    how = "closer to" if change < 0 else "farther from"
+    return f"The average {row} is {percent(abs(change))} {how} its nearest pick than with {name}"
+
+
+# What was lost
+
+
+def losses_of(comparison: Comparison, picks: Scores, random: Scores) -> list[str]:
+    """Return the measures that matter to the job and on which random rows are clearly better."""
+    losses = []
+    for measure, fault in _faults_for(comparison).items():
+        if measure not in picks.measures:
             continue
-        if name == "fullness" and own > 1.5 * random.mean(name):
-            sign = 1
-        draws = sign * random.measures[name][~np.isnan(random.measures[name])]
-        rare = len(draws) and sign * own > np.quantile(draws, 0.975)
-        gap = sign * (own - (usual := random.mean(name)))
-        if rare and gap > max(margin * abs(usual), _MIN_DIFFERENCE.get(name, 1e-9)):
-            found.append(name)
-    for name, columns in _columns_by_error(survey).items():
-        if name not in found and _one_stands_out(name, picks, random, columns):
-            found.append(name)
-    return found
+        if _is_clearly_worse(fault, picks.mean(measure), random.measures[measure]):
+            losses.append(measure)
+        elif fault.min_in_one_column is not None:
+            columns = _columns_behind(comparison, measure)
+            if _one_column_stands_out(fault.min_in_one_column, columns, picks, random):
+                losses.append(measure)
+    return losses
 
 
-def _columns_by_error(survey: Survey) -> dict[str, slice]:
-    cut = survey.layout.n_numbers
-    return {"share_error": slice(cut, None), "mean_error": slice(cut)}
+def fault_in_words(
+    comparison: Comparison, search: Search, picks: Scores, random: Scores, measure: str
+) -> str:
+    """Return what is wrong with the picks on one measure, and what would mend it."""
+    sentence = _faults_for(comparison)[measure].sentence
+    column = None
+    if sentence:
+        own = picks.mean(measure)
+        usual = random.mean(measure)
+        length = "short" if own < usual else "long"
+        fault = sentence.format(own=number(own), usual=number(usual), length=length)
+    else:
+        columns = _columns_behind(comparison, measure)
+        surprises = np.nan_to_num(picks.departures.surprises[0, columns], nan=-1)
+        column = int(columns[surprises.argmax()])
+        fault = _column_in_words(comparison, picks, column)
+    return f"{fault} {_advice(comparison, search, random, measure, column)}"
 
 
-def _one_stands_out(name: str, picks: Scores, random: Scores, columns: slice) -> bool:
-    """Whether a column is far off, and farther than the worst of nearly every random subset."""
-    usual = np.quantile(random.surprises[:, columns].max(axis=1, initial=0), 0.975)
-    large = picks.differences[:, columns] > _MIN_IN_ONE_COLUMN[name]
-    return bool((large & (picks.surprises[:, columns] > max(3, usual))).any())
+def shortfall_in_words(search: Search) -> str | None:
+    """Return the fault of a subset that is shorter than was asked for, if it is."""
+    facts = search.facts
+    if search.n_wanted is None or facts["picks"] >= min(search.n_wanted, facts["rows"]):
+        return None
+
+    fault = f"Only {facts['picks']:,} of the {search.n_wanted:,} picks that were asked for were made"
+    if facts["stop_reason"] == "limits":
+        return f"{fault}: every other row would break a limit. Loosen the limits, or ask for fewer."
+    if facts["stop_reason"] == "no_gain":
+        return f"{fault}: no other row added value. Set fill=True."
+    return f"{fault}: no candidate was left. Allow more candidates, or ask for fewer."
 
 
-def sentences(
-    subject: Subject, survey: Survey, picks: Scores, random: Scores, names: list[str]
-) -> Iterator[str]:
-    """One for each of the measures `names`."""
-    for name in names:
-        column = None
-        if name in _FAULTS:
-            own, usual = picks.mean(name), random.mean(name)
-            fault = _FAULTS[name].format(
-                number(own), number(usual), "short" if own < usual else "long"
-            )
-        else:
-            columns = _columns_by_error(survey)[name]
-            column = (columns.start or 0) + int(picks.surprises[0, columns].argmax())
-            fault = _unlike(survey, picks, column)
-        yield f"{fault} {_advice(subject, survey, name, random, column)}"
+def _faults_for(comparison: Comparison) -> dict[str, Fault]:
+    return _FAULTS_OF_SPREAD if comparison.selection.aim == "spread" else _FAULTS
 
 
-def _unlike(survey: Survey, picks: Scores, column: int) -> str:
-    layout, name = survey.layout, clipped(survey.layout.names[column], 30)
-    if column < layout.n_numbers:
-        off = number(picks.differences[0, column])
-        return f"The picks' mean of {name!r} is {off} standard deviations from the whole's."
-    own, whole = (layout.centres(each)[column] for each in (picks.profiles[0], survey.whole))
-    label = farthest_label(own, whole)
+def _is_clearly_worse(fault: Fault, own: float, draws: Floats) -> bool:
+    """Return whether the loss is large, and larger than chance would often give."""
+    draws = draws[~np.isnan(draws)]
+    if np.isnan(own) or not len(draws):
+        return False
+
+    usual = draws.mean()
+    if own > usual:
+        margin = fault.more
+        is_rare = own > np.quantile(draws, _RARE)
+    else:
+        margin = fault.less
+        is_rare = own < np.quantile(draws, 1 - _RARE)
+
+    if margin is None:
+        return False
+    return bool(is_rare and abs(own - usual) > max(margin * abs(usual), fault.min_gap))
+
+
+def _columns_behind(comparison: Comparison, measure: str) -> np.ndarray:
+    """Return the positions of the columns that an error is the mean of."""
+    n_numeric = comparison.columns.n_numeric
+    if measure == "mean_error":
+        return np.arange(n_numeric)
+    return np.arange(n_numeric, len(comparison.columns.names))
+
+
+def _one_column_stands_out(
+    min_difference: float, columns: np.ndarray, picks: Scores, random: Scores
+) -> bool:
+    """Return whether a column is far off, and farther than the worst of most random subsets."""
+    worst_by_chance = np.nan_to_num(random.departures.surprises[:, columns]).max(axis=1)
+    bar = max(_MIN_SURPRISE, np.quantile(worst_by_chance, _RARE))
+
+    is_large = picks.departures.differences[0, columns] > min_difference
+    is_rare = picks.departures.surprises[0, columns] > bar
+    return bool((is_large & is_rare).any())
+
+
+def _column_in_words(comparison: Comparison, picks: Scores, column: int) -> str:
+    columns = comparison.columns
+    name = clipped(columns.names[column], 30)
+    own = centres_of(columns, picks.profiles)[column]
+    whole = centres_of(columns, comparison.whole_profile)[column]
+    rows = "all rows" if comparison.selection.target is None else "the target"
+
+    if isinstance(whole, dict):
+        label = farthest_label(own, whole)
+        return (
+            f"{name!r} is {clipped(label, 30)!r} in {percent(own.get(label, 0))} of the picks, but "
+            f"in {percent(whole.get(label, 0))} of {rows}."
+        )
+
+    off = f"{number(picks.departures.differences[0, column])} standard deviations"
+    read_as = columns.read_as[column]
+    if column in columns.figures or read_as == "vector":
+        return f"The picks' {name!r} is off by {off}."
+
+    deviation = deviations_of(columns, comparison.whole_profile)[column]
     return (
-        f"{name!r} is {clipped(label, 30)!r} in {own.get(label, 0):.0%} of the picks, but in "
-        f"{whole.get(label, 0):.0%} of all rows."
+        f"The mean of {name!r} is {mean_in_words(own, read_as, deviation)} in the picks, but "
+        f"{mean_in_words(whole, read_as, deviation)} in {rows}, which is {off} off."
     )
 
 
-def _advice(subject: Subject, survey: Survey, name: str, random: Scores, column: int | None) -> str:
-    settings, objective = subject.settings, subject.facts["objective"]
-    precomputed = subject.similarity.kernel == "precomputed"
-    if name == "least_distance" and not precomputed:
-        return f"Set min_distance={random.mean(name):.2g}."
-    covers = name == "mean_distance" and objective in ("facility_location", "mmd")
-    wanted = "facility_location" if covers or precomputed else "mmd"
+# What would mend it
+
+
+def _advice(
+    comparison: Comparison, search: Search, random: Scores, measure: str, column: int | None
+) -> str:
+    selection = comparison.selection
+    has_features = selection.similarity.kernel != "precomputed"
+
+    if measure in _FAULTS_OF_SPREAD:
+        # Units were compared by vectors of their own, and a limit by column must not be replaced.
+        by_column = isinstance(search.settings["min_distance"], Mapping)
+        if has_features and selection.units is None and not by_column:
+            return _set({"min_distance": float(f"{random.mean(measure):.2g}")})
+        return _set(_objective_changes(search, "spread"))
+
+    # Only the objective that is made for it can be trusted to bring the rows nearer.
+    wants_coverage = measure in ("mean_distance", "distance_95")
+    aim = "coverage" if wants_coverage or not has_features else "likeness"
+    changes = _objective_changes(search, aim) | _kernel_changes(comparison, search, measure)
+    if changes:
+        return _set(changes)
+
+    if column is not None and selection.reading.codes is not None:
+        weights = dict(search.settings["column_weights"] or {})
+        name = comparison.columns.names[column]
+        return f"Give it a weight of {10 * weights.get(name, 1):g} in column_weights."
+    return _NO_REMEDY
+
+
+def _set(changes: dict[str, Any]) -> str:
+    if not changes:
+        return _NO_REMEDY
+    return "Set " + ", ".join(f"{name}={value!r}" for name, value in changes.items()) + "."
+
+
+def _objective_changes(search: Search, aim: str) -> dict[str, Any]:
+    """Return the settings to change, for the usual search with the best objective for an aim."""
+    settings = search.settings
+    usual: dict[str, Any] = {"n_neighbors": None, "gamma": "scale"}
+
     changes: dict[str, Any] = {}
-    if objective != wanted:
-        changes["objective"] = wanted
-        unfit = "lam", "objective_params", "diversity", "n_neighbors"
-        changes |= {key: None for key in unfit if settings[key] is not None}
-        if wanted == "mmd" and settings["certify"]:
-            changes["certify"] = False
+    if search.facts["objective"] != BEST_FOR_AIM[aim]:
+        changes["objective"] = BEST_FOR_AIM[aim]
         if settings["n_select"] is None:
-            changes["n_select"] = len(subject.indices)
-    usual = {"gamma": "scale", "n_neighbors": None}
-    changes |= {key: value for key, value in usual.items() if settings[key] != value}
+            changes["n_select"] = search.facts["picks"]
+
+        # These belong to the objective that is given up.
+        usual |= {"lam": None, "objective_params": None, "diversity": None}
+        if aim != "coverage":
+            usual["certify"] = False
+
+    changes |= {name: value for name, value in usual.items() if settings[name] != value}
     if settings["algorithm"] == "sample_greedy":
         changes["algorithm"] = "repeated_greedy"
-    unscaled = settings["kernel"] == "rbf" and np.isnan(survey.whole.fullness)
-    spreads = survey.whole.variances[survey.whole.variances > 0]
-    uneven = len(spreads) and spreads.max() > 100 * np.median(spreads)
-    if unscaled and name in ("spread", "mean_error") and (uneven or not changes):
-        changes["kernel"] = "mixed"  # which scales the columns
-    if settings["kernel"] == "rbf" and not np.isnan(survey.whole.fullness) and not covers:
-        changes["kernel"] = "cosine"  # by Euclidean distance, an empty row is near all the others
-    if settings["kernel"] in ("linear", "poly", "sigmoid"):  # these do not go by nearness
-        changes["kernel"] = "rbf"
-    if changes:
-        return f"Set {', '.join(f'{key}={value!r}' for key, value in changes.items())}."
-    if name == "fullness":
-        return (
-            "Bin the rows by length, and pass that as group_labels with group_limits='stratified'."
-        )
-    if column is not None and settings["kernel"] == "mixed":
-        key = survey.layout.names[column]
-        weight = 10 * dict(settings["column_weights"] or {}).get(key, 1)
-        return f"Give it a weight of {weight:g} in column_weights."
-    if subject.facts["approximation"]:
-        return "Set approximate=False, n_reference=None."
-    return "Try another kernel, or scale the columns." if settings["refine"] else "Set refine=True."
+    return changes
+
+
+def _kernel_changes(comparison: Comparison, search: Search, measure: str) -> dict[str, Any]:
+    """Return another kernel, if the one in use is known to cause this fault."""
+    selection = comparison.selection
+    similarity = selection.similarity
+    is_built_in = similarity.kernel != "precomputed" and not callable(similarity.kernel)
+    if not is_built_in or selection.reading.codes is not None:
+        return {}
+
+    # An inner product favours the rows that are far out, and not those that are near.
+    if not similarity.local:
+        return {"kernel": "rbf"}
+
+    by_distance = similarity.gamma is not None
+    if not by_distance or measure in ("mean_distance", "distance_95"):
+        return {}
+
+    # By distance, a sparse row with few entries is near all the others.
+    if comparison.whole_profile.fullness is not None:
+        return {"kernel": "cosine"}
+
+    # A wide column hides the others, unless all are scaled.
+    deviations = deviations_of(comparison.columns, comparison.whole_profile)
+    deviations = deviations[deviations > 0]
+    if len(deviations) and deviations.max() > 3 * deviations.min():
+        return {"kernel": "mixed"}
+    return {}

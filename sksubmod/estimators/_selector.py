@@ -23,7 +23,7 @@ from sksubmod._input.containers import as_library, n_rows
 from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
 from sksubmod._input.reading import read_table
 from sksubmod._input.table import Table
-from sksubmod._report.report import Report, make_report
+from sksubmod._report.report import Report, selection_report
 from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import (
@@ -47,7 +47,7 @@ from sksubmod.estimators._fitted import (
     store,
     stored_pool,
 )
-from sksubmod.estimators._reporting import selection_of
+from sksubmod.estimators._reporting import checked_selection
 from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._streamable import streamable
 from sksubmod.kernels._similarity import KERNELS
@@ -515,33 +515,54 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         return picks_of(self, data, table).weights(data, sample_weight)
 
     def report(
-        self, X: Any, y: Any = None, *, group_labels: Any = None, others: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        group_labels: Any = None,
+        sample_weight: Any = None,
+        candidates: Any = None,
+        preselected: Any = None,
+        others: Any = None,
     ) -> Report:
         """Show whether the picks are any good, beside seeded random subsets of the same size.
+
+        They are judged by what they were for. Picks that were to be far apart, as under
+        ``"max_min"`` or `diversity`, are judged on that alone.
 
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n, n_features), or (n, n) if precomputed
             The fitted data, or a sample of it.
         y, group_labels : as in :meth:`fit`, default=None
-            With these, or with `group_by`, picks under quotas are judged against random rows
-            under the same quotas.
+            With these, or with `group_by`, picks under quotas are set beside random rows under
+            the same quotas.
+        sample_weight, candidates, preselected : as in :meth:`fit`, default=None
+            With these, the picks are judged against the weighted table, random rows are drawn
+            from the candidates, and every subset is measured together with the preselected rows.
         others : dict, default=None
             ``{name: row numbers}`` of other subsets to set beside the picks.
 
         Returns
         -------
         report
-            It prints as text, and shows as a page in a notebook. `verdict` is a list with a
-            sentence for each way in which random rows would do better. `measures`, `columns` and
-            `limits` are dicts that ``pd.DataFrame`` takes. It also has `fit`, `worst_served` and
-            `notes`. If the fit's keywords make random rows no fair match, `verdict` is empty,
+            It prints as text, and shows as a page in a notebook. `headline` says what was gained
+            over random rows. `verdict` is a list with a sentence for each fault: too few picks, or
+            a way in which random rows would do better. `measures`, `columns` and `limits` are
+            dicts that ``pd.DataFrame`` takes. It also has `fit`, `worst_served` and `notes`. If
+            the fit's keywords make random rows no fair match, losses to them are no fault,
             ``fit["judged"]`` is false, and a note says why.
         """
-        check_alignment({"X": X, "y": y, "group_labels": group_labels})
-        data, table = self._check(X, needs_picks=True)
-        labels = {"group": group_labels, "class": y}
-        return make_report(selection_of(self), table, data, labels, others)
+        given = {
+            "y": y,
+            "group_labels": group_labels,
+            "sample_weight": sample_weight,
+            "candidates": candidates,
+            "preselected": preselected,
+        }
+        check_alignment({"X": X, **given})
+        _, table = self._check(X, needs_picks=True)
+        return selection_report(checked_selection(self, table, given), others)
 
     def get_support(self, indices: bool = False) -> Mask | Indices:
         """Return a mask of the picked rows or, with ``indices=True``, their sorted numbers."""

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validat
 from sksubmod._engine.short_subsets import why_none
 from sksubmod._input.arguments import as_floats, check_length, check_mask, require_weight
 from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._report.report import Report
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
 from sksubmod._utils.types import Indices, Mask
@@ -164,6 +165,24 @@ class SubsetEstimator(SelectorWrapper):
         copy_input_attributes(selector, self)
         self.selector_ = selector
         return self
+
+    def report(self, X: Any, y: Any = None, **params: Any) -> Report:
+        """Show whether the rows that were trained on are any good, beside random rows.
+
+        It is about the rows, and does not score the model.
+
+        Parameters
+        ----------
+        X, y, **params
+            As for :meth:`SubmodularSelector.report`.
+
+        Returns
+        -------
+        report
+            That of `selector_`.
+        """
+        check_is_fitted(self)
+        return self.selector_.report(X, y, **params)
 
     def _check_targets(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         """The estimator will see only the picked rows, so check the others here."""

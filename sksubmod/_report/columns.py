@@ -1,0 +1,286 @@
+"""Read the columns of some tables as a report shows them: in the user's own units and spelling."""
+
+import datetime
+import re
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sksubmod._input.encoding import encode
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
+from sksubmod._report.drawing import number
+from sksubmod._utils.linalg import spread_rows, stack_rows
+from sksubmod._utils.types import Floats, Indices, Matrix
+
+_EARTH_RADIUS_KM = 6371.0088
+_SECONDS_PER_DAY = 86_400
+_UNSEEN = "(not seen in fit)"
+
+# How a duration or a time of day starts when it is text, as in "7:42", "1h 30m" or "P2DT1H".
+_UNITS = "w|wks?|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?|ms"
+_SPAN_OF_TIME = re.compile(
+    rf"\s*[-+]?(\d{{1,3}}:\d|P[\dT]|\d+([.,]\d+)?\s*({_UNITS})(?![a-z]))", re.IGNORECASE
+)
+
+
+class _Compared(NamedTuple):
+    """One compared column of one table."""
+
+    name: Hashable
+    positions: tuple[int, ...]  # in the table; a place has two
+    kind: str
+    values: np.ndarray  # a row of numbers for each cell, or the number of its label
+    categories: list[Any] | None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The compared columns of some rows. Columns of numbers come first, then columns of labels.
+
+    A vector, a text or a place takes several columns of `numbers`. Since their mean would tell a
+    reader nothing, a text and a place also have a figure: a length, or a distance in km.
+    """
+
+    names: list[Hashable]
+    read_as: list[str]
+    positions: set[int]  # of all these columns in the table
+    numbers: Matrix  # NaN is a gap
+    number_starts: Indices  # where each column of numbers starts in `numbers`
+    figures: dict[int, Floats]  # for each text and place, by its position in `names`
+    labels: list[list[Any]]  # for each column of labels; None is a gap
+    codes: Indices  # each row's label in each column, numbered on from one column to the next
+
+    @property
+    def n_numeric(self) -> int:
+        """The number of columns that hold numbers."""
+        return len(self.number_starts)
+
+    @property
+    def label_starts(self) -> Indices:
+        """The code of each column's first label, and then the number of all labels."""
+        return np.cumsum([0, *map(len, self.labels)])
+
+    def first(self, read_as: str) -> int | None:
+        """Return the position of the first column of this kind, if there is one."""
+        return self.read_as.index(read_as) if read_as in self.read_as else None
+
+    def points_on_globe(self, column: int) -> Floats:
+        """Return each row's place as a unit vector, or NaN for a gap."""
+        start = self.number_starts[column]
+        return self.numbers[:, start : start + 3]
+
+
+def read_columns(reading: Reading, tables: Sequence[Table]) -> tuple[Columns, Matrix]:
+    """Return the columns of the tables' rows, one table after another, and the encoded rows."""
+    if reading.codes is None:
+        points = stacked([reading.matrix(table, quiet=True) for table in tables])
+        return _plain_columns(reading, tables[0], points), points
+
+    compared, points = zip(*(_read(reading, table) for table in tables), strict=True)
+    return _mixed_columns(tables, compared), stacked(points)
+
+
+def no_columns(n_rows: int) -> Columns:
+    """Return the columns of rows that are known only by their similarities."""
+    nothing = np.empty((n_rows, 0), np.intp)
+    return Columns([], [], set(), nothing.astype(float), np.arange(0), {}, [], nothing)
+
+
+def stacked(blocks: Sequence[Matrix]) -> Matrix:
+    """Return the rows of all blocks. A single block is not copied."""
+    return blocks[0] if len(blocks) == 1 else stack_rows(blocks)
+
+
+def some_rows(table: Table, rows: Indices) -> Table:
+    """Return a table of these rows, which must be sorted and distinct."""
+    return table if len(rows) == table.n else Table(table.take(rows))
+
+
+def other_columns(
+    reading: Reading, table: Table, columns: Columns
+) -> dict[Hashable, dict[Hashable, Any]]:
+    """Return an entry for each column of the table that is not compared."""
+    if reading.is_plain:
+        return {}
+
+    entries = {}
+    for position in range(table.width):
+        if position in columns.positions:
+            continue
+        is_group = position in reading.label_columns
+        entry: dict[Hashable, Any] = {"read_as": "group" if is_group else "left out"}
+
+        # A column that was left out may hold anything, even cells that cannot be read.
+        with suppress(TypeError, ValueError):
+            entry["gaps"] = float(table.column(position).gaps.mean())
+        entries[table.name(position)] = entry
+    return entries
+
+
+def mean_in_words(mean: float, read_as: str, deviation: float = np.inf) -> str:
+    """Return a column's mean in its own units. `deviation` says how finely a date is shown."""
+    if np.isnan(mean):
+        return ""
+    if read_as == "date":
+        unit = "D" if deviation > 2 * _SECONDS_PER_DAY else "m"
+        moment = np.datetime64(round(mean), "s").astype(f"M8[{unit}]")
+        return str(moment).replace("T", " ")
+    if read_as == "seconds":
+        return _span_in_words(mean)
+    if read_as == "text":
+        return f"{number(mean)} chars"
+    if read_as == "place":
+        return f"{number(mean)} km"
+    return number(mean)
+
+
+def kilometres(chords: Floats) -> Floats:
+    """Return the distances along the globe, given the straight lines between unit vectors."""
+    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
+
+
+def _span_in_words(seconds: float) -> str:
+    if abs(seconds) >= 3 * _SECONDS_PER_DAY:
+        return f"{number(seconds / _SECONDS_PER_DAY)} days"
+    if abs(seconds) < 60:
+        return f"{number(seconds)} s"
+
+    sign = "-" if seconds < 0 else ""
+    minutes, rest = divmod(round(abs(seconds)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{sign}{hours}:{minutes:02}:{rest:02}"
+
+
+def _plain_columns(reading: Reading, table: Table, points: Matrix) -> Columns:
+    """Return the columns of a matrix, each of which is a number."""
+    n_rows, width = points.shape
+    positions = [each for each in range(table.width) if each not in reading.label_columns]
+
+    names: list[Hashable] = list(range(width))
+    if len(positions) == width:
+        names = [table.name(position) for position in positions]
+
+    no_codes = np.empty((n_rows, 0), np.intp)
+    starts = np.arange(width)
+    return Columns(names, ["number"] * width, set(positions), points, starts, {}, [], no_codes)
+
+
+def _read(reading: Reading, table: Table) -> tuple[list[_Compared], Matrix]:
+    """Return the compared columns in the table's order, and the encoded rows."""
+    # The fit has already said all there is to say about these cells.
+    coded = reading.coded(table, quiet=True)
+
+    left_out = () if reading.compares_labels else reading.label_columns
+    positions = [each for each in range(table.width) if each not in left_out]
+    compared = [
+        _Compared(name, (positions[code.position],), code.form, values, code.categories)
+        for name, (code, values) in coded
+    ]
+    compared.sort(key=lambda column: column.positions)
+    return compared, encode([each for _, each in coded])
+
+
+def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]]) -> Columns:
+    """Join the columns of several tables. The first table says how things are spelled."""
+    numeric = []
+    labelled = []
+    for parts in zip(*compared, strict=True):
+        column = parts[0]._replace(values=np.concatenate([part.values for part in parts]))
+        if column.categories is None:
+            numeric.append(column)
+        else:
+            labelled.append(column)
+
+    figures = {}
+    for position, column in enumerate(numeric):
+        if column.kind == "text":
+            figures[position] = _text_lengths(tables, column)
+        elif column.kind == "place":
+            figures[position] = _km_from_centre(column.values, tables[0].n)
+
+    labels = []
+    codes = []
+    for column in labelled:
+        # A gap among ranks is NaN. Like a label that was not seen, it takes the last code.
+        own_codes = np.nan_to_num(column.values.ravel(), nan=len(column.categories or ()))
+        own_codes = own_codes.astype(np.int32)
+        codes.append(own_codes + sum(map(len, labels)))
+        labels.append(_spelled_labels(tables, column, own_codes))
+
+    nothing = np.empty((sum(table.n for table in tables), 0), np.int32)
+    widths = [column.values.shape[1] for column in numeric]
+    ordered = numeric + labelled
+    return Columns(
+        names=[column.name for column in ordered],
+        read_as=[_read_as(tables[0], column) for column in ordered],
+        positions={position for column in ordered for position in column.positions},
+        numbers=np.hstack([nothing.astype(np.float32), *(column.values for column in numeric)]),
+        number_starts=np.cumsum([0, *widths])[:-1],
+        figures=figures,
+        labels=labels,
+        codes=np.column_stack([nothing, *codes]),
+    )
+
+
+def _read_as(table: Table, column: _Compared) -> str:
+    """Return the column's kind. Times are "date", or "seconds" for durations and times of day."""
+    if column.kind != "time":
+        return column.kind
+
+    filled = np.flatnonzero(~np.isnan(column.values[: table.n, 0]))
+    if not len(filled):
+        return "date"
+
+    rows = filled[spread_rows(len(filled))]
+    (series,) = some_rows(table.select(column.positions), rows).series()
+    return "seconds" if any(map(_is_span_of_time, series)) else "date"
+
+
+def _is_span_of_time(cell: Any) -> bool:
+    if hasattr(cell, "as_py"):  # a pyarrow scalar
+        cell = cell.as_py()
+    if isinstance(cell, str):
+        return _SPAN_OF_TIME.match(cell) is not None
+    return isinstance(cell, datetime.time | datetime.timedelta | np.timedelta64)
+
+
+def _text_lengths(tables: Sequence[Table], column: _Compared) -> Floats:
+    """Return the number of characters in each cell, or NaN for a gap."""
+    cells = np.concatenate([table.column(column.positions[0]).values for table in tables])
+    lengths = np.array([len(str(cell)) for cell in cells], dtype=float)
+    lengths[np.isnan(column.values[:, 0])] = np.nan
+    return lengths
+
+
+def _km_from_centre(points: Floats, n_first: int) -> Floats:
+    """Return each place's distance from the centre of the first `n_first` places."""
+    centre = np.nansum(points[:n_first], axis=0)
+    centre /= np.linalg.norm(centre) or 1.0
+    return kilometres(np.linalg.norm(points - centre, axis=1))
+
+
+def _spelled_labels(tables: Sequence[Table], column: _Compared, codes: Indices) -> list[Any]:
+    """Return each label in its commonest spelling, and last a name for the rows that have none."""
+    labels = list(column.categories or ())
+
+    # Later tables go first, so that the first table has the last word.
+    end = len(codes)
+    for table in reversed(tables):
+        cells = table.column(column.positions[0])
+        spellings, which = cells.distinct
+        code_of_spelling = np.empty(len(spellings), np.intp)
+        code_of_spelling[which] = codes[end - table.n : end]
+        end -= table.n
+
+        # Likewise, the commonest spelling comes last. Of two that tie, the earlier one does.
+        for spelling in np.argsort(-np.bincount(which), kind="stable")[::-1].tolist():
+            code = code_of_spelling[spelling]
+            if code < len(labels) and labels[code] is not None:
+                is_flag = cells.kind == "boolean"
+                labels[code] = bool(spellings[spelling]) if is_flag else spellings[spelling]
+
+    return [*labels, None if column.kind == "rank" else _UNSEEN]
