@@ -14,8 +14,8 @@ from sksubmod._input.containers import column_names
 from sksubmod._input.labels import read_labels
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
-from sksubmod._report.selection import group_name
 from sksubmod._report.drawing import clipped
+from sksubmod._report.selection import group_name
 from sksubmod._utils.linalg import dense
 from sksubmod._utils.messages import import_extra
 from sksubmod._utils.types import Floats, Indices, Matrix

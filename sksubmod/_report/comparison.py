@@ -119,11 +119,13 @@ class Comparison:
 
     def _sample_size(self) -> int:
         selection = self.selection
-        if not selection.similarity.kernel != "precomputed":
+        if not selection.has_features:
             return selection.table.n
 
         # One row tells what a row costs to read.
-        columns, points = read_columns(selection.reading, [some_rows(selection.table, np.arange(1))])
+        columns, points = read_columns(
+            selection.reading, [some_rows(selection.table, np.arange(1))]
+        )
         row_cost = columns.numbers.shape[1] + len(columns.labels)
         if selection.reading.is_plain and sparse.issparse(points):
             row_cost = selection.table.data.nnz / selection.table.n
@@ -170,7 +172,7 @@ class Comparison:
 
     def _stack_other_tables(self, size: int) -> None:
         selection = self.selection
-        if selection.picks is None or not selection.similarity.kernel != "precomputed":
+        if selection.picks is None or not selection.has_features:
             self.picks = self._positions(selection.indices)
         else:
             self.picks = self._stack.add(selection.picks, selection.indices)
@@ -206,7 +208,7 @@ class Comparison:
     def _read_stack(self) -> None:
         selection = self.selection
         tables = self._stack.tables
-        if selection.similarity.kernel != "precomputed":
+        if selection.has_features:
             self.columns, self._points = read_columns(selection.reading, tables)
         else:
             self.columns = no_columns(self.table.n)
@@ -218,7 +220,7 @@ class Comparison:
             self._strata = selection.reading.strata(*tables)
 
     def _row_length(self) -> float:
-        if not self.selection.similarity.kernel != "precomputed":
+        if not self.selection.has_features:
             return 0
         if sparse.issparse(self._points):
             return float(self._points.nnz / self._points.shape[0])
@@ -236,7 +238,7 @@ class Comparison:
         affordable = self._effort.max_products / (n_members * (self._row_length() + 48))
         size = int(np.clip(affordable, _MIN_MEASURED_ROWS, _MAX_MEASURED_ROWS))
 
-        if size >= len(self.whole) or not self.selection.similarity.kernel != "precomputed":
+        if size >= len(self.whole) or not self.selection.has_features:
             return np.arange(len(self.whole))
         return np.sort(np.random.default_rng(2).choice(len(self.whole), size, replace=False))
 
@@ -328,7 +330,7 @@ class Comparison:
         if not has_neighbour.any():
             return np.nan, np.nan
 
-        if self.selection.similarity.kernel != "precomputed":
+        if self.selection.has_features:
             space = Space(self.selection.similarity.metric, self._points[members])
             points = space.place(self._points[members])
 
@@ -430,7 +432,7 @@ def _lots(n: int) -> Floats:
 
 
 def _sample(eligible: Mask, lots: Floats, size: int) -> Indices:
-    """Return the `size` eligible rows with the lowest lots, and any that tie with them, in order."""
+    """Return, in order, the `size` eligible rows with the lowest lots, and any that tie."""
     rows = np.flatnonzero(eligible)
     if len(rows) <= size:
         return rows

@@ -1,6 +1,5 @@
 """The report of dropped duplicates: how many went, and the loosest matches with their cells."""
 
-import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -195,7 +194,9 @@ def _where_they_differ(own: Any, other: Any, width: int) -> tuple[str, str]:
         return f"{own:.8g}", f"{other:.8g}"
 
     if isinstance(own, str) and isinstance(other, str) and own != other:
-        n_common = len(os.path.commonprefix([own, other]))
+        n_common = 0
+        while own[n_common : n_common + 1] == other[n_common : n_common + 1]:
+            n_common += 1
         if n_common > width - 8 and max(len(own), len(other)) > width:
             start = n_common - width // 3
             own = ".." + own[start:]

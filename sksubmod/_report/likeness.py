@@ -72,7 +72,11 @@ def profiles_of(columns: Columns, members: Matrix) -> Profiles:
 
     # Each row has exactly one label in each column of labels.
     n_rows, n_labelled = columns.codes.shape
-    entries = (np.ones(columns.codes.size), columns.codes.ravel(), n_labelled * np.arange(n_rows + 1))
+    entries = (
+        np.ones(columns.codes.size),
+        columns.codes.ravel(),
+        n_labelled * np.arange(n_rows + 1),
+    )
     indicators = sparse.csr_matrix(entries, shape=(n_rows, columns.label_starts[-1]))
     shares = dense(members.tocsr() @ indicators) / sizes
 
@@ -117,7 +121,7 @@ def deviations_of(columns: Columns, whole: Profiles) -> Floats:
 
 
 def errors_of(columns: Columns, differences: Floats) -> dict[str, Floats]:
-    """Return each subset's mean difference over the columns of labels, and over those of numbers."""
+    """Return each subset's mean difference over the columns of labels, and of numbers."""
     errors = {}
     if columns.labels:
         errors["share_error"] = mean_of(differences[:, columns.n_numeric :], axis=1)

@@ -307,7 +307,9 @@ def _columns(
             entry["all_kinds"] = len(entry["whole"])
         entries[columns.names[column]] = entry
 
-    for name, entry in other_columns(comparison.selection.reading, comparison.table, columns).items():
+    for name, entry in other_columns(
+        comparison.selection.reading, comparison.table, columns
+    ).items():
         entries.setdefault(name, entry)
     return entries
 
@@ -433,7 +435,9 @@ def _limits_section(limits: dict[str, dict[str, Any]]) -> Section:
 
     # Very many groups mostly share one limit, which can then be said at once.
     lines = []
-    bounds = {(entry["least"], entry["most"]) for entry in list(limits.values())[_MAX_PRINTED_QUOTAS:]}
+    bounds = {
+        (entry["least"], entry["most"]) for entry in list(limits.values())[_MAX_PRINTED_QUOTAS:]
+    }
     if len(bounds) == 1 and bounds != {(0, None)}:
         ((least, most),) = bounds
         allowed = f"{least} or more" if most is None else f"from {least} to {most}"

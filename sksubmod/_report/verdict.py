@@ -66,7 +66,7 @@ _FAULTS = {
     "length": Fault(
         more=0.5,
         less=0.33,
-        sentence="The picks are {length}: they have {own} characters each, and random rows {usual}.",
+        sentence="The picks are {length}: they have {own} characters, and random rows {usual}.",
     ),
     "share_error": Fault(more=0.25, min_gap=0.02, min_in_one_column=0.15),
     "mean_error": Fault(more=0.25, min_gap=0.05, min_in_one_column=0.5),
@@ -128,7 +128,7 @@ def _spread_in_words(comparison: Comparison, picks: Scores, random: Scores) -> s
     if np.isnan(own) or np.isnan(usual):
         return None
 
-    if not comparison.selection.similarity.kernel != "precomputed":
+    if not comparison.selection.has_features:
         return (
             f"A pick's similarity to the pick most like it averages {number(-own)}, against "
             f"{number(-usual)} with {name}"
@@ -144,7 +144,7 @@ def _coverage_in_words(comparison: Comparison, picks: Scores, random: Scores) ->
     usual = mean_of(random.coverage["mean_distance"])
     row = "row" if comparison.selection.target is None else "row of the target"
 
-    if not comparison.selection.similarity.kernel != "precomputed":
+    if not comparison.selection.has_features:
         return (
             f"A row's similarity to the pick most like it averages {number(-own)}, against "
             f"{number(-usual)} with {name}"
@@ -202,7 +202,9 @@ def shortfall_in_words(search: Search) -> str | None:
     if search.n_wanted is None or facts["picks"] >= min(search.n_wanted, facts["rows"]):
         return None
 
-    fault = f"Only {facts['picks']:,} of the {search.n_wanted:,} picks that were asked for were made"
+    fault = (
+        f"Only {facts['picks']:,} of the {search.n_wanted:,} picks that were asked for were made"
+    )
     if facts["stop_reason"] == "limits":
         return f"{fault}: every other row would break a limit. Loosen the limits, or ask for fewer."
     if facts["stop_reason"] == "no_gain":
@@ -286,7 +288,7 @@ def _advice(
     comparison: Comparison, search: Search, random: Scores, measure: str, column: int | None
 ) -> str:
     selection = comparison.selection
-    has_features = selection.similarity.kernel != "precomputed"
+    has_features = selection.has_features
 
     if measure in _FAULTS_OF_SPREAD:
         # Units were compared by vectors of their own, and a limit by column must not be replaced.
@@ -296,7 +298,9 @@ def _advice(
         return _set(_objective_changes(search, "spread"))
 
     # Only the objective that is made for it can be trusted to bring the rows nearer.
-    wants_coverage = measure in ("mean_distance", "distance_95")
+    wants_coverage = (
+        measure == "mean_distance" and search.facts["objective"] in BEST_FOR_AIM.values()
+    )
     aim = "coverage" if wants_coverage or not has_features else "likeness"
     changes = _objective_changes(search, aim) | _kernel_changes(comparison, search, measure)
     if changes:
@@ -341,7 +345,7 @@ def _kernel_changes(comparison: Comparison, search: Search, measure: str) -> dic
     """Return another kernel, if the one in use is known to cause this fault."""
     selection = comparison.selection
     similarity = selection.similarity
-    is_built_in = similarity.kernel != "precomputed" and not callable(similarity.kernel)
+    is_built_in = selection.has_features and not callable(similarity.kernel)
     if not is_built_in or selection.reading.codes is not None:
         return {}
 

@@ -43,7 +43,7 @@ def checked_selection(selector: Any, table: Table, given: Mapping[str, Any]) -> 
 
     # The table may be only a sample of the fitted data, so the picks come from the selector.
     selection = selection_of(selector, table, picks=Table(selector.subset_), **known)
-    if selection.similarity.kernel == "precomputed" and table.n != table.width:
+    if not selection.has_features and table.n != table.width:
         raise ValueError(
             f"Under kernel='precomputed', report needs the square matrix that was fitted, but X "
             f"has {table.n:,} rows and {table.width:,} columns."

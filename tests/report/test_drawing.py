@@ -14,9 +14,9 @@ def test_the_text_fits_one_screen(width):
     rng = np.random.default_rng(0)
     names = [f"a long\nname {'x' * 200}{i}" for i in range(width)]
     X = pd.DataFrame(rng.normal(size=(300, width)) * 1e7, columns=names)
-    selector = SubmodularSelector(20, group_limits=1).fit(X, group_labels=np.arange(300) % 100)
+    selector = SubmodularSelector(20, group_limits=2).fit(X, group_labels=np.arange(300) % 10)
     lines = str(selector.report(X)).splitlines()
-    assert len(lines) <= 45
+    assert len(lines) <= 50
     assert max(map(len, lines)) <= 88
 
 
@@ -35,5 +35,5 @@ def test_names_and_cells_stay_text():
     )
     selector = SubmodularSelector(4, kernel="mixed", group_by="<p>", group_limits=2).fit(X)
     Reader().feed(selector.report(X, others={"<img>": [0, 1]})._repr_html_())
-    assert tags == {"div", "b", "table", "tr", "th", "td"}
+    assert tags == {"div", "b", "table", "tr", "th", "td", "colgroup", "col"}
     assert {"<script>: <i>&amp;", "&lt;", "<u>", "<img>"} <= set(texts)

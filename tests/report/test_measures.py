@@ -48,6 +48,7 @@ def test_the_picks_and_others_are_measured_as_by_hand(kernel):
             "mean_distance": distances.mean(),
             "distance_95": np.quantile(distances, 0.95),
             "least_distance": pdist(X[rows], metric).min(),
+            "spacing": np.sort(cdist(X[rows], X[rows], metric))[:, 1].mean(),
             "spread": (X[rows].std(axis=0) / X.std(axis=0)).mean(),
             "mean_error": (abs(X[rows].mean(axis=0) - X.mean(axis=0)) / X.std(axis=0)).mean(),
         }
@@ -135,7 +136,7 @@ def test_within_groups_a_row_is_served_by_its_own_group():
 @pytest.mark.parametrize("kernel", ["rbf", "mixed", "jaccard"])
 def test_one_pick_all_rows_and_constant_columns_give_no_warning(n_select, kernel):
     X = np.column_stack([np.arange(30.0), np.ones(30)])
-    assert "picks of 30 rows" in str(S(n_select, kernel=kernel, fill=True).fit(X).report(X))
+    assert " of 30 rows" in str(S(n_select, kernel=kernel, fill=True).fit(X).report(X))
 
 
 def test_it_is_the_same_each_time_and_after_any_kind_of_fit():

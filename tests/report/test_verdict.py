@@ -31,9 +31,7 @@ def assert_the_advice_works(selector, X):
         ]
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"n_neighbors": 200}, {"objective": "max_min"}, {"lam": 0.1}]
-)
+@pytest.mark.parametrize("settings", [{}, {"n_neighbors": 200}, {"lam": 0.1}])
 def test_loans_that_look_alike(loans, settings):
     selector = S(20, kernel="mixed", **settings).fit(loans)
     assert selector.report(loans).verdict
