@@ -136,3 +136,38 @@ def test_columns_are_ranked_by_their_scores():
 def test_relevance_is_needed():
     with pytest.raises(ValueError, match="relevance=scores"):
         SubmodularSelector(diversity=0.5).fit(points(20))
+
+
+def pages(X, scores, n_pages, **params):
+    """Return pages of five, as docs/recipes/reranking.md makes them."""
+    selector = SubmodularSelector(5, kernel="cosine", diversity=0.5, **params)
+    shown = np.zeros(len(X), dtype=bool)
+    found = []
+    for _ in range(n_pages):
+        page = selector.fit(X, relevance=scores, preselected=shown).indices_
+        shown[page] = True
+        found.append(page.tolist())
+    return found
+
+
+@pytest.mark.parametrize("objective", ["auto", "facility_location"])
+def test_pages_do_not_overlap_or_depend_on_their_number(searches, objective):
+    for X, scores in searches:
+        X, scores = X[:150], scores[:150]
+        four = pages(X, scores, 4, objective=objective)
+        assert len(np.unique(four)) == 20
+        assert four[0] == pick(X, scores, 0.5, 5, objective=objective)
+        assert four[:2] == pages(X, scores, 2, objective=objective)
+
+
+def test_the_pages_show_every_hit_once(searches):
+    X, scores = searches[0]
+    shown = np.concatenate(pages(X[:23], scores[:23], 5))
+    assert sorted(shown) == list(range(23))
+
+
+def test_min_distance_keeps_the_copies_of_one_page_off_the_next(searches):
+    for X, scores in searches:
+        twice = np.tile(np.arange(100), 2)
+        first, second = twice[pages(X[twice], scores[twice], 2, min_distance=0.01)]
+        assert not set(first) & set(second)
