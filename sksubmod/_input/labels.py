@@ -24,6 +24,11 @@ class Grouping(NamedTuple):
     labels: list[Hashable]
     membership: Matrix
 
+    @property
+    def overlaps(self) -> bool:
+        """Whether some row is in several of these groups."""
+        return bool(np.diff(self.membership.indptr).max(initial=0) > 1)
+
     def with_unlabelled(self) -> "Grouping":
         """The same, and a group None for any rows that have no label."""
         if not (lone := np.diff(self.membership.indptr) == 0).any():

@@ -10,12 +10,19 @@ from scipy import optimize
 
 from sksubmod._utils.types import Floats
 
+# The `status` of an answer from `milp`.
+OPTIMAL = 0
+LIMIT_REACHED = 1
+INFEASIBLE = 2
+FAILED = 4
+
 _TOLERANCE = 1e-2  # far above the solver's own, and far below one row
 
 
 def _on_own_thread(solver: Callable[..., Any], costs: Floats, **arguments: Any) -> Any:
-    """HiGHS keeps a pool of threads for each thread that calls it, in which a forked child hangs.
+    """Return `solver(costs, **arguments)`, called on a new thread.
 
+    HiGHS keeps a pool of threads for each thread that calls it, in which a forked child hangs.
     Here that pool ends with the call, and the caller is free to hear Ctrl-C.
     """
     answer: Future[Any] = Future()
@@ -37,12 +44,12 @@ def _on_own_thread(solver: Callable[..., Any], costs: Floats, **arguments: Any) 
 
 
 def linprog(costs: Floats, **arguments: Any) -> Any:
-    """SciPy's `linprog`."""
+    """Return the answer of SciPy's `linprog`."""
     return _on_own_thread(optimize.linprog, costs, **arguments)
 
 
 def milp(costs: Floats, *, constraints: Any, options: dict[str, Any], **rest: Any) -> Any:
-    """SciPy's `milp`, asked again without presolve if its answer makes no sense.
+    """Return the answer of SciPy's `milp`, asked again without presolve if it makes no sense.
 
     On an impossible program, the presolve of older SciPy can fail, or return a set that breaks
     the constraints as if it were the optimum.
@@ -52,11 +59,12 @@ def milp(costs: Floats, *, constraints: Any, options: dict[str, Any], **rest: An
         answer = _on_own_thread(
             optimize.milp, costs, constraints=constraints, options=settings, **rest
         )
-        if answer.x is None:
-            if answer.status in (1, 2) or "node_limit" in options:  # gave up, or proved it
+        if answer.x is not None:
+            totals = constraints.A @ answer.x
+            violations = np.maximum(constraints.lb - totals, totals - constraints.ub)
+            if np.all(violations <= _TOLERANCE):
                 return answer
-            continue
-        totals = constraints.A @ answer.x
-        if np.all(np.maximum(constraints.lb - totals, totals - constraints.ub) <= _TOLERANCE):
+        # SciPy reports a node limit that was reached like a failure.
+        elif answer.status in (LIMIT_REACHED, INFEASIBLE) or "node_limit" in options:
             return answer
-    return optimize.OptimizeResult(x=None, status=4)
+    return optimize.OptimizeResult(x=None, status=FAILED)

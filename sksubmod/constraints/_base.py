@@ -66,15 +66,15 @@ class LimitState(ConstraintState):
     """
 
     def screen(self, candidates: Indices) -> Mask:
-        """False only for candidates that are not feasible."""
+        """Return False for candidates that are surely not feasible, and True for the rest."""
         return self.feasible(candidates)
 
     def admits(self, row: int) -> bool:
-        """True only if `row`, which has passed the screen, is feasible."""
+        """Return True only if `row`, which has passed the screen, is feasible."""
         return True
 
     def needed(self, candidates: Indices) -> Mask:
-        """Which candidates count towards a minimum that S has not reached."""
+        """Return which candidates count towards a minimum that S has not reached."""
         return np.zeros(len(candidates), dtype=bool)
 
 
@@ -88,7 +88,7 @@ class Inequalities(NamedTuple):
 class BaseConstraint(Constraint):
     """All that an algorithm may ask of a constraint. `adopt` gives it to a user's own."""
 
-    code = Code.BUILT_IN
+    code = Code.BUILT_IN  # whether asking it runs code of the user's
     proven = True  # `k` is proven, not just a guide to the number of rounds
     has_minimums = False
 
@@ -97,7 +97,7 @@ class BaseConstraint(Constraint):
 
     @abstractmethod
     def resume(self, picks: Indices) -> LimitState:
-        """The state of an independent set."""
+        """Return the state of the independent set `picks`."""
 
     @property
     def size_limit(self) -> int:
@@ -106,15 +106,15 @@ class BaseConstraint(Constraint):
 
     @property
     def max_size(self) -> int:
-        """No independent set is larger."""
+        """An upper bound on the size of an independent set."""
         return min(self.n, self.size_limit)
 
     def inequalities(self) -> Inequalities:
-        """As much of the constraint as is linear."""
+        """Return as much of the constraint as is linear."""
         return Inequalities(sparse.csr_matrix((0, self.n)), np.empty(0))
 
     def parts(self) -> list["BaseConstraint"]:
-        """The constraints of which this is the intersection."""
+        """Return the constraints of which this is the intersection."""
         return [self]
 
     # The rest serves the selector's own limits, which go by each row's groups and costs.
@@ -122,21 +122,21 @@ class BaseConstraint(Constraint):
     overlap = 1  # the most limited groups that one element is in
 
     def patterns(self) -> np.ndarray | None:
-        """A number that elements share just if they are in the same limited groups, if any is."""
+        """Return a number for each element's combination of limited groups; None if no group is."""
         return None
 
     def cost_shares(self) -> Floats:
-        """Each element's share of each budget."""
+        """Return each element's share of each budget."""
         return np.empty((self.n, 0))
 
     def completion(self) -> Indices:
-        """Some elements that meet all the minimums."""
+        """Return some elements that meet all the minimums."""
         return np.empty(0, np.intp)
 
     def take(self, rows: Indices, candidates: Mask) -> "BaseConstraint":
-        """The same limits on some elements, whose `candidates` hold a completion."""
+        """Return the same limits on just `rows`, whose `candidates` must hold a completion."""
         raise NotImplementedError
 
     def after(self, picks: Indices) -> "BaseConstraint":
-        """What an independent set leaves of the limits, for the other elements."""
+        """Return what the independent set `picks` leaves of the limits, for the other elements."""
         raise NotImplementedError

@@ -9,16 +9,21 @@ from scipy import sparse
 from sksubmod._input.arguments import check_count
 from sksubmod._input.labels import read_labels
 from sksubmod._utils.linalg import sparse_row
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 from sksubmod.constraints._limit_forms import LimitReader, names_columns
 from sksubmod.constraints._shares import UNLIMITED, Size
 
+# One group's column, label, number of picks and limit. The limit is None, the most, or a range.
+Usage = tuple[Hashable, Hashable, int, Any]
+
 
 def group_patterns(membership: Matrix) -> np.ndarray:
-    """A number for each row, which rows share just if they have the same groups."""
-    marks = np.random.default_rng(0).integers(2**63, size=membership.shape[1], dtype=np.uint64)
-    return membership @ marks  # sums wrap around; a clash has a chance of 2⁻⁶³
+    """Return a number for each row, which rows share just if they have the same groups."""
+    # Add up a random number for each group. Sums wrap around, and two clash with a chance of 2⁻⁶³.
+    rng = np.random.default_rng(0)
+    return membership @ rng.integers(2**63, size=membership.shape[1], dtype=np.uint64)
 
 
 class Capacities(BaseConstraint):
@@ -32,19 +37,21 @@ class Capacities(BaseConstraint):
 
     def __init__(self, membership: Matrix, limits: Indices) -> None:
         self.n = membership.shape[0]
-        self.k = self.overlap = int(np.diff(membership.indptr).max(initial=1))
-        self._membership = membership
-        self._members = membership.T.tocsr()
+        self.overlap = int(np.diff(membership.indptr).max(initial=1))
+        self.k = self.overlap
+        self._membership = membership  # each element's groups
+        self._members = membership.T.tocsr()  # each group's elements
         self._limits = limits
 
     def _room(self, picks: Indices) -> Indices:
+        """Return how many more elements each group may take."""
         room = self._limits.copy()
         if len(picks):
             room -= np.bincount(self._membership[picks].indices, minlength=len(room))
         return room
 
     def resume(self, picks: Indices) -> LimitState:
-        return _State(self._membership, self._members, self._room(picks))
+        return _CapacityState(self._membership, self._members, self._room(picks))
 
     def patterns(self) -> np.ndarray:
         return group_patterns(self._membership)
@@ -57,29 +64,34 @@ class Capacities(BaseConstraint):
 
     @property
     def max_size(self) -> int:
-        n_free = np.count_nonzero(np.diff(self._membership.indptr) == 0)
-        from_groups = np.minimum(self._limits, np.diff(self._members.indptr)).sum()
-        return min(self.n, int(n_free + from_groups))
+        n_in_no_group = np.count_nonzero(np.diff(self._membership.indptr) == 0)
+        group_sizes = np.diff(self._members.indptr)
+        n_from_groups = np.minimum(self._limits, group_sizes).sum()
+        return min(self.n, int(n_in_no_group + n_from_groups))
 
     def inequalities(self) -> Inequalities:
         return Inequalities(self._members.astype(np.float64), self._limits.astype(np.float64))
 
 
-class _State(LimitState):
+class _CapacityState(LimitState):
     def __init__(self, membership: Matrix, members: Matrix, room: Indices) -> None:
-        self._membership, self._members, self._room = membership, members, room
-        self._open = np.ones(membership.shape[0], dtype=bool)
+        self._membership = membership
+        self._members = members
+        self._room = room
+        self._is_open = np.ones(membership.shape[0], dtype=bool)  # in no group that is full
         if not room.all():
-            self._open[self._members[room == 0].indices] = False
+            self._is_open[members[room == 0].indices] = False
 
     def feasible(self, candidates: Indices) -> Mask:
-        return self._open[candidates]
+        return self._is_open[candidates]
 
     def add(self, row: int) -> None:
-        for group in sparse_row(self._membership, row)[0].tolist():
+        groups, _ = sparse_row(self._membership, row)
+        for group in groups.tolist():
             self._room[group] -= 1
-            if not self._room[group]:
-                self._open[sparse_row(self._members, group)[0]] = False
+            if self._room[group] == 0:
+                members, _ = sparse_row(self._members, group)
+                self._is_open[members] = False
 
 
 class Groups(NamedTuple):
@@ -89,7 +101,7 @@ class Groups(NamedTuple):
     membership: Matrix
     limits: Indices  # the most, or UNLIMITED
     least: Indices
-    soft: Mask  # the range is that of an exact rule
+    soft: Mask  # the range is an exact share, and may bend
     families: Indices  # the number of the group's column
     shares: Floats  # as in `counts_for_shares`
 
@@ -104,25 +116,30 @@ class Groups(NamedTuple):
         *,
         partial: bool = False,
     ) -> "Groups":
-        """Read a labels argument and its limits, which the user knows by the names given."""
+        """Return the groups of a labels argument and its limits, which have the names given."""
         parsed = read_labels(labels, labels_name)
         by_column = LimitReader(limits_name, labels_name, size, partial).read(limits, parsed)
-        nested = len(parsed.columns) > 1 or (parsed.by_column and names_columns(limits, parsed))
+
+        # A lone column is part of its groups' names only if the limits name it too.
+        shows_column = len(parsed.columns) > 1 or (
+            parsed.by_column and names_columns(limits, parsed)
+        )
         names = [
-            (column if nested else None, label)
+            (column if shows_column else None, label)
             for column, ranges in by_column.items()
             for label in ranges.grouping.labels
         ]
+
         columns = list(by_column.values())
-        families = np.repeat(np.arange(len(columns)), [len(ranges.most) for ranges in columns])
+        n_groups_per_column = [len(ranges.most) for ranges in columns]
         return cls(
-            names,
-            sparse.hstack([ranges.grouping.membership for ranges in columns], format="csr"),
-            np.concatenate([ranges.most for ranges in columns]),
-            np.concatenate([ranges.least + 0 * ranges.most for ranges in columns]),
-            np.concatenate([np.broadcast_to(each.exact, len(each.most)) for each in columns]),
-            families,
-            np.vstack([np.broadcast_to(each.shares, (len(each.most), 3)) for each in columns]),
+            names=names,
+            membership=sparse.hstack([ranges.grouping.membership for ranges in columns], "csr"),
+            limits=np.concatenate([ranges.most for ranges in columns]),
+            least=np.concatenate([ranges.least for ranges in columns]),
+            soft=np.concatenate([ranges.soft for ranges in columns]),
+            families=np.repeat(np.arange(len(columns)), n_groups_per_column),
+            shares=np.vstack([ranges.shares for ranges in columns]),
         )
 
     @property
@@ -130,31 +147,36 @@ class Groups(NamedTuple):
         """Whether the limits ask for rows, and do not just bar them."""
         return bool(self.least.any() or self.soft.any())
 
-    def usage(self, picks: Indices) -> list[tuple[Hashable, Hashable, int, Any]]:
-        """Each group's column, label, number of picks, and limit: None, the most, or a range."""
-        counts = np.bincount(self.membership[picks].indices, minlength=len(self.names)).tolist()
-        tops = [None if limit == UNLIMITED else limit for limit in self.limits.tolist()]
-        limits = [
-            (low, top) if low else top for low, top in zip(self.least.tolist(), tops, strict=True)
-        ]
-        return [
-            (*name, n, limit) for name, n, limit in zip(self.names, counts, limits, strict=True)
-        ]
+    def usage(self, picks: Indices) -> list[Usage]:
+        """Return what `picks` use of each group's limit."""
+        counts = np.bincount(self.membership[picks].indices, minlength=len(self.names))
+        usage = []
+        for (column, label), count, least, most in zip(
+            self.names, counts.tolist(), self.least.tolist(), self.limits.tolist(), strict=True
+        ):
+            maximum = None if most == UNLIMITED else most
+            limit = (least, maximum) if least else maximum
+            usage.append((column, label, count, limit))
+        return usage
 
 
-def counts_by_label(usage: list[tuple[Hashable, Hashable, int, Any]]) -> dict[Hashable, Any]:
-    """The number of picks per group, nested by column if there are columns."""
+def counts_by_label(usage: list[Usage]) -> dict[Hashable, Any]:
+    """Return the number of picks per group, nested by column if there are columns."""
     counts: dict[Hashable, Any] = {}
     for column, label, count, _ in usage:
-        (counts if column is None else counts.setdefault(column, {}))[label] = count
+        if column is None:
+            counts[label] = count
+        else:
+            counts.setdefault(column, {})[label] = count
     return counts
 
 
 def limited(*families: Groups) -> tuple[Matrix, Indices]:
-    """The membership and limits of just the groups that have a limit."""
+    """Return the membership and limits of just the groups that have a limit."""
     membership = sparse.hstack([family.membership for family in families], format="csr")
     limits = np.concatenate([family.limits for family in families])
-    return membership[:, limits != UNLIMITED], limits[limits != UNLIMITED]
+    has_limit = limits != UNLIMITED
+    return membership[:, has_limit], limits[has_limit]
 
 
 class GroupLimits(Capacities):
@@ -184,7 +206,9 @@ class GroupLimits(Capacities):
             n_select = check_count("n_select", n_select)
         groups = Groups.read(group_labels, limits, Size(0, n_select), "group_labels", "limits")
         if groups.has_minimums:
-            raise ValueError(f"GroupLimits has upper limits only, got {limits!r}. Use Quotas.")
+            raise ValueError(
+                f"GroupLimits has upper limits only, got {quoted(limits)}. Use Quotas."
+            )
         super().__init__(*limited(groups))
 
 
@@ -213,9 +237,9 @@ class BMatching(Capacities):
         ends = [tuple(edge) if isinstance(edge, Iterable) else (edge,) for edge in edges]
         for edge in ends:
             if len(edge) != 2:
-                raise ValueError(f"Each edge must be a pair of vertices, got {edge!r}.")
+                raise ValueError(f"Each edge must be a pair of vertices, got {quoted(edge)}.")
         groups = Groups.read([set(edge) for edge in ends], b, Size(0, None), "edges", "b")
         if groups.has_minimums:
-            raise ValueError(f"BMatching has upper limits only, got {b!r}. Use Quotas.")
+            raise ValueError(f"BMatching has upper limits only, got {quoted(b)}. Use Quotas.")
         super().__init__(*limited(groups))
         self.k = 2

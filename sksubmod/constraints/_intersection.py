@@ -40,57 +40,67 @@ class Intersection(BaseConstraint):
         sizes = [part.n for part in constraints]
         if len(set(sizes)) > 1:
             raise ValueError(f"The constraints must share one ground set, got sizes {sizes}.")
-        self._members = [part for whole in constraints for part in adopt(whole).parts()]
+
+        # Flatten any intersections among the constraints.
+        self._parts = [part for whole in constraints for part in adopt(whole).parts()]
+
         self.n = sizes[0]
-        self.k = max(1, sum(part.k for part in self._members if not isinstance(part, SizeLimit)))
-        self.extendible = all(part.extendible for part in self._members)
-        self.proven = all(part.proven for part in self._members)
-        self.has_minimums = any(part.has_minimums for part in self._members)
-        self.overlap = max(part.overlap for part in self._members)
-        self.code = max(part.code for part in self._members)
+        self.k = max(1, sum(part.k for part in self._parts if not isinstance(part, SizeLimit)))
+        self.extendible = all(part.extendible for part in self._parts)
+        self.proven = all(part.proven for part in self._parts)
+        self.has_minimums = any(part.has_minimums for part in self._parts)
+        self.overlap = max(part.overlap for part in self._parts)
+        self.code = max(part.code for part in self._parts)
 
     def is_independent(self, indices: ArrayLike) -> bool:
         """Return whether the set `indices` is allowed, and leaves a way to meet any minimums."""
         if self.has_minimums:
-            return joined(self._members, np.arange(self.n)).is_independent(indices)
+            return joined(self._parts, np.arange(self.n)).is_independent(indices)
         return super().is_independent(indices)
 
     def resume(self, picks: Indices) -> LimitState:
-        states = [part.resume(picks) for part in self._members]
-        return states[0] if len(states) == 1 else _State(states)
+        states = [part.resume(picks) for part in self._parts]
+        return states[0] if len(states) == 1 else _IntersectionState(states)
 
     @property
     def size_limit(self) -> int:
-        return min(part.size_limit for part in self._members)
+        return min(part.size_limit for part in self._parts)
 
     @property
     def max_size(self) -> int:
-        return min(part.max_size for part in self._members)
+        return min(part.max_size for part in self._parts)
 
     def inequalities(self) -> Inequalities:
-        matrices, bounds = zip(*(part.inequalities() for part in self._members), strict=True)
+        matrices, bounds = zip(*(part.inequalities() for part in self._parts), strict=True)
         return Inequalities(sparse.vstack(matrices, format="csr"), np.concatenate(bounds))
 
     def parts(self) -> list[BaseConstraint]:
-        return self._members
+        return self._parts
 
     def patterns(self) -> np.ndarray | None:
-        return next((m for part in self._members if (m := part.patterns()) is not None), None)
+        # The selector puts all its group limits in one part.
+        for part in self._parts:
+            patterns = part.patterns()
+            if patterns is not None:
+                return patterns
+        return None
 
     def cost_shares(self) -> Floats:
-        return np.hstack([part.cost_shares() for part in self._members])
+        return np.hstack([part.cost_shares() for part in self._parts])
 
     def completion(self) -> Indices:
-        return self._members[0].completion()
+        return self._parts[0].completion()  # the selector puts any minimums first
 
     def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
-        return Intersection(*(part.take(rows, candidates) for part in self._members))
+        return Intersection(*(part.take(rows, candidates) for part in self._parts))
 
     def after(self, picks: Indices) -> BaseConstraint:
-        return Intersection(*(part.after(picks) for part in self._members))
+        return Intersection(*(part.after(picks) for part in self._parts))
 
 
-class _State(LimitState):
+class _IntersectionState(LimitState):
+    """Each state is asked only about the candidates that those before it have let through."""
+
     def __init__(self, states: Sequence[LimitState]) -> None:
         self._states = states
 

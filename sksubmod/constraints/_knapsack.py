@@ -12,7 +12,12 @@ from sksubmod._utils.linalg import inverse
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 
-_ROUNDING = 1e-14  # so that three costs of 0.1 fit a budget of 0.3
+BUDGET_TOLERANCE = 1e-14  # relative; so that three costs of 0.1 fit a budget of 0.3
+
+
+def total_costs(costs: Floats, rows: Indices) -> Floats:
+    """Return the sum of each column of `costs` over `rows`, rounded only once."""
+    return np.array([fsum(column) for column in costs[rows].T.tolist()])
 
 
 class Knapsack(BaseConstraint):
@@ -44,17 +49,20 @@ class Knapsack(BaseConstraint):
                 f"costs has {n_columns} column(s), but budget has {len(self.budgets)} number(s). "
                 "Give one budget per column."
             )
-        self._allowances = self.budgets * (1 + _ROUNDING)
-        least = self.table.min(axis=0, initial=np.inf, where=self.table > 0)
+        self._allowances = self.budgets * (1 + BUDGET_TOLERANCE)
+
+        # To let the dearest element in, so many of the cheapest may have to leave, per budget.
+        cheapest = self.table.min(axis=0, initial=np.inf, where=self.table > 0)
+        dearest = self.table.max(axis=0, initial=0)
         with np.errstate(over="ignore"):
-            spread = np.ceil(self.table.max(axis=0, initial=0) / least).sum()
-        self.k = max(1, int(min(spread, self.n)))
+            n_leaving = np.ceil(dearest / cheapest).sum()
+        self.k = max(1, int(min(n_leaving, self.n)))
 
     def _left(self, picks: Indices) -> Floats:
-        return self._allowances - [fsum(column) for column in self.table[picks].T.tolist()]
+        return self._allowances - total_costs(self.table, picks)
 
     def resume(self, picks: Indices) -> LimitState:
-        return _State(self.table, self._left(picks))
+        return _KnapsackState(self.table, self._left(picks))
 
     def cost_shares(self) -> Floats:
         return self.table * inverse(self.budgets)
@@ -63,28 +71,32 @@ class Knapsack(BaseConstraint):
         return Knapsack(self.table[rows], self.budgets)
 
     def after(self, picks: Indices) -> BaseConstraint:
-        return Knapsack(self.table, self._left(picks).clip(0) / (1 + _ROUNDING))
+        # The new knapsack adds the tolerance again, so take it off first.
+        return Knapsack(self.table, self._left(picks).clip(0) / (1 + BUDGET_TOLERANCE))
 
     @property
     def max_size(self) -> int:
-        cheapest_first = np.sort(self.table, axis=0).cumsum(axis=0)
-        return int((cheapest_first <= self.budgets * (1 + 1e-9)).sum(axis=0).min())
+        # No set is larger than the cheapest one that any one budget can pay for.
+        running_totals = np.sort(self.table, axis=0).cumsum(axis=0)
+        n_affordable = (running_totals <= self.budgets * (1 + 1e-9)).sum(axis=0)
+        return int(n_affordable.min())
 
     def inequalities(self) -> Inequalities:
         return Inequalities(sparse.csr_matrix(self.table.T), self._allowances)
 
 
-class _State(LimitState):
+class _KnapsackState(LimitState):
     def __init__(self, costs: Floats, left: Floats) -> None:
-        self._costs, self._left = costs, left
-        self._lost = np.zeros(len(left))
+        self._costs = costs
+        self._left = left
+        self._rounding_error = np.zeros(len(left))  # what must be added to `_left` to make it exact
 
     def feasible(self, candidates: Indices) -> Mask:
-        fits = self._costs[candidates] <= np.maximum(self._left + self._lost, 0)
-        return np.logical_and.reduce(fits, axis=1)
+        left = np.maximum(self._left + self._rounding_error, 0)
+        return np.logical_and.reduce(self._costs[candidates] <= left, axis=1)
 
     def add(self, row: int) -> None:
-        # Compensated, so that rounding does not grow with the number of picks.
+        # Compensated summation, so that rounding does not grow with the number of picks.
         left = self._left - self._costs[row]
-        self._lost += (self._left - left) - self._costs[row]
+        self._rounding_error += (self._left - left) - self._costs[row]
         self._left = left

@@ -11,7 +11,7 @@ from sksubmod.constraints._group_limits import Capacities, Groups
 from sksubmod.constraints._knapsack import Knapsack
 from sksubmod.constraints._limit_forms import read_range
 from sksubmod.constraints._minimums._completable import Completable
-from sksubmod.constraints._minimums._requirements import NO_MOST, Requirements
+from sksubmod.constraints._minimums._requirements import NO_MAXIMUM, Requirements
 from sksubmod.constraints._shares import UNLIMITED, Size
 from sksubmod.constraints._size_limit import SizeLimit
 
@@ -59,50 +59,49 @@ class Quotas(Completable):
 
 
 def requirements(n: int, size: Size, families: dict[str, Groups]) -> Requirements:
-    """What a set must meet, for families of groups by what a message calls their members."""
-    exact = any(groups.soft.any() for groups in families.values())
-    needs = Requirements.of_size(n, (size.most or 0) if exact else size.least, size.most)
+    """Return what a set must meet. The keys of `families` are what messages call their groups."""
+    # Exact shares ask for exactly n_select rows.
+    min_size = size.least
+    if any(groups.soft.any() for groups in families.values()):
+        min_size = size.most or 0
+    needs = Requirements.of_size(n, min_size, size.most)
+
     for noun, groups in families.items():
-        limited = np.flatnonzero((groups.limits != UNLIMITED) | (groups.least > 0))
+        has_maximum = groups.limits != UNLIMITED
+        limited = np.flatnonzero(has_maximum | (groups.least > 0))
         needs = needs.with_groups(
-            groups.membership[:, limited],
-            groups.least[limited],
-            np.where(groups.limits == UNLIMITED, NO_MOST, groups.limits)[limited],
-            [(noun, *groups.names[group]) for group in limited.tolist()],
-            groups.families[limited],
-            groups.soft[limited],
-            groups.shares[limited],
+            membership=groups.membership[:, limited],
+            least=groups.least[limited],
+            most=np.where(has_maximum, groups.limits, NO_MAXIMUM)[limited],
+            names=[(noun, *groups.names[group]) for group in limited.tolist()],
+            families=groups.families[limited],
+            soft=groups.soft[limited],
+            shares=groups.shares[limited],
         )
     return needs
 
 
 def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
-    """One constraint for all `parts`: whether a set can be completed depends on them together."""
+    """Return one constraint for all `parts`, of which at least one has minimums.
+
+    They cannot be asked one by one, because the same completion must satisfy them all.
+    """
     first = next(part for part in parts if isinstance(part, Completable))
     if len(parts) == 1 and np.array_equal(ground, first.ground):
         return first
+
     needs = first.needs
     for part in parts:
         if isinstance(part, Completable):
-            ground, other = np.intersect1d(ground, part.ground), part.needs
+            ground = np.intersect1d(ground, part.ground)
             if part is not first:
-                needs = needs.with_size(other.least[0], other.most[0])
-                ranges = other.least[1:], other.most[1:], other.names[1:]
-                needs = needs.with_groups(
-                    other.membership[:, 1:], *ranges, other.families[1:], other.soft[1:]
-                )
-                needs = needs.with_budgets(other.costs, other.budgets)
+                needs = _with_requirements(needs, part.needs)
         elif isinstance(part, SizeLimit):
             needs = needs.with_size(0, part.size_limit)
         elif isinstance(part, Knapsack):
             needs = needs.with_budgets(part.table, part.budgets)
         elif isinstance(part, Capacities):
-            members, most = part.inequalities()
-            zeros = np.zeros(len(most), int)
-            names = [("limited group", None, g) for g in range(len(most))]
-            needs = needs.with_groups(
-                members.T.astype(bool), zeros, most.astype(int), names, zeros, zeros > 0
-            )
+            needs = _with_capacities(needs, part)
         else:
             raise ValueError(
                 "Quotas cannot go with an IndependenceOracle or a constraint of your own, which "
@@ -110,3 +109,30 @@ def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
                 "minimums into your constraint."
             )
     return Completable(needs, ground)
+
+
+def _with_requirements(needs: Requirements, other: Requirements) -> Requirements:
+    # Group 0 is the size in both, so those two ranges are intersected.
+    needs = needs.with_size(other.least[0], other.most[0])
+    needs = needs.with_groups(
+        membership=other.membership[:, 1:],
+        least=other.least[1:],
+        most=other.most[1:],
+        names=other.names[1:],
+        families=other.families[1:],
+        soft=other.soft[1:],
+    )
+    return needs.with_budgets(other.costs, other.budgets)
+
+
+def _with_capacities(needs: Requirements, capacities: Capacities) -> Requirements:
+    members, most = capacities.inequalities()
+    n_groups = len(most)
+    return needs.with_groups(
+        membership=members.T.astype(bool),
+        least=np.zeros(n_groups, dtype=int),
+        most=most.astype(int),
+        names=[("limited group", None, group) for group in range(n_groups)],
+        families=np.zeros(n_groups, dtype=int),
+        soft=np.zeros(n_groups, dtype=bool),
+    )

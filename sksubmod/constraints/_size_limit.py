@@ -27,7 +27,7 @@ class SizeLimit(BaseConstraint):
         self._size = check_count("size", size)
 
     def resume(self, picks: Indices) -> LimitState:
-        return _State(self._size - len(picks))
+        return _SizeState(self._size - len(picks))
 
     def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
         return SizeLimit(len(rows), self._size)
@@ -44,11 +44,12 @@ class SizeLimit(BaseConstraint):
         return Inequalities(ones, np.array([float(self.max_size)]))
 
 
-class _State(LimitState):
+class _SizeState(LimitState):
     def __init__(self, room: int) -> None:
         self._room = room
 
     def feasible(self, candidates: Indices) -> Mask:
+        # This runs for every pick, and `np.full` takes several times as long.
         feasible = np.empty(len(candidates), dtype=bool)
         feasible.fill(self._room > 0)
         return feasible

@@ -7,7 +7,7 @@ import numpy as np
 
 from sksubmod._input.arguments import check_count
 from sksubmod._utils.jobs import Code
-from sksubmod._utils.messages import described
+from sksubmod._utils.messages import described, quoted
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Constraint, ConstraintState, LimitState
 
@@ -48,7 +48,8 @@ class IndependenceOracle(BaseConstraint):
 
 class _OracleState(LimitState):
     def __init__(self, function: Callable[[Indices], bool], picks: list[int]) -> None:
-        self._function, self._picks = function, picks
+        self._function = function
+        self._picks = picks
 
     def feasible(self, candidates: Indices) -> Mask:
         return np.array([self._ask([*self._picks, row]) for row in candidates.tolist()], dtype=bool)
@@ -66,17 +67,17 @@ class _OracleState(LimitState):
             ) from error
         if not isinstance(answer, int | np.bool_ | np.integer) or answer not in (0, 1):
             raise ValueError(
-                f"is_independent returned {answer!r} on {described(elements)}. It must return "
-                "True or False, not NaN or any other value."
+                f"is_independent returned {quoted(answer)} on {described(elements)}. It must "
+                "return True or False, not NaN or any other value."
             )
         return bool(answer)
 
 
 def adopt(constraint: object) -> BaseConstraint:
-    """Refuse what is not a constraint, and wrap one that has a `start` of the user's."""
+    """Return `constraint` as a `BaseConstraint`, wrapped if it has a `start` of the user's."""
     if not isinstance(constraint, Constraint):
         raise TypeError(
-            f"constraint must be a Constraint, got {constraint!r}. For a size, pass "
+            f"constraint must be a Constraint, got {quoted(constraint)}. For a size, pass "
             "SizeLimit(n, size); for a function, IndependenceOracle(n, function, k)."
         )
     if isinstance(constraint, BaseConstraint) and type(constraint).start is BaseConstraint.start:
@@ -85,11 +86,15 @@ def adopt(constraint: object) -> BaseConstraint:
 
 
 class _Adopted(BaseConstraint):
+    """Asks a user's constraint only for what is public, so that no attribute's name can clash."""
+
     code = Code.CALLS_USER
 
     def __init__(self, constraint: Constraint) -> None:
         self._constraint = constraint
-        self.n, self.k, self.extendible = constraint.n, constraint.k, constraint.extendible
+        self.n = constraint.n
+        self.k = constraint.k
+        self.extendible = constraint.extendible
 
     def resume(self, picks: Indices) -> LimitState:
         state = self._constraint.start()

@@ -21,7 +21,7 @@ from sksubmod.constraints import (
     Quotas,
     SizeLimit,
 )
-from sksubmod.constraints._minimums import _completion, _elastic, _spaced
+from sksubmod.constraints._minimums import _completion, _conflicts, _spaced
 from sksubmod.objectives import Linear
 from tests import naive
 from tests.problems import OBJECTIVES, make_case
@@ -380,14 +380,14 @@ def exact_cover():
 
 
 def test_a_hard_instance_ends_with_its_message(monkeypatch):
-    for module in (_completion, _elastic):
+    for module in (_completion, _conflicts):
         monkeypatch.setattr(module, "MAX_SECONDS", 0)
     with pytest.raises(ValueError, match=r"Within 0 seconds, no set .* Widen some ranges"):
         Quotas(exact_cover(), (1, 1))
 
 
 def test_a_hard_spacing_ends_with_its_message(monkeypatch):
-    monkeypatch.setattr(_spaced, "MAX_SECONDS", 0)
+    monkeypatch.setattr(_spaced, "_MAX_SPACED_SECONDS", 0)
     selector = SubmodularSelector((3, 3), min_distance=1.5)
     with pytest.raises(ValueError, match=r"min_distance apart.* in time: allow 2 for n_select"):
         selector.fit([[0.0], [1], [2]])
@@ -396,16 +396,16 @@ def test_a_hard_spacing_ends_with_its_message(monkeypatch):
 def test_a_solver_that_gives_up_on_a_later_stage_ends_with_its_message(monkeypatch):
     quotas = Quotas([{"a"}, {"a", "b"}, {"b"}, {"c"}], (1, 1))
     state = quotas.resume(np.array([0]))
-    monkeypatch.setattr("sksubmod.constraints._minimums._completable.exchange", lambda *_: None)
+    monkeypatch.setattr("sksubmod.constraints._minimums._completion.exchange", lambda *_: None)
     monkeypatch.setattr(_completion, "milp", lambda *_, **__: OptimizeResult(x=None, status=1))
     with pytest.raises(ValueError, match="none was proven impossible"):
         state.admits(2)
 
 
 def test_a_change_is_not_called_least_if_the_solver_ran_out_of_time(monkeypatch):
-    milp = _elastic.milp
+    milp = _conflicts.milp
     monkeypatch.setattr(
-        _elastic, "milp", lambda *a, **k: OptimizeResult(x=milp(*a, **k).x, status=1)
+        _conflicts, "milp", lambda *a, **k: OptimizeResult(x=milp(*a, **k).x, status=1)
     )
     with pytest.raises(ValueError, match="The least change that was found in time: allow 1 for"):
         Quotas(["a", "a", "b"], (2, None))
@@ -435,3 +435,30 @@ def test_ten_tags_to_a_row_keep_their_shares_and_most_of_the_lead_over_random_ro
     random = SubmodularSelector(100).fit(X, candidates=np.arange(1200) < 100).objective_value_
     free = SubmodularSelector(100).fit(X).objective_value_
     assert selector.objective_value_ - random > 0.3 * (free - random)
+
+
+@pytest.mark.parametrize("budget", [None, 9])
+@pytest.mark.parametrize("labels", [None, ["a", "b", "b", "a"]])
+def test_required_rows_that_bar_every_candidate_are_the_only_subset(budget, labels):
+    X = [[0], [0.1], [0.2], [5]]
+    keywords = {"required": [True, False, False, True], "group_labels": labels}
+    if budget:
+        keywords["costs"] = [1] * 4
+    selector = SubmodularSelector(
+        (3, 3), min_distance=1, budget=budget, group_limits=3 if labels else None
+    )
+    with pytest.raises(ValueError, match=r"min_distance apart.*allow 2 for n_select\.$"):
+        selector.fit(X, **keywords)
+    assert selector.set_params(n_select=(2, 2)).fit(X, **keywords).indices_.tolist() == [0, 3]
+
+
+def test_shares_bend_under_a_budget_when_required_rows_bar_every_candidate():
+    selector = SubmodularSelector(2, group_limits="equal", min_distance=1, budget=9)
+    with pytest.warns(UserWarning, match="group 'b' may get 0 .* lower min_distance"):
+        selector.fit(
+            [[0], [0.1], [0.2], [5]],
+            group_labels=["a", "b", "b", "a"],
+            required=[True, False, False, True],
+            costs=[1] * 4,
+        )
+    assert selector.indices_.tolist() == [0, 3]

@@ -77,7 +77,7 @@ def test_a_callable_kernel_warns_that_the_distance_is_not_its_own():
 
 
 def test_a_tight_packing_is_found_without_the_solver(monkeypatch):
-    monkeypatch.setattr("sksubmod.constraints._minimums._spaced._least_change", None)
+    monkeypatch.setattr("sksubmod.constraints._minimums._spaced._nearest_spaced_miss", None)
     X = np.random.default_rng(0).lognormal(size=(6000, 2))
     gains = SubmodularSelector(80, objective="max_min").fit(X).gains_
     size = np.count_nonzero(gains >= 1.5) - 5

@@ -2,15 +2,12 @@
 
 Every subset of such a set is one too, so the algorithms apply as they are, and a last stage adds
 the rows that are still needed. For groups that do not overlap, the system is a matroid (El Halabi
-et al., NeurIPS 2020), and counts alone decide. Otherwise a run holds one completion in reserve. A
-row that it contains fits at once, and for any other the completion is mended.
+et al., NeurIPS 2020), and counts alone decide. Otherwise a run keeps one completion in *reserve*. A
+row that the reserve contains fits at once, and any other fits if the reserve can be mended for it.
 """
 
 from contextlib import suppress
-from copy import deepcopy
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,22 +16,33 @@ from sksubmod._utils.linalg import inverse, without
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Inequalities, LimitState
 from sksubmod.constraints._group_limits import group_patterns
-from sksubmod.constraints._minimums._completion import Gap, Undecided, exchange, solve
-from sksubmod.constraints._minimums._conflicts import bend, least_change
-from sksubmod.constraints._minimums._requirements import NO_MOST, Kinds, Requirements
+from sksubmod.constraints._minimums._completion import (
+    Remainder,
+    Undecided,
+    complete,
+    exchange,
+    solve,
+)
+from sksubmod.constraints._minimums._conflicts import bend, nearest_miss
+from sksubmod.constraints._minimums._requirements import NO_MAXIMUM, Kinds, Requirements
 
-# A run's calls of the solver are bounded by counts, never by the clock, so that results repeat.
-# After that, a row that exchanges cannot fit in is passed over. The reserve is still there.
-_EFFORT = 20_000
-_EFFORT_PER_CALL = 200  # and one more for each kind
-_MAX_NODES = 200
-_KINDS_PER_TRY = 10  # where they are tangled, the solver is too slow, and exchanges are counted
+# The work that one run spends on mending its reserve is bounded by counts, never by the clock, so
+# that results repeat. Once it is used up, rows that are hard to fit in are passed over. The run
+# still meets the quotas, because the reserve is still there.
+_MAX_SOLVER_EFFORT = 20_000
+_EFFORT_PER_CALL = 200  # and one more for each kind in the program
+_MAX_NODES = 200  # of branch and bound, in one call
+
+# For tangled kinds the solver is too slow, and it is the local searches that are counted.
+_KINDS_PER_SEARCH = 10
+_FAILED_SEARCH_COST = 3  # one that fails takes all its steps
 
 
 class Completable(BaseConstraint):
-    """The subsets of `ground` that some set meeting `needs` contains. Raises if there is none.
+    """The subsets of `ground` that are part of some set that meets `needs`.
 
-    `witness` is such a set, if one is known that also meets another constraint.
+    If no set meets `needs`, its soft ranges bend, or else `ImpossibleQuotasError` is raised.
+    `witness` is a set that meets `needs`, if one is known that also meets another constraint.
     """
 
     has_minimums = True
@@ -42,22 +50,39 @@ class Completable(BaseConstraint):
     def __init__(
         self, needs: Requirements, ground: Indices, witness: Indices | None = None
     ) -> None:
-        self.n, self.ground, self._witness = needs.membership.shape[0], ground, witness
-        self._kinds = kinds = Kinds(needs, ground)
+        self.n = needs.membership.shape[0]
+        self.ground = ground
+        self._witness = witness
+
+        kinds = Kinds(needs, ground)
         reserve = complete(needs, kinds)
         if reserve is None:
             if witness is None:
-                needs, witness = bend(needs, kinds, partial(least_change, kinds))
-            reserve = np.bincount(kinds.of_row[witness], minlength=len(kinds.sizes))
-        self.needs, self._reserve = needs, reserve
-        self.k = self.overlap = max(1, kinds.groups.shape[1] - 1)
-        self.proven = self.extendible = kinds.groups.shape[1] <= 2 and not len(needs.budgets)
-        self._partitions = _partitions(needs, kinds)
+                needs, witness = bend(needs, kinds, partial(nearest_miss, kinds))
+            reserve = kinds.amounts(witness)
+        self.needs = needs
+        self._kinds = kinds
+        self._reserve = reserve
+        self._disjoint_families = _disjoint_families(needs, kinds)
+
+        # Group 0, the size, adds nothing to the overlap.
+        self.overlap = max(1, kinds.max_groups_per_row - 1)
+        self.k = self.overlap
+        self._is_matroid = self.overlap == 1 and not len(needs.budgets)
+        self.proven = self._is_matroid
+        self.extendible = self._is_matroid
 
     def resume(self, picks: Indices) -> LimitState:
-        gap = _gap(self.needs, self._kinds, picks)
-        reserve = None if len(picks) else self._reserve
-        return _State(self.needs, self._kinds, self._partitions, gap, reserve, self.proven)
+        # The known reserve completes the empty set. Another is found only when it is needed.
+        reserve = None if len(picks) else self._reserve.copy()
+        return _CompletableState(
+            self.needs,
+            self._kinds,
+            self._disjoint_families,
+            Remainder.after(picks, self.needs, self._kinds),
+            reserve,
+            counts_decide=self._is_matroid,
+        )
 
     def patterns(self) -> np.ndarray:
         return group_patterns(self.needs.membership)
@@ -66,19 +91,21 @@ class Completable(BaseConstraint):
         return self.needs.costs * inverse(self.needs.budgets)
 
     def completion(self) -> Indices:
-        return self._kinds.rows(self._reserve) if self._witness is None else self._witness
+        if self._witness is not None:
+            return self._witness
+        return self._kinds.rows(self._reserve)
 
     def take(self, rows: Indices, candidates: Mask) -> BaseConstraint:
         witness = None if self._witness is None else np.searchsorted(rows, self._witness)
-        ground = np.flatnonzero(candidates & (self._kinds.of_row[rows] >= 0))
-        return Completable(self.needs.take(rows), ground, witness)
+        in_ground = self._kinds.of_row[rows] >= 0
+        return Completable(self.needs.take(rows), np.flatnonzero(candidates & in_ground), witness)
 
     def after(self, picks: Indices) -> BaseConstraint:
         return Completable(self.needs.after(picks), without(self.ground, picks))
 
     def without_budgets(self) -> "Completable":
-        free = replace(self.needs, costs=self.needs.costs[:, :0], budgets=np.empty(0))
-        return Completable(free, self.ground)
+        """Return the same quotas, whatever the rows cost."""
+        return Completable(self.needs.without_budgets(), self.ground)
 
     @property
     def size_limit(self) -> int:
@@ -89,150 +116,175 @@ class Completable(BaseConstraint):
         return min(len(self.ground), self.size_limit)
 
     def inequalities(self) -> Inequalities:
-        needs, members = self.needs, self.needs.membership.T.tocsr().astype(np.float64)
-        tops, lows = needs.most < NO_MOST, needs.least > 0
-        A = sparse.vstack([members[tops], sparse.csr_matrix(needs.costs.T), -members[lows]], "csr")
-        return Inequalities(
-            A, np.concatenate([needs.most[tops], needs.allowances, -needs.least[lows]])
-        )
+        needs = self.needs
+        members = needs.membership.T.tocsr().astype(np.float64)
+        has_maximum = needs.most < NO_MAXIMUM
+        has_minimum = needs.least > 0
+        left_sides = [members[has_maximum], sparse.csr_matrix(needs.costs.T), -members[has_minimum]]
+        right_sides = [needs.most[has_maximum], needs.allowances, -needs.least[has_minimum]]
+        return Inequalities(sparse.vstack(left_sides, format="csr"), np.concatenate(right_sides))
 
 
-def _gap(needs: Requirements, kinds: Kinds, picks: Indices) -> Gap:
-    counts = needs.counts(picks) if len(picks) else 0
-    money = needs.allowances - needs.spent(picks)
-    stock = kinds.sizes - np.bincount(kinds.of_row[picks], minlength=len(kinds.sizes))
-    return Gap(needs.least - counts, needs.most - counts, np.maximum(money, 0), stock)
+def _disjoint_families(needs: Requirements, kinds: Kinds) -> list[Mask]:
+    """Return, as masks over the groups, the families in which no row has two groups.
 
-
-def complete(needs: Requirements, kinds: Kinds, gap: Gap | None = None) -> Indices | None:
-    """Exchanges take a step per row, so many rows of few kinds go straight to the solver."""
-    gap, amounts = gap or _gap(needs, kinds, np.empty(0, np.intp)), None
-    if gap.least.max() <= max(100, len(kinds.sizes)):
-        amounts = exchange(needs, kinds, gap, np.zeros_like(gap.stock))
-    return solve(needs, kinds, gap) if amounts is None else amounts
-
-
-def _partitions(needs: Requirements, kinds: Kinds) -> list[Mask]:
-    """The families of groups in which no row has two."""
-    if kinds.groups.shape[1] <= 2:
+    The minimums of such a family add up, since no row counts towards two of them.
+    """
+    if kinds.max_groups_per_row <= 2:  # all the groups but group 0 are disjoint
         return [needs.families > 0]
-    families = [needs.families == family for family in np.unique(needs.families[1:])]
-    return [f for f in families if np.append(f, False)[kinds.groups].sum(axis=1).max() <= 1]
+    disjoint = []
+    for number in np.unique(needs.families[1:]):
+        family = needs.families == number
+        if kinds.by_pattern(family, padding=False).sum(axis=1).max() <= 1:
+            disjoint.append(family)
+    return disjoint
 
 
-class _State(LimitState):
+class _CompletableState(LimitState):
+    """One run's remainder, and a reserve that completes its picks.
+
+    `screen` goes by counts and costs alone, which is exact if `counts_decide`. Otherwise `admits`
+    and `feasible` go on to look for a completion that has the row.
+    """
+
     def __init__(
         self,
         needs: Requirements,
         kinds: Kinds,
-        partitions: list[Mask],
-        gap: Gap,
+        disjoint_families: list[Mask],
+        left: Remainder,
         reserve: Indices | None,
+        *,
         counts_decide: bool,
     ) -> None:
-        self._needs, self._kinds, self._partitions, self._gap = needs, kinds, partitions, gap
+        self._needs = needs
+        self._kinds = kinds
+        self._disjoint_families = disjoint_families
+        self._left = left
+        self._reserve = reserve  # amounts; None while no completion is known
         self._counts_decide = counts_decide
-        self._reserve = None if reserve is None else reserve.copy()
-        self._trial: tuple[int, Indices] | None = None  # a kind, and the reserve that goes with it
-        self._effort, self._tries = _EFFORT, len(kinds.sizes) // _KINDS_PER_TRY
-        self._open: Any = None  # by pattern
-        self._n_free_adds = 0  # so many rows can be added before a partition could become tight
-        self._review()
 
-    def _review(self) -> None:
-        """Close the patterns that are in a full group, or would take a seat that is spoken for."""
-        gap, groups = self._gap, self._kinds.groups
-        self._open = np.append(gap.most > 0, True)[groups].all(axis=1)
-        self._n_free_adds = NO_MOST
-        for family in self._partitions:
-            if (slack := int(gap.most[0] - gap.least[family].clip(0).sum())) <= 0:
-                self._open &= np.append(family & (gap.least > 0), False)[groups].any(axis=1)
+        # The reserve that `_fits` last found, by the kind whose addition it would follow.
+        self._reserve_after: dict[int, Indices] = {}
+        self._solver_effort_left = _MAX_SOLVER_EFFORT
+        self._searches_left = len(kinds) // _KINDS_PER_SEARCH
+        self._update_open_patterns()
+
+    def _update_open_patterns(self) -> None:
+        """Close the patterns that are in a full group, or would take a pick that another needs."""
+        left = self._left
+        self._is_open = self._kinds.with_room(left.most)
+
+        # If a family's minimums take all the picks that are left, each pick must serve one of them.
+        # Otherwise, note how many rows can be added before that could happen.
+        self._adds_until_update = NO_MAXIMUM
+        for family in self._disjoint_families:
+            n_free_picks = int(left.most[0] - left.least[family].clip(0).sum())
+            if n_free_picks > 0:
+                self._adds_until_update = min(self._adds_until_update, n_free_picks)
             else:
-                self._n_free_adds = min(self._n_free_adds, slack)
+                lacks_rows = family & (left.least > 0)
+                self._is_open &= self._kinds.by_pattern(lacks_rows, padding=False).any(axis=1)
 
     def screen(self, candidates: Indices) -> Mask:
-        if not len(self._open):  # there is no row to pick from
+        if not len(self._is_open):  # there is no row to pick from
             return np.zeros(len(candidates), dtype=bool)
-        kinds, of_row = self._kinds, self._kinds.of_row[candidates]
-        passed = (of_row >= 0) & self._open[kinds.pattern[of_row]] & (self._gap.stock[of_row] > 0)
-        if len(self._gap.money):
-            passed &= (kinds.costs[of_row] <= self._gap.money).all(axis=1)
+        kinds = self._kinds.of_row[candidates]
+        passed = kinds >= 0
+        passed &= self._is_open[self._kinds.pattern[kinds]]
+        passed &= self._left.available[kinds] > 0
+        if len(self._left.budgets):
+            passed &= (self._kinds.costs[kinds] <= self._left.budgets).all(axis=1)
         return passed
 
     def needed(self, candidates: Indices) -> Mask:
-        if not len(self._open):
-            return self.screen(candidates)
-        by_pattern: Any = np.append(self._gap.least > 0, False)[self._kinds.groups].any(axis=1)
-        return by_pattern[self._kinds.pattern[self._kinds.of_row[candidates]]]
+        if not len(self._is_open):
+            return np.zeros(len(candidates), dtype=bool)
+        lacks_rows = self._left.least > 0
+        is_needed = self._kinds.by_pattern(lacks_rows, padding=False).any(axis=1)
+        patterns = self._kinds.pattern[self._kinds.of_row[candidates]]
+        return np.take(is_needed, patterns)
 
     def feasible(self, candidates: Indices) -> Mask:
-        passed, of_row = self.screen(candidates), self._kinds.of_row[candidates]
-        if not self._counts_decide:
-            barred = [k for k in np.unique(of_row[passed]).tolist() if not self._fits(k, None)]
-            passed &= ~np.isin(of_row, barred)
-        return passed
+        passed = self.screen(candidates)
+        if self._counts_decide:
+            return passed
+        kinds = self._kinds.of_row[candidates]
+        distinct = np.unique(kinds[passed]).tolist()
+        barred = [kind for kind in distinct if not self._fits(kind, bounded=False)]
+        return passed & ~np.isin(kinds, barred)
 
     def admits(self, row: int) -> bool:
         if self._counts_decide:
             return True
-        kinds, kind, stock = self._kinds, self._kinds.of_row.item(row), self._gap.stock
-        if not stock[kind]:
+        kinds = self._kinds
+        kind = kinds.of_row.item(row)
+        if not self._left.available[kind]:
             return False
-        reserve = self._completion()
+        reserve = self._known_reserve()
         with suppress(Undecided):
-            if self._fits(kind, _MAX_NODES):
+            if self._fits(kind, bounded=True):
                 return True
-        # What does not fit now never will, and nor will a dearer row of the same groups.
-        rest = np.arange(kind, kinds.starts[kinds.pattern[kind] + 1])
-        dearer = rest[(kinds.costs[rest] >= kinds.costs[kind]).all(axis=1)]
-        stock[dearer] = reserve[dearer]
+
+        # What does not fit now never will, and nor will a dearer row of the same groups. So of
+        # those kinds, only the rows in the reserve stay available.
+        end_of_pattern = kinds.starts[kinds.pattern[kind] + 1]
+        later = np.arange(kind, end_of_pattern)
+        dearer = later[(kinds.costs[later] >= kinds.costs[kind]).all(axis=1)]
+        self._left.available[dearer] = reserve[dearer]
         return False
 
-    def _completion(self) -> Indices:
+    def _known_reserve(self) -> Indices:
+        """Return the amounts of the reserve, after finding one if there is none."""
         if self._reserve is None:
-            self._reserve = complete(self._needs, self._kinds, self._gap)
+            self._reserve = complete(self._needs, self._kinds, self._left)
         if self._reserve is None:
             raise ValueError("These rows cannot be completed to meet the quotas.")
         return self._reserve
 
-    def _fits(self, kind: int, most_nodes: int | None) -> bool:
-        needs, kinds, reserve = self._needs, self._kinds, self._completion()
+    def _fits(self, kind: int, *, bounded: bool) -> bool:
+        """Return whether the picks can be completed after adding a row of this kind.
+
+        If the work is `bounded`, False may also mean that the run has no effort left to find out.
+        """
+        kinds = self._kinds
+        reserve = self._known_reserve()
         if reserve[kind]:
             return True
-        counted = kinds.tangled and most_nodes is not None
-        if counted and self._tries <= 0:
+        search_only = bounded and kinds.tangled
+        if search_only and self._searches_left <= 0:
             return False
-        gap = deepcopy(self._gap)
-        self._advance(gap, kind)
-        amounts = exchange(needs, kinds, gap, reserve)
-        if counted:
-            self._tries -= 3 if amounts is None else 1
-        elif amounts is None and (most_nodes is None or self._effort > 0):
-            self._effort -= _EFFORT_PER_CALL + int(np.count_nonzero(self._open[kinds.pattern]))
-            amounts = solve(needs, kinds, gap, most_nodes)
-        self._trial = None if amounts is None else (kind, amounts)
-        return amounts is not None
 
-    def _advance(self, gap: Gap, kind: int) -> Indices:
-        groups = self._kinds.groups[self._kinds.pattern[kind]]
-        groups = groups[groups < len(gap.least)]
-        gap.least[groups] -= 1
-        gap.most[groups] -= 1
-        gap.stock[kind] -= 1
-        if len(gap.money):
-            np.maximum(gap.money - self._kinds.costs[kind], 0, out=gap.money)
-        return groups
+        # Suppose that the row is added, and mend the reserve by local search.
+        left = self._left.copy()
+        left.subtract(kind, kinds)
+        amounts = exchange(self._needs, kinds, left, reserve)
+
+        # If the search got stuck, the solver decides.
+        if search_only:
+            self._searches_left -= _FAILED_SEARCH_COST if amounts is None else 1
+        elif amounts is None and (not bounded or self._solver_effort_left > 0):
+            n_open_kinds = int(np.count_nonzero(self._is_open[kinds.pattern]))
+            self._solver_effort_left -= _EFFORT_PER_CALL + n_open_kinds
+            amounts = solve(self._needs, kinds, left, _MAX_NODES if bounded else None)
+
+        if amounts is None:
+            self._reserve_after = {}
+            return False
+        self._reserve_after = {kind: amounts}
+        return True
 
     def add(self, row: int) -> None:
         kind = self._kinds.of_row.item(row)
         if self._reserve is not None and self._reserve[kind]:
             self._reserve[kind] -= 1
         else:
-            self._reserve = self._trial[1] if self._trial and self._trial[0] == kind else None
-        self._trial = None
-        groups = self._advance(self._gap, kind)
-        self._n_free_adds -= 1
-        if not (
-            self._n_free_adds and self._gap.least[groups].all() and self._gap.most[groups].all()
-        ):
-            self._review()
+            self._reserve = self._reserve_after.get(kind)
+        self._reserve_after = {}
+
+        # Patterns close only when a family becomes tight, or a group reaches an end of its range.
+        groups = self._left.subtract(kind, self._kinds)
+        self._adds_until_update -= 1
+        reached_an_end = not (self._left.least[groups].all() and self._left.most[groups].all())
+        if reached_an_end or self._adds_until_update == 0:
+            self._update_open_patterns()

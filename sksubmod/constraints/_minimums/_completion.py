@@ -1,4 +1,8 @@
-"""Find rows that complete a set: by exchanges where that works, and else by HiGHS."""
+"""Find rows that complete a set: by local search where that works, and else by HiGHS.
+
+Both work on *amounts*, the number of rows to take of each kind. The *violation* of some amounts is
+the number of rows by which the groups lie outside their ranges, plus any overspending.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,13 +11,23 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from sksubmod._utils.linalg import greatest, inverse
-from sksubmod._utils.solver import milp
+from sksubmod._utils.solver import INFEASIBLE, milp
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints._minimums._requirements import Kinds, Requirements
 
 MAX_SECONDS = 20  # for one integer program
-_MAX_SWAPS = 30  # and more for each seat that is empty
-_MAX_LEAVING, _MAX_ENTERING = 32, 2048  # the kinds that one exchange looks at
+
+# The local search takes a step for each row. So it is tried only if a completion has no more
+# rows than this, or than there are kinds, which is what the solver's time depends on.
+_MAX_SEARCHED_ROWS = 100
+
+# The kinds that one step looks at: in `exchange`, and in `_breakout_search`.
+_MAX_LEAVING = 32
+_MAX_ENTERING = 2048
+_MAX_BREAKOUT_LEAVING = 128
+_MAX_BREAKOUT_ENTERING = 512
+
+_NO_KIND = -1  # a step in which no row leaves, or none enters
 
 
 class Undecided(ValueError):
@@ -27,191 +41,335 @@ class Undecided(ValueError):
         )
 
 
-class Gap(NamedTuple):
-    """What is left to do: the range for each group, the money, and the rows of each kind."""
+class Remainder(NamedTuple):
+    """What a completion of the picks so far must meet, and the rows that it can draw on."""
 
-    least: Indices
+    least: Indices  # for each group
     most: Indices
-    money: Floats
-    stock: Indices
+    budgets: Floats
+    available: Indices  # the rows of each kind
+
+    @classmethod
+    def after(cls, picks: Indices, needs: Requirements, kinds: Kinds) -> "Remainder":
+        """Return what is left once `picks` are in the set."""
+        counts = needs.counts(picks) if len(picks) else 0
+        return cls(
+            least=needs.least - counts,
+            most=needs.most - counts,
+            budgets=np.maximum(needs.allowances - needs.spent(picks), 0),
+            available=kinds.sizes - kinds.amounts(picks),
+        )
+
+    def copy(self) -> "Remainder":
+        """Return a remainder that shares no array with this one."""
+        return Remainder(
+            self.least.copy(), self.most.copy(), self.budgets.copy(), self.available.copy()
+        )
+
+    def subtract(self, kind: int, kinds: Kinds) -> Indices:
+        """Account, in place, for one more pick of this kind. Return its groups."""
+        groups = kinds.groups_of(kind)
+        self.least[groups] -= 1
+        self.most[groups] -= 1
+        self.available[kind] -= 1
+        if len(self.budgets):
+            np.maximum(self.budgets - kinds.costs[kind], 0, out=self.budgets)
+        return groups
 
 
-def exchange(needs: Requirements, kinds: Kinds, gap: Gap, amounts: Indices) -> Indices | None:
-    """Mend so many rows of each kind into a completion. None proves nothing.
+def complete(needs: Requirements, kinds: Kinds, left: Remainder | None = None) -> Indices | None:
+    """Return the amounts of a completion, or None if there is none. May raise `Undecided`.
 
-    Each step drops a row, adds one, or both, whichever most lessens what is over and under.
+    Without `left`, the set to complete is the empty one.
     """
-    amounts, counts = amounts.copy(), kinds.counts(amounts)
-    unit = inverse(needs.costs.max(axis=0, initial=0)) if len(gap.money) else gap.money
-    spent, n_groups = amounts @ kinds.costs, len(counts)
-    n_steps = 16 + 2 * int(np.maximum(gap.least - counts, counts - gap.most).clip(0).sum())
+    if left is None:
+        left = Remainder.after(np.empty(0, np.intp), needs, kinds)
+    if left.least.max() <= max(_MAX_SEARCHED_ROWS, len(kinds)):
+        amounts = exchange(needs, kinds, left, np.zeros_like(left.available))
+        if amounts is not None:
+            return amounts
+    return solve(needs, kinds, left)
+
+
+def exchange(needs: Requirements, kinds: Kinds, left: Remainder, start: Indices) -> Indices | None:
+    """Return the amounts of a completion, found by local search from the amounts `start`.
+
+    Each step drops a row, adds one, or both, so that the violation falls. The result is None if
+    the search gets stuck, which does not prove that there is no completion.
+    """
+    amounts = start.copy()
+
     # No completion has a row of a full group, and late in a run most kinds are in one.
-    usable = np.append(gap.most, 1)[kinds.groups].min(axis=1)[kinds.pattern] > 0
+    usable = kinds.with_room(left.most)[kinds.pattern]
     if kinds.tangled:
-        return _swaps(kinds, gap, amounts, np.flatnonzero(usable))
-    for _ in range(n_steps):
-        under, over = counts < gap.least, counts > gap.most
-        if not (under.any() or over.any() or (spent > gap.money).any()):
-            return amounts
-        # What one more row, and one row less, in each group does to the violation.
-        more = np.append((counts >= gap.most).astype(np.float32) - under, 0)
-        less = np.append((counts <= gap.least).astype(np.float32) - over, 0)
+        return _breakout_search(kinds, left, amounts, np.flatnonzero(usable))
 
-        entering = _cheapest_of_each_pattern(kinds, usable & (amounts < gap.stock))
-        in_groups = kinds.groups.T.take(kinds.pattern[entering], axis=1).T
-        effects = more[in_groups]
-        in_scores = effects.sum(axis=1) + 1e-3 * kinds.shares[entering]
-        harmless = (effects.max(axis=1) <= 0) & (effects.min(axis=1) < 0)
-        leaves, enters = -1, -1
-        if harmless.any() and not over.any():
-            enters = entering[np.where(harmless, in_scores, np.inf).argmin()]
-        else:
-            leaving = np.flatnonzero(amounts > 0)
-            out_groups = kinds.groups[kinds.pattern[leaving]]
-            relief = np.append(over, False)[out_groups].sum(axis=1) + 1e-3 * kinds.shares[leaving]
-            few = greatest(relief - 1e-2 * less[out_groups].sum(axis=1), _MAX_LEAVING)
-            some = greatest((effects < 0).sum(axis=1) - 1e-2 * in_scores, _MAX_ENTERING)
-            nobody = np.full((1, kinds.groups.shape[1]), n_groups)
-            leaving, entering = np.append(leaving[few], -1), np.append(entering[some], -1)
-            changes = _changes(
-                np.vstack([out_groups[few], nobody]),
-                np.vstack([in_groups[some], nobody]),
-                less,
-                more,
-            )
-            if len(unit):
-                out_costs, in_costs = (
-                    kinds.costs[side] * (side >= 0)[:, None] for side in (leaving, entering)
-                )
-                rise = in_costs - out_costs[:, None]
-                excess = np.maximum(spent - gap.money, 0) @ unit
-                changes = changes + np.maximum(spent + rise - gap.money, 0) @ unit - excess
-                changes = np.where(changes < 0, changes + 1e-9 * (rise @ unit - len(unit)), 0)
-            i, j = np.unravel_index(changes.argmin(), changes.shape)
-            if changes[i, j] >= 0:
-                return None
-            leaves, enters = leaving[i], entering[j]
-        for kind, sign in ((leaves, -1), (enters, 1)):
-            if kind >= 0:
-                amounts[kind] += sign
-                groups = kinds.groups[kinds.pattern[kind]]
-                counts[groups[groups < n_groups]] += sign
-                spent = spent + sign * kinds.costs[kind]
+    counts = kinds.counts(amounts)
+    spent = amounts @ kinds.costs
+    # Overspending by the cost of the dearest row is as bad as missing a range by one row.
+    cost_weights = inverse(needs.costs.max(axis=0, initial=0))
+    outside_range = np.maximum(left.least - counts, counts - left.most).clip(0)
+
+    for _ in range(16 + 2 * int(outside_range.sum())):
+        in_range = (counts >= left.least) & (counts <= left.most)
+        if in_range.all() and (spent <= left.budgets).all():
+            return amounts
+
+        spare = _cheapest_of_each_pattern(kinds, usable & (amounts < left.available))
+        step = _best_step(kinds, left, amounts, spare, counts, spent, cost_weights)
+        if step is None:
+            return None
+
+        for kind, change in zip(step, (-1, 1), strict=True):
+            if kind != _NO_KIND:
+                amounts[kind] += change
+                counts[kinds.groups_of(kind)] += change
+                spent = spent + change * kinds.costs[kind]
     return None
 
 
-def _swaps(kinds: Kinds, gap: Gap, amounts: Indices, usable: Indices) -> Indices | None:
-    """`exchange` where a swap that mends some groups breaks others.
+def _best_step(
+    kinds: Kinds,
+    left: Remainder,
+    amounts: Indices,
+    entering: Indices,
+    counts: Indices,
+    spent: Floats,
+    cost_weights: Floats,
+) -> tuple[int, int] | None:
+    """Return the kind to drop a row of, and the one of `entering` to add a row of.
 
-    Nearly all pairs are tried, and the best is made even if it is no gain. A group that stays
-    broken then weighs more (the breakout method of Morris, 1993).
+    Either may be `_NO_KIND`. The result is None if no step that was tried lowers the violation.
     """
-    counts, weights = kinds.counts(amounts), np.ones(len(gap.least), np.float32)
-    table = kinds.table
-    for _ in range(_MAX_SWAPS + 6 * max(0, int((gap.least - counts).max()) - 1)):
-        under, over = counts < gap.least, counts > gap.most
-        if not (under.any() or over.any()):
-            return amounts
-        more = weights * ((counts >= gap.most).astype(np.float32) - under)
-        less = weights * ((counts <= gap.least).astype(np.float32) - over)
-        leaving, entering = np.flatnonzero(amounts), usable[(amounts < gap.stock)[usable]]
-        leaving = np.append(leaving[greatest(-(table[leaving] @ less), 128)], -1)
-        entering = np.append(entering[greatest(-(table @ more)[entering], 512)], -1)
-        out, into = table[leaving], table[entering]
-        changes = (more - out * (less + more)) @ into.T + (out @ less)[:, None]
-        changes[-1, -1] = np.inf
-        i, j = np.unravel_index(changes.argmin(), changes.shape)
-        if changes[i, j] >= 0:
-            weights += 0.5 * (under | over)
-        for kind, sign in (leaving[i], -1), (entering[j], 1):
-            if kind >= 0:
-                amounts[kind] += sign
-                counts += sign * table[kind].astype(np.intp)
-    return None
+    # The padding of `kinds.groups` is a last group, in which a row changes nothing.
+    if_added, if_dropped = (np.append(effect, 0) for effect in _effects(left, counts))
+    overfull = counts > left.most
+
+    # Score the rows that could enter: lower is better, and of equals the cheaper is better.
+    # Taking from the transpose keeps the table in column order, in which its sums are quick.
+    entering_groups = kinds.groups.T.take(kinds.pattern[entering], axis=1).T
+    effects = if_added[entering_groups]
+    scores = effects.sum(axis=1) + 1e-3 * kinds.cost_shares[entering]
+
+    # The usual step adds a row that helps some group and overfills none, so nothing need leave.
+    only_helps = (effects.max(axis=1) <= 0) & (effects.min(axis=1) < 0)
+    if only_helps.any() and not overfull.any():
+        return _NO_KIND, entering[np.where(only_helps, scores, np.inf).argmin()]
+
+    # Otherwise try pairs, among the most promising kinds: to leave, the dear ones in overfull
+    # groups; to enter, those in the most groups that lack rows.
+    leaving = np.flatnonzero(amounts > 0)
+    leaving_groups = kinds.groups[kinds.pattern[leaving]]
+    n_relieved = np.append(overfull, False)[leaving_groups].sum(axis=1)
+    relief = n_relieved + 1e-3 * kinds.cost_shares[leaving]
+    best_leaving = greatest(relief - 1e-2 * if_dropped[leaving_groups].sum(axis=1), _MAX_LEAVING)
+    n_helped = (effects < 0).sum(axis=1)
+    best_entering = greatest(n_helped - 1e-2 * scores, _MAX_ENTERING)
+
+    # Each side ends with no kind at all, so the pairs include plain drops and plain additions.
+    leaving = np.append(leaving[best_leaving], _NO_KIND)
+    entering = np.append(entering[best_entering], _NO_KIND)
+    no_groups = np.full((1, kinds.max_groups_per_row), len(counts))
+    leaving_groups = np.vstack([leaving_groups[best_leaving], no_groups])
+    entering_groups = np.vstack([entering_groups[best_entering], no_groups])
+    changes = _pair_effects(leaving_groups, entering_groups, if_dropped, if_added)
+
+    if len(left.budgets):
+        no_costs = np.zeros((1, len(left.budgets)))
+        leaving_costs = np.vstack([kinds.costs[leaving[:-1]], no_costs])
+        entering_costs = np.vstack([kinds.costs[entering[:-1]], no_costs])
+        extra_costs = entering_costs - leaving_costs[:, None]
+        overspent_now = np.maximum(spent - left.budgets, 0) @ cost_weights
+        overspent_then = np.maximum(spent + extra_costs - left.budgets, 0) @ cost_weights
+        changes = changes + overspent_then - overspent_now
+        # Of equal steps, prefer the cheaper. This term is never positive, so it spoils no step.
+        tie_break = 1e-9 * (extra_costs @ cost_weights - len(cost_weights))
+        changes = np.where(changes < 0, changes + tie_break, 0)
+
+    i, j = np.unravel_index(changes.argmin(), changes.shape)
+    if changes[i, j] >= 0:
+        return None
+    return leaving[i], entering[j]
 
 
-def _cheapest_of_each_pattern(kinds: Kinds, spare: Mask) -> Indices:
-    found = np.flatnonzero(spare)
-    if len(kinds.sizes) == len(kinds.groups):
-        return found
-    firsts = np.unique(np.searchsorted(found, kinds.starts[:-1]))
-    return found[firsts[firsts < len(found)]]
+def _effects(left: Remainder, counts: Indices) -> tuple[Floats, Floats]:
+    """Return how each group's violation changes (-1, 0 or 1) with one row more, and one less."""
+    if_added = (counts >= left.most).astype(np.float32) - (counts < left.least)
+    if_dropped = (counts <= left.least).astype(np.float32) - (counts > left.most)
+    return if_added, if_dropped
 
 
-def _changes(leaving: Indices, entering: Indices, less: Floats, more: Floats) -> Floats:
-    """The change in violation for each pair of patterns. A group in both keeps its count."""
-    touched, places = np.unique(leaving, return_inverse=True)
-    local = np.full(len(less), len(touched))
-    local[touched] = np.arange(len(touched))
-    shared = np.zeros((len(leaving), len(touched) + 1), np.float32)
-    np.put_along_axis(shared, places.reshape(leaving.shape), (less + more)[leaving], axis=1)
-    changes = np.add.outer(less[leaving].sum(axis=1), more[entering].sum(axis=1), dtype=np.float32)
-    for column in local[entering].T:
-        changes -= shared.take(column, axis=1)
+def _pair_effects(
+    leaving_groups: Indices, entering_groups: Indices, if_dropped: Floats, if_added: Floats
+) -> Floats:
+    """Return the change in violation for each pair, as a table of leaving × entering rows."""
+    changes = np.add.outer(
+        if_dropped[leaving_groups].sum(axis=1),
+        if_added[entering_groups].sum(axis=1),
+        dtype=np.float32,
+    )
+
+    # A group that both rows are in keeps its count, so its two effects must be taken back.
+    # Tabulate them for each leaving row, with a column for each group that some leaving row is
+    # in, and a last column of zeros for all the other groups.
+    touched, columns = np.unique(leaving_groups, return_inverse=True)
+    both_effects = (if_dropped + if_added)[leaving_groups]
+    corrections = np.zeros((len(leaving_groups), len(touched) + 1), np.float32)
+    np.put_along_axis(corrections, columns.reshape(leaving_groups.shape), both_effects, axis=1)
+
+    column_of_group = np.full(len(if_dropped), len(touched))
+    column_of_group[touched] = np.arange(len(touched))
+    for entering_columns in column_of_group[entering_groups].T:
+        changes -= corrections.take(entering_columns, axis=1)
     return changes
 
 
+def _cheapest_of_each_pattern(kinds: Kinds, spare: Mask) -> Indices:
+    """Return the first of the `spare` kinds of each pattern that has one."""
+    spare_kinds = np.flatnonzero(spare)
+    if len(kinds) == len(kinds.groups):  # each pattern has one kind
+        return spare_kinds
+    firsts = np.unique(np.searchsorted(spare_kinds, kinds.starts[:-1]))
+    return spare_kinds[firsts[firsts < len(spare_kinds)]]
+
+
+def _breakout_search(
+    kinds: Kinds, left: Remainder, amounts: Indices, usable: Indices
+) -> Indices | None:
+    """Do the work of `exchange` for tangled kinds, where a swap that mends a group breaks others.
+
+    The best swap is made even if it is no gain. The groups that are then out of range weigh more
+    from there on, which leads out of a local minimum (the breakout method of Morris, 1993).
+    """
+    counts = kinds.counts(amounts)
+    weights = np.ones(len(counts), np.float32)
+    indicators = kinds.indicators
+
+    # The steps that mend a completion after one pick, and more for each further row it lacks.
+    n_lacking = int((left.least - counts).max())
+    for _ in range(30 + 6 * max(0, n_lacking - 1)):
+        out_of_range = (counts < left.least) | (counts > left.most)
+        if not out_of_range.any():
+            return amounts
+        if_added, if_dropped = (weights * effect for effect in _effects(left, counts))
+
+        # Keep the kinds that do best on their own. Each side ends with no kind at all.
+        leaving = np.flatnonzero(amounts)
+        best_leaving = greatest(-(indicators[leaving] @ if_dropped), _MAX_BREAKOUT_LEAVING)
+        leaving = np.append(leaving[best_leaving], _NO_KIND)
+        entering = usable[(amounts < left.available)[usable]]
+        best_entering = greatest(-(indicators @ if_added)[entering], _MAX_BREAKOUT_ENTERING)
+        entering = np.append(entering[best_entering], _NO_KIND)
+
+        # Entering a group that the other row has just left undoes the effect of that drop.
+        leaving_groups = indicators[leaving]
+        if_added_after_drop = if_added - leaving_groups * (if_dropped + if_added)
+        changes = if_added_after_drop @ indicators[entering].T
+        changes += (leaving_groups @ if_dropped)[:, None]
+        changes[-1, -1] = np.inf  # doing nothing is no step
+
+        i, j = np.unravel_index(changes.argmin(), changes.shape)
+        if changes[i, j] >= 0:
+            weights += 0.5 * out_of_range
+        for kind, change in (leaving[i], -1), (entering[j], 1):
+            if kind != _NO_KIND:
+                amounts[kind] += change
+                counts += change * indicators[kind].astype(np.intp)
+    return None
+
+
 class Program(NamedTuple):
-    """lower ≤ A x ≤ upper for 0 ≤ x ≤ stock: a row per group and budget, a column per kind."""
+    """The constraints lower ≤ A x ≤ upper and 0 ≤ x ≤ available, on the amounts x of some kinds.
+
+    A has a row for each group, then a row for each budget, and a column for each `used` kind.
+    """
 
     used: Indices
     A: Matrix
     lower: Floats
     upper: Floats
-    stock: Indices
-    scale: Floats  # of each budget's row
+    available: Indices
+    budget_scales: Floats  # the factor by which each budget's row was multiplied
 
     @classmethod
     def of(
-        cls, needs: Requirements, kinds: Kinds, gap: Gap, *, any_size: bool, any_cost: bool
+        cls,
+        needs: Requirements,
+        kinds: Kinds,
+        left: Remainder,
+        *,
+        may_overfill: bool = False,
+        may_overspend: bool = False,
     ) -> "Program":
-        """State the gap, without the kinds that are of no use unless limits or budgets give way."""
-        useful = gap.stock > 0
-        if not any_cost:
-            useful &= (kinds.costs <= gap.money).all(axis=1)
-        if len(gap.money) == 1 and not kinds.single:
-            cheaper = gap.stock.cumsum() - gap.stock
-            cheaper -= cheaper[kinds.starts[:-1]][kinds.pattern]
-            wanted = np.append(gap.least.clip(0), 0)[kinds.groups].max(axis=1)
-            useful &= cheaper < wanted[kinds.pattern]
-        if not any_size:
-            useful &= (np.append(gap.most, 1)[kinds.groups].min(axis=1) > 0)[kinds.pattern]
+        """Return the program of `left`, without the kinds that a completion has no use for."""
+        useful = left.available > 0
+        if not may_overspend:
+            useful &= (kinds.costs <= left.budgets).all(axis=1)
+        if not may_overfill:
+            useful &= kinds.with_room(left.most)[kinds.pattern]
+
+        # With one budget, a completion may as well take the cheapest rows of each pattern, and
+        # it needs no more of them than the greatest minimum among that pattern's groups.
+        if len(left.budgets) == 1 and not kinds.one_row_each:
+            n_before = left.available.cumsum() - left.available
+            n_before_pattern = n_before[kinds.starts[:-1]]
+            n_cheaper = n_before - n_before_pattern[kinds.pattern]
+            n_needed = kinds.by_pattern(left.least.clip(0), padding=0).max(axis=1)
+            useful &= n_cheaper < n_needed[kinds.pattern]
         used = np.flatnonzero(useful)
-        # So scaled, the solver's absolute tolerance is tiny beside each budget.
+
+        # Scale each budget to about 10,000, so that the solver's absolute tolerance is tiny.
         dearest = kinds.costs[used].max(axis=0, initial=0)
-        scale = 1e4 * inverse(np.maximum(needs.budgets, 1e-3 * dearest))
-        costs = sparse.csr_matrix(kinds.costs[used].T * scale[:, None])
-        A = sparse.vstack([kinds.membership[kinds.pattern[used]].T, costs], "csr", np.float64)
-        lower = np.append(gap.least, np.full(len(scale), -np.inf))
-        most = np.where(gap.most > gap.stock.sum(), np.inf, gap.most)
-        return cls(used, A, lower, np.append(most, gap.money * scale), gap.stock[used], scale)
+        scales = 1e4 * inverse(np.maximum(needs.budgets, 1e-3 * dearest))
+        group_rows = kinds.membership[kinds.pattern[used]].T
+        budget_rows = sparse.csr_matrix(kinds.costs[used].T * scales[:, None])
+
+        # A maximum that all the rows together cannot reach is none.
+        most = np.where(left.most > left.available.sum(), np.inf, left.most)
+        return cls(
+            used=used,
+            A=sparse.vstack([group_rows, budget_rows], format="csr", dtype=np.float64),
+            lower=np.append(left.least, np.full(len(scales), -np.inf)),
+            upper=np.append(most, left.budgets * scales),
+            available=left.available[used],
+            budget_scales=scales,
+        )
 
 
 def solve(
-    needs: Requirements, kinds: Kinds, gap: Gap, most_nodes: int | None = None
+    needs: Requirements, kinds: Kinds, left: Remainder, max_nodes: int | None = None
 ) -> Indices | None:
-    """A completion, or None if there is none. Raises `Undecided` if the solver gives up."""
-    program = Program.of(needs, kinds, gap, any_size=False, any_cost=False)
-    amounts = np.zeros(len(kinds.sizes), np.intp)
+    """Return the amounts of a completion, or None if the solver proves that there is none.
+
+    Raises `Undecided` if it gives up, after `MAX_SECONDS` or `max_nodes` of branch and bound.
+    """
+    program = Program.of(needs, kinds, left)
+    amounts = np.zeros(len(kinds), np.intp)
     if not len(program.used):
-        return amounts if (gap.least <= 0).all() and (gap.most >= 0).all() else None
+        complete_already = (left.least <= 0).all() and (left.most >= 0).all()
+        return amounts if complete_already else None
+
+    # Any completion will do. A fairly cheap one leaves more of the budgets for the next pick.
     options: dict[str, Any] = {"time_limit": MAX_SECONDS, "mip_rel_gap": 0.5}
-    if most_nodes is not None:
-        options["node_limit"] = most_nodes
-    for margin in (0, 1e-4):  # the second, if the solver's tolerance let a budget be passed
-        upper = program.upper - margin * np.isinf(program.lower)
+    if max_nodes is not None:
+        options["node_limit"] = max_nodes
+
+    # The solver's tolerance can let a budget be passed. Then ask again, with a margin.
+    is_budget = np.isinf(program.lower)
+    for margin in (0, 1e-4):
+        upper = program.upper - margin * is_budget
         answer = milp(
-            kinds.shares[program.used],
+            kinds.cost_shares[program.used],
             constraints=LinearConstraint(program.A, program.lower, upper),
             integrality=np.ones(len(program.used)),
-            bounds=Bounds(0, program.stock),
+            bounds=Bounds(0, program.available),
             options=options,
         )
         if answer.x is None:
-            if answer.status == 2:
+            if answer.status == INFEASIBLE:
                 return None
-            break
+            raise Undecided
         amounts[program.used] = answer.x.round()
-        if (amounts @ kinds.costs <= gap.money).all():
+        if (amounts @ kinds.costs <= left.budgets).all():
             return amounts
     raise Undecided
