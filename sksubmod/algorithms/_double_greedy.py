@@ -33,31 +33,36 @@ def double_greedy(objective: Objective, candidates: ArrayLike | None = None) -> 
     """
     f = adopt(objective)
     n = f.n
-    ground = np.arange(n) if candidates is None else check_indices("candidates", candidates, n)
-    problem = Problem(f, SizeLimit(n, n + 1), ground)
+    ground = np.arange(n)
+    if candidates is not None:
+        ground = check_indices("candidates", candidates, n)
+
+    problem = Problem(f, SizeLimit(n, n + 1), ground)  # a limit that never binds
     oracle = Oracle(problem)
     solution = oracle.solution("double_greedy", best_subset(oracle, ground))
-    return finish(problem, best_of([solution], ALPHA if problem.kind else None))
+    ratio = ALPHA if problem.kind else None
+    return finish(problem, best_of([solution], ratio))
 
 
 def prune(S: Selection) -> Selection:
-    """Double greedy on a greedy set, in the order picked.
-
-    Until it first drops an element, X is a prefix of S and Y is S. So a is the gain on record and
-    b is minus the loss from S, and one batch shows whether anything is dropped at all.
-    """
+    """Return the subset that double greedy keeps of a greedy set, taken in the order picked."""
+    # Until it first drops an element, X is a prefix of S and Y is S. So the gain of adding is the
+    # one on record, and one batch of losses shows whether anything is dropped at all.
     if not S.picks or (S.gains_made >= -S.losses()).all():
         return S
     return best_subset(S.oracle, S.indices)
 
 
 def best_subset(oracle: Oracle, ground: Indices) -> Selection:
-    """Grow X from nothing and shrink Y from `ground`, one element at a time, until they meet."""
-    X, Y = Selection(oracle, ground), Selection(oracle, ground, ground.tolist())
+    """Return the set where X, growing from nothing, meets Y, shrinking from `ground`."""
+    X = Selection(oracle, ground)
+    Y = Selection(oracle, ground, ground.tolist())
     for u in ground.tolist():
-        a = X.gain(u)
-        b = -Y.remove(u)
-        if a >= b - X.state.noise(u, a):
-            X.add(u, a)
-            Y.add(u, -b)
+        gain_of_adding = X.gain(u)
+        gain_of_dropping = -Y.remove(u)
+
+        # On a tie u is kept. It was removed from Y only to ask, so it goes back in.
+        if gain_of_adding >= gain_of_dropping - X.state.noise(u, gain_of_adding):
+            X.add(u, gain_of_adding)
+            Y.add(u, -gain_of_dropping)
     return X

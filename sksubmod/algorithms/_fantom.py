@@ -56,27 +56,34 @@ def fantom(
 
 
 def solve(problem: Problem, epsilon: float = 0.5) -> Solution:
-    """`fantom` on a checked problem."""
+    """Return the set of `fantom` on a checked problem."""
     system, knapsack = split_budgets(problem.constraint)
-    k, ground = system.k, affordable(problem.ground, knapsack)
-    costs = (
-        knapsack.cost_shares().sum(axis=1)
-        if knapsack
-        else np.full(system.n, 1 / max(1, system.max_size))
-    )
+    k = system.k
+    ground = affordable(problem.ground, knapsack)
+    if knapsack:
+        costs = knapsack.cost_shares().sum(axis=1)
+        d = len(knapsack.budgets)
+    else:
+        costs = np.full(system.n, 1 / max(1, system.max_size))
+        d = 1
 
+    # The thresholds are γ, (1 + ε)γ, …, nγ. If no element has a gain, there are none.
     single, M = best_single(problem)
     gamma = 2 * k * M / ((k + 1) * (2 * k + 1))
-    n_thresholds = 1 + floor(log(len(ground)) / log(1 + epsilon) + 1e-9) if M > 0 else 0
-    results = []
+    n_thresholds = 0
+    if M > 0:
+        n_thresholds = 1 + floor(log(len(ground)) / log(1 + epsilon) + 1e-9)
+
+    solutions = []
     with progress("Thresholds", n_thresholds) as tick, verbosity(False):
         for rho in gamma * (1 + epsilon) ** np.arange(n_thresholds):
             thresholded = Thresholded(problem.objective, rho * costs, knapsack)
-            results.append(run_rounds(Problem(thresholded, system, ground), k + 1))
+            solutions.append(run_rounds(Problem(thresholded, system, ground), k + 1))
             tick()
 
     # Theorem 2's inequality for ℓ = k + 1 rounds, with the 2d that thresholds add (`_budgets`).
-    d = len(knapsack.budgets) if knapsack else 1
     ratio = (1 + epsilon) * (k + 1 + ALPHA * k / 2 + 2 * d) * (k + 1) / k
-    best = best_of([*results, single], ratio if problem.kind else None)
-    return replace(best, gainless=ground[:0])  # a gain under the threshold reads as none
+    best = best_of([*solutions, single], ratio if problem.kind else None)
+
+    # A gain under the threshold reads as none, so no element is known to have no gain.
+    return replace(best, gainless=ground[:0])

@@ -39,19 +39,24 @@ def greedy(
 
 
 def solve(problem: Problem) -> Solution:
-    """`greedy` on a checked problem."""
-    return meet_budgets(
-        lambda part: best_of([greedy_run(part, "greedy")], greedy_ratio(part)), problem
-    )
+    """Return the set of `greedy` on a checked problem."""
+    return meet_budgets(_without_budgets, problem)
+
+
+def _without_budgets(problem: Problem) -> Solution:
+    return best_of([greedy_run(problem, "greedy")], greedy_ratio(problem))
 
 
 def greedy_run(problem: Problem, name: str) -> Solution:
-    """One counted run of greedy, which claims no ratio."""
+    """Return the set of one counted run of greedy, which claims no ratio."""
     oracle = Oracle(problem)
     return oracle.solution(name, lazy_greedy(oracle, problem.ground))
 
 
 def greedy_ratio(problem: Problem) -> float | None:
-    """Jenkyns (1976) for linear objectives; Fisher, Nemhauser and Wolsey (1978) for monotone."""
-    k = problem.constraint.k
-    return {"linear": k, "monotone": k + 1}.get(problem.kind or "")
+    """Return greedy's proven ratio on the problem, or None if it has none."""
+    if problem.kind == "linear":
+        return problem.constraint.k  # Jenkyns (1976)
+    if problem.kind == "monotone":
+        return problem.constraint.k + 1  # Fisher, Nemhauser and Wolsey (1978)
+    return None

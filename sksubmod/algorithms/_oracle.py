@@ -18,37 +18,39 @@ class Oracle:
     """Counts the calls of one run."""
 
     def __init__(self, problem: Problem) -> None:
-        self.objective, self.constraint = problem.objective, problem.constraint
+        self.objective = problem.objective
+        self.constraint = problem.constraint
         self.n_oracle_calls = 0
         self.n_independence_calls = 0
         self._states: list[State] = []
 
     def start(self, ground: Indices) -> State:
-        """The objective's state for the empty set, whose value this asks for."""
+        """Return the objective's state for the empty set, whose value counts as a call."""
         self.n_oracle_calls += self.objective.traits.n_start_calls
-        self._states.append(self.objective.start(ground))
-        return self._states[-1]
+        state = self.objective.start(ground)
+        self._states.append(state)
+        return state
 
     def screen(self, limits: LimitState, candidates: Indices) -> Mask:
-        """Which candidates may join the set of `limits`, subject to its `admits`."""
+        """Return which candidates may join the set of `limits`, subject to its `admits`."""
         self.n_independence_calls += len(candidates)
         return limits.screen(candidates)
 
     def fits(self, limits: LimitState, row: int) -> bool:
-        """Whether one element may join the set of `limits`."""
+        """Return whether one element may join the set of `limits`."""
         return bool(self.screen(limits, np.array([row]))[0]) and limits.admits(row)
 
     def solution(self, name: str, *selections: "Selection") -> Solution:
-        """End the run with the best of its sets."""
+        """End the run, which is called `name`, and return the best of its sets."""
         findings = frozenset().union(*(state.findings() for state in self._states))
-        best = first_best(
-            [
-                Solution(S.indices, S.gains_made, S.value, S.noise, S.gainless, (), findings)
-                for S in dict.fromkeys(selections)
-            ]
-        )
-        counts = self.n_oracle_calls, self.n_independence_calls
-        return replace(best, runs=(Run(name, best.value, len(best.indices), *counts),))
+        solutions = [
+            Solution(S.indices, S.gains_made, S.value, S.noise, S.gainless, (), findings)
+            for S in dict.fromkeys(selections)  # the same set may be given twice
+        ]
+        best = first_best(solutions)
+        size = len(best.indices)
+        run = Run(name, best.value, size, self.n_oracle_calls, self.n_independence_calls)
+        return replace(best, runs=(run,))
 
 
 class Selection:
@@ -79,7 +81,7 @@ class Selection:
         return sum(self.state.noise(row, gain) for row, gain in self.picks.items())
 
     def gains(self, candidates: Indices) -> Floats:
-        """Δf(u | S) for each candidate."""
+        """Return Δf(u | S) for each candidate u."""
         stop_if_cancelled()
         self.oracle.n_oracle_calls += len(candidates)
         gains = np.asarray(self.state.gains(candidates), dtype=np.float64)
@@ -91,16 +93,16 @@ class Selection:
         return gains
 
     def gain(self, row: int) -> float:
-        """Δf(row | S)."""
+        """Return Δf(row | S)."""
         return self.gains(np.array([row])).item(0)
 
     def bounds(self, candidates: Indices) -> Floats:
-        """An upper bound on each candidate's gain, which counts as a gain would."""
+        """Return an upper bound on each candidate's gain. Each counts as a call."""
         self.oracle.n_oracle_calls += len(candidates)
         return self.state.bounds(candidates)
 
     def losses(self) -> Floats:
-        """f(S) − f(S − u) for each element u, in the order of `picks`."""
+        """Return f(S) − f(S − u) for each element u, in the order of `picks`."""
         self.oracle.n_oracle_calls += len(self.picks)
         return self.state.losses(self.indices)
 

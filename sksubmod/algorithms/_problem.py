@@ -23,15 +23,16 @@ class Problem(NamedTuple):
     objective: BaseObjective
     constraint: BaseConstraint
     ground: Indices
-    # Given the picks, the position of the one that stands for each element, if that has a meaning.
+    # Given the picks, it returns the position of each element's nearest one, if there is such.
     clusters: Callable[[Indices], Indices] | None = None
 
     @classmethod
     def of(
         cls, objective: Objective, constraint: Constraint, candidates: ArrayLike | None
     ) -> "Problem":
-        """Check the arguments that every algorithm takes."""
-        f, system = adopt_objective(objective), adopt_constraint(constraint)
+        """Return the problem that an algorithm's public arguments state, once they are checked."""
+        f = adopt_objective(objective)
+        system = adopt_constraint(constraint)
         if f.n != system.n:
             raise ValueError(
                 f"The objective has {f.n} elements and the constraint {system.n}. "
@@ -40,6 +41,8 @@ class Problem(NamedTuple):
         ground = np.arange(f.n)
         if candidates is not None:
             ground = np.sort(check_indices("candidates", candidates, f.n))
+
+        # Whether minimums can still be met depends on the other limits and on the candidates.
         if system.has_minimums:
             system = joined(system.parts(), ground)
             ground = system.ground

@@ -1,4 +1,10 @@
-"""Linear upper bounds on an objective. Any objective has one, and some have better ones."""
+"""Linear upper bounds on an objective, for the certificate.
+
+Any objective has one, `prefix_cut`. Facility location and graph cut have whole families, in which a
+`Relaxation` moves towards the tightest. Sums, strata and preselected rows combine their parts'.
+
+A *fractional set* x gives each element of the ground set a share between 0 and 1.
+"""
 
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -12,7 +18,7 @@ from sksubmod.objectives import FacilityLocation, GraphCut, WeightedSum
 from sksubmod.objectives._base import BaseObjective, replay
 from sksubmod.objectives._composite import Conditioned, StratifiedSum
 
-_COST_PER_CALL = 1e5  # in kernel entries
+_COST_PER_STRATUM = 1e5  # the overhead of one more call, in kernel entries
 
 
 class Cut(NamedTuple):
@@ -23,7 +29,7 @@ class Cut(NamedTuple):
 
 
 class Relaxation:
-    """A cut that may know how to become a better one. Every cut on the way is valid."""
+    """A cut that subclasses know how to tighten. Every cut on the way is valid."""
 
     cost = 0.0  # kernel entries read by one `tighten`
 
@@ -31,7 +37,7 @@ class Relaxation:
         self.cut = cut
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        """Aim to lower the cut by `gap` at x; return whether it moved.
+        """Aim to lower the cut by `gap` at x, and return whether it moved.
 
         x is the fractional set that maximises `weights`, which are those of the whole
         objective if this one is a term in a sum.
@@ -40,28 +46,34 @@ class Relaxation:
 
 
 def prefix_cut(objective: BaseObjective, ground: Indices, picks: Indices) -> Cut:
-    """f(T) ≤ f(S) + Σ_{u∈T∖S} Δf(u | S), which holds if S is empty or f is monotone."""
+    """Return the cut f(T) ≤ f(S) + Σ_{u∈T∖S} Δf(u | S) for the set S of `picks`.
+
+    It holds if S is empty or f is monotone.
+    """
     state, constant, _ = replay(objective, ground, picks)
-    others = ~np.isin(ground, picks)
+    unpicked = ~np.isin(ground, picks)
     weights = np.zeros(len(ground))
-    if others.any():
-        weights[others] = state.gains(ground[others])
+    if unpicked.any():
+        weights[unpicked] = state.gains(ground[unpicked])
+
     if isinstance(objective, Conditioned):
-        constant += _preselected_value(objective)[1]
+        _, noise = _preselected_value(objective)
+        constant += noise
     return Cut(constant, weights)
 
 
 def _preselected_value(objective: Conditioned) -> tuple[float, float]:
-    """f(P) and its rounding error, which can dwarf the gains on top of P."""
+    """Return f of the preselected rows, and its rounding error, which can dwarf later gains."""
     _, value, noise = replay(objective.whole, objective.preselected, objective.preselected)
     return value, 4 * noise
 
 
 @singledispatch
 def relax(objective: BaseObjective, ground: Indices, picks: Indices) -> Relaxation:
-    """A linear upper bound on f that is good near the set `picks`."""
-    use_picks = objective.monotone and not objective.linear
-    return Relaxation(prefix_cut(objective, ground, picks if use_picks else picks[:0]))
+    """Return a linear upper bound on the objective that is good near the set `picks`."""
+    if objective.monotone and not objective.linear:
+        return Relaxation(prefix_cut(objective, ground, picks))
+    return Relaxation(prefix_cut(objective, ground, picks[:0]))
 
 
 @relax.register
@@ -78,87 +90,110 @@ def _(objective: GraphCut, ground: Indices, picks: Indices) -> Relaxation:
 
 @relax.register
 def _(objective: WeightedSum, ground: Indices, picks: Indices) -> Relaxation:
-    return _Sum([(weight, relax(term, ground, picks)) for weight, term in objective.terms])
+    return _OfTerms([(factor, relax(term, ground, picks)) for factor, term in objective.terms])
 
 
 @relax.register
 def _(objective: Conditioned, ground: Indices, picks: Indices) -> Relaxation:
-    held = objective.preselected
-    whole = relax(objective.whole, np.concatenate([ground, held]), np.concatenate([picks, held]))
+    whole_ground = np.concatenate([ground, objective.preselected])
+    whole_picks = np.concatenate([picks, objective.preselected])
+    whole = relax(objective.whole, whole_ground, whole_picks)
     value, noise = _preselected_value(objective)
-    return _Held(whole, len(ground), value - noise)
+    return _OfConditioned(whole, len(ground), value - noise)
 
 
 @relax.register
 def _(objective: StratifiedSum, ground: Indices, picks: Indices) -> Relaxation:
-    places, own = objective.place, zip(objective.split(ground), objective.split(picks), strict=True)
-    return _Cells(
-        len(ground),
-        [
-            (rows, relax(part, places[ground[rows]], places[picks[chosen]]))
-            for part, (rows, chosen) in zip(objective.parts, own, strict=True)
-            if len(rows)
-        ],
-    )
+    parts = []
+    by_stratum = zip(objective.parts, objective.split(ground), objective.split(picks), strict=True)
+    for part, in_ground, in_picks in by_stratum:
+        if len(in_ground):
+            local_ground = objective.local_rows[ground[in_ground]]
+            local_picks = objective.local_rows[picks[in_picks]]
+            parts.append((in_ground, relax(part, local_ground, local_picks)))
+    return _OfStrata(len(ground), parts)
 
 
 class _Lagrangian(Relaxation):
-    """For any levels u ≥ 0, max_{i∈T} s_ij ≤ u_j + Σ_{i∈T} max(s_ij − u_j, 0).
+    """Facility location's cuts, with a level u_j ≥ 0 for each reference row j.
 
-    Subgradient steps raise u_j where the fractional set covers row j more than once, and lower
-    it where it does not cover it.
+    For any levels, max_{i∈T} s_ij ≤ u_j + Σ_{i∈T} max(s_ij − u_j, 0). Summed over j, the levels
+    are the cut's constant, and an element's excess over them is its weight.
+
+    Element i *covers* row j if s_ij > u_j. Subgradient steps raise u_j where the fractional set
+    covers row j more than once, and lower it where it covers it less than once.
     """
 
     def __init__(self, kernel: KernelMatrix, ground: Indices, picks: Indices) -> None:
-        self._kernel, self._ground = kernel, ground
+        self._kernel = kernel
+        self._ground = ground
+        self._row_weights = kernel.reference.scale * kernel.weights.astype(np.float64)
         self.cost = len(ground) * kernel.width
-        top_two = np.zeros((2, kernel.width), kernel.formula.dtype)
-        for part in slices(len(picks), kernel.strip_rows):
-            top_two = np.sort(np.vstack([top_two, kernel.strip(picks[part])]), axis=0)[-2:]
-        # If the picks are optimal, the best levels lie between those two.
-        self._levels = 0.75 * top_two[1] + 0.25 * top_two[0]
-        self._weights = kernel.reference.scale * kernel.weights.astype(np.float64)
-        self._direction = np.zeros(len(self._levels))
-        super().__init__(self._at_levels())
 
-    def _at_levels(self) -> Cut:
+        # If the picks are optimal, each row's best level lies between its two greatest
+        # similarities to a pick, where exactly one pick covers it.
+        top_two = np.zeros((2, kernel.width), kernel.formula.dtype)
+        for chunk in slices(len(picks), kernel.strip_rows):
+            stacked = np.vstack([top_two, kernel.strip(picks[chunk])])
+            top_two = np.sort(stacked, axis=0)[-2:]
+        second_best, best = top_two
+        self._levels = 0.75 * best + 0.25 * second_best
+
+        self._direction = np.zeros(kernel.width)
+        super().__init__(self._cut_at_levels())
+
+    def _cut_at_levels(self) -> Cut:
         excess = self._kernel.excess(self._ground, self._levels)
-        return Cut(float(self._weights @ self._levels), excess)
+        return Cut(float(self._row_weights @ self._levels), excess)
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        kernel, support = self._kernel, np.flatnonzero(x)
-        slope = np.ones(len(self._levels))
-        for part in slices(len(support), kernel.strip_rows):
-            covers = kernel.strip(self._ground[support[part]]) > self._levels
-            slope -= x[support[part]] @ covers
-        slope[(self._levels == 0) & (slope > 0)] = 0
-        self._direction = 0.7 * self._direction + 0.3 * slope  # damps the zigzag
-        length = max(self._weights @ self._direction**2, 0.09 * (self._weights @ slope**2))
+        kernel = self._kernel
+
+        # The slope in u_j of the cut's value at x is 1, less the times that x covers row j.
+        support = np.flatnonzero(x)
+        slope = np.ones(kernel.width)
+        for chunk in slices(len(support), kernel.strip_rows):
+            positions = support[chunk]
+            covers = kernel.strip(self._ground[positions]) > self._levels
+            slope -= x[positions] @ covers
+        slope[(self._levels == 0) & (slope > 0)] = 0  # such a level cannot fall any further
+
+        # A moving mean of the slopes damps their zigzag.
+        self._direction = 0.7 * self._direction + 0.3 * slope
         if not slope.any():
             return False
-        step = gap / length
-        self._levels = np.maximum(self._levels - step * self._direction, 0).astype(
-            kernel.formula.dtype
-        )
-        self.cut = self._at_levels()
+
+        # Polyak's step is the gap over the direction's squared length. Slopes that cancel would
+        # make it huge, so the length counts as no less than that of the new part, 0.3 · slope.
+        squared_length = self._row_weights @ self._direction**2
+        min_squared_length = 0.09 * (self._row_weights @ slope**2)
+        step = gap / max(squared_length, min_squared_length)
+        levels = np.maximum(self._levels - step * self._direction, 0)
+        self._levels = levels.astype(kernel.formula.dtype)
+        self.cut = self._cut_at_levels()
         return True
 
 
 class _Tangent(Relaxation):
-    """With K positive semi-definite, r·x − λ xᵀKx is concave, so it lies under every tangent.
+    """Graph cut's cuts, with a point of contact y.
 
-    Frank-Wolfe steps move the point of contact y towards the best fractional set.
+    Graph cut is r·x − λ xᵀKx, where r has the rows' sums. With K positive semi-definite that is
+    concave, so it lies under its tangent at any y, which is λ yᵀKy + (r − 2λKy)·x. Frank-Wolfe
+    steps move y from the picks towards the best fractional set.
     """
 
     def __init__(self, kernel: KernelMatrix, lam: float, ground: Indices, picks: Indices) -> None:
-        self._kernel, self._lam, self._ground = kernel, lam, ground
-        self._rewards = kernel.row_sums(ground)
+        self._kernel = kernel
+        self._lam = lam
+        self._ground = ground
+        self._row_sums = kernel.row_sums(ground)
         self._y = np.isin(ground, picks).astype(np.float64)
-        self._Ky = self._times(self._y)
+        self._Ky = self._kernel_times(self._y)
         self.cost = len(ground) * len(picks)
         super().__init__(self._tangent())
 
-    def _times(self, x: Floats) -> Floats:
+    def _kernel_times(self, x: Floats) -> Floats:
+        """Return Kx, from just the columns where x is not 0."""
         support = np.flatnonzero(x)
         if not len(support):
             return np.zeros(len(x))
@@ -166,72 +201,93 @@ class _Tangent(Relaxation):
 
     def _tangent(self) -> Cut:
         constant = self._lam * float(self._y @ self._Ky)
-        return Cut(constant, self._rewards - 2 * self._lam * self._Ky)
+        return Cut(constant, self._row_sums - 2 * self._lam * self._Ky)
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        direction, K_direction = x - self._y, self._times(x) - self._Ky
-        slope, curvature = weights @ direction, 2 * self._lam * (direction @ K_direction)
+        # On the line from y to x the objective is a parabola. Go to its top, but not beyond x.
+        direction = x - self._y
+        K_direction = self._kernel_times(x) - self._Ky
+        slope = weights @ direction
+        curvature = 2 * self._lam * (direction @ K_direction)
         if slope <= 0 or curvature <= 0:
             return False
         step = min(1.0, float(slope / curvature))
+
         self._y += step * direction
         self._Ky += step * K_direction
         self.cut = self._tangent()
         return True
 
 
-class _Sum(Relaxation):
+class _OfTerms(Relaxation):
+    """The weighted sum of the terms' relaxations. Each comes with its factor in the sum."""
+
     def __init__(self, terms: list[tuple[float, Relaxation]]) -> None:
         self._terms = terms
         self.cost = sum(term.cost for _, term in terms)
-        super().__init__(self._total())
+        super().__init__(self._summed_cut())
 
-    def _total(self) -> Cut:
-        weights: Any = sum(weight * term.cut.weights for weight, term in self._terms)
-        return Cut(sum(weight * term.cut.constant for weight, term in self._terms), weights)
+    def _summed_cut(self) -> Cut:
+        constant = sum(factor * term.cut.constant for factor, term in self._terms)
+        weights: Any = sum(factor * term.cut.weights for factor, term in self._terms)
+        return Cut(constant, weights)
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        moved = [term.tighten(x, weights / w, gap / w) for w, term in self._terms]
-        self.cut = self._total()
-        return any(moved)
+        moved = False
+        for factor, term in self._terms:
+            moved |= term.tighten(x, weights / factor, gap / factor)
+        self.cut = self._summed_cut()
+        return moved
 
 
-class _Cells(Relaxation):
-    """One relaxation for each cell, with the positions of its elements in the ground set."""
+class _OfStrata(Relaxation):
+    """The strata's relaxations side by side. Each comes with its positions in the ground set."""
 
     def __init__(self, n: int, parts: list[tuple[Indices, Relaxation]]) -> None:
-        self._n, self._parts = n, parts
-        self.cost = sum(part.cost + _COST_PER_CALL for _, part in parts)
-        super().__init__(self._total())
+        self._n = n
+        self._parts = parts
+        self.cost = sum(part.cost + _COST_PER_STRATUM for _, part in parts)
+        super().__init__(self._joined_cut())
 
-    def _total(self) -> Cut:
+    def _joined_cut(self) -> Cut:
+        constant = sum(part.cut.constant for _, part in self._parts)
         weights = np.empty(self._n)
-        for rows, part in self._parts:
-            weights[rows] = part.cut.weights
-        return Cut(sum(part.cut.constant for _, part in self._parts), weights)
+        for positions, part in self._parts:
+            weights[positions] = part.cut.weights
+        return Cut(constant, weights)
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        share = gap / self._n
-        moved = [part.tighten(x[own], weights[own], share * len(own)) for own, part in self._parts]
-        self.cut = self._total()
-        return any(moved)
+        # Each stratum aims to close a share of the gap in proportion to its size.
+        gap_per_element = gap / self._n
+        moved = False
+        for positions, part in self._parts:
+            own_gap = gap_per_element * len(positions)
+            moved |= part.tighten(x[positions], weights[positions], own_gap)
+        self.cut = self._joined_cut()
+        return moved
 
 
-class _Held(Relaxation):
-    """A relaxation of f, with the preselected rows, which come last, held in the set."""
+class _OfConditioned(Relaxation):
+    """The relaxation of f(S ∪ P) − f(P), from one of f whose last elements are the rows P."""
 
-    def __init__(self, whole: Relaxation, n_free: int, base_value: float) -> None:
-        self._whole, self._n_free, self._base_value = whole, n_free, base_value
+    def __init__(self, whole: Relaxation, n_free: int, preselected_value: float) -> None:
+        self._whole = whole
+        self._n_free = n_free
+        self._preselected_value = preselected_value
         self.cost = whole.cost
-        super().__init__(self._free_part())
+        super().__init__(self._cut_on_free_elements())
 
-    def _free_part(self) -> Cut:
+    def _cut_on_free_elements(self) -> Cut:
+        # The preselected rows are in every set, so their weights join the constant.
         constant, weights = self._whole.cut
-        held = float(weights[self._n_free :].sum())
-        return Cut(constant + held - self._base_value, weights[: self._n_free])
+        preselected_weight = float(weights[self._n_free :].sum())
+        constant = constant + preselected_weight - self._preselected_value
+        return Cut(constant, weights[: self._n_free])
 
     def tighten(self, x: Floats, weights: Floats, gap: float) -> bool:
-        held = np.ones(len(self._whole.cut.weights) - self._n_free)
-        moved = self._whole.tighten(np.append(x, held), np.append(weights, 0 * held), gap)
-        self.cut = self._free_part()
+        n_preselected = len(self._whole.cut.weights) - self._n_free
+        whole_x = np.append(x, np.ones(n_preselected))
+        whole_weights = np.append(weights, np.zeros(n_preselected))
+        moved = self._whole.tighten(whole_x, whole_weights, gap)
+        self.cut = self._cut_on_free_elements()
         return moved

@@ -62,13 +62,13 @@ def repeated_greedy(
 
 
 def solve(problem: Problem, n_rounds: int | str) -> Solution:
-    """`repeated_greedy` on a checked problem."""
+    """Return the set of `repeated_greedy` on a checked problem."""
     rounds = None if n_rounds == "auto" else check_count("n_rounds", n_rounds, 1)
     return meet_budgets(partial(run_rounds, n_rounds=rounds), problem)
 
 
 def run_rounds(problem: Problem, n_rounds: int | None) -> Solution:
-    """Algorithm 1, with `n_rounds` as ℓ."""
+    """Return the set of Algorithm 1, with `n_rounds` as ℓ."""
     objective, constraint, ground, _ = problem
     if n_rounds is None:
         # The paper's ⌈√k⌉ is 1 at k = 1, where its bound is void.
@@ -87,6 +87,7 @@ def run_rounds(problem: Problem, n_rounds: int | None) -> Solution:
 
 
 def _ratio(problem: Problem, n_rounds: int) -> float | None:
+    """Return the ratio that `n_rounds` rounds prove, or None."""
     if problem.kind != "non_negative" or n_rounds == 1:
         return greedy_ratio(problem)  # the first round is plain greedy
     # The last inequality in the proof of Theorem 2.

@@ -59,7 +59,8 @@ class Result:
     approximation_ratio: float | None = None
 
     def __post_init__(self) -> None:
-        self.indices.flags.writeable = self.gains.flags.writeable = False
+        self.indices.flags.writeable = False
+        self.gains.flags.writeable = False
 
     @property
     def n_oracle_calls(self) -> int:

@@ -67,7 +67,7 @@ def sample_greedy(
 def solve(
     problem: Problem, n_restarts: int, sample_prob: Any, n_jobs: int | None, random_state: Any
 ) -> Solution:
-    """`sample_greedy` on a checked problem."""
+    """Return the set of `sample_greedy` on a checked problem."""
     system, knapsack = split_budgets(problem.constraint)
     if sample_prob == "auto":
         p = 1 / system.k if problem.objective.linear else 1 / (system.k + 1)
@@ -75,38 +75,49 @@ def solve(
         p = check_real("sample_prob", sample_prob, positive=True, most=1)
     n_restarts = check_count("n_restarts", n_restarts, 1)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_restarts).tolist()
-    size = min(problem.constraint.max_size, p * len(problem.ground))
-    run = partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs, size=size)
+
+    expected_size = min(problem.constraint.max_size, p * len(problem.ground))
+    run = partial(_best_of_restarts, p=p, seeds=seeds, n_jobs=n_jobs, expected_size=expected_size)
     solution = meet_budgets(run, problem)
+
     # The search for a density threshold looks at the samples, which voids the expectation. So
     # does any loss that minimums might force in another draw.
-    forced = problem.constraint.has_minimums and not problem.objective.monotone
-    return replace(solution, ratio=None) if knapsack or forced else solution
+    may_force_loss = problem.constraint.has_minimums and not problem.objective.monotone
+    if knapsack or may_force_loss:
+        return replace(solution, ratio=None)
+    return solution
 
 
 def _sample(n: int, p: float, seed: int) -> Mask:
+    """Return which of n elements are in the sample of `seed`."""
     return np.random.default_rng(seed).random(n) < p
 
 
 def _restart(problem: Problem, p: float, seed: int) -> Solution:
-    """Algorithm 2."""
+    """Return the set of Algorithm 2: greedy on one sample."""
     sample = problem.ground[_sample(len(problem.ground), p, seed)]
     return greedy_run(problem._replace(ground=sample), "restart")
 
 
 def _best_of_restarts(
-    problem: Problem, p: float, seeds: list[int], n_jobs: int | None, size: float
+    problem: Problem, p: float, seeds: list[int], n_jobs: int | None, expected_size: float
 ) -> Solution:
+    """Return the best set of one restart for each seed."""
     objective, constraint, ground, _ = problem
+
     # Kernel work is done here, once, and only for rows that some restart will see.
     seen = np.zeros(len(ground), dtype=bool)
     for seed in seeds:
         seen |= _sample(len(ground), p, seed)
     objective.prepare(ground[seen])
 
+    # Whose code runs, and for how many steps, decides whether threads or processes are used.
     restart = partial(_restart, Problem(objective, constraint, ground), p)
     code = max(objective.traits.code, constraint.code)
-    runs = run_jobs(restart, seeds, n_jobs, code=code, n_steps=len(seeds) * size, label="Restarts")
+    n_steps = len(seeds) * expected_size
+    runs = run_jobs(restart, seeds, n_jobs, code=code, n_steps=n_steps, label="Restarts")
+
+    # On few elements, every sample can miss all the good ones.
     if not any(len(run.indices) for run in runs):
         whole = greedy_run(problem, "greedy")
         return summarise(whole, [*runs, whole], _ratio(problem, p))
@@ -114,8 +125,9 @@ def _best_of_restarts(
 
 
 def _ratio(problem: Problem, p: float) -> float | None:
-    """Theorem 1, and Appendix B for linear objectives."""
-    k, kind = problem.constraint.k, problem.kind
+    """Return the ratio of Theorem 1, or of Appendix B for a linear objective, or None."""
+    k = problem.constraint.k
+    kind = problem.kind
     if kind is None or not problem.constraint.extendible:
         return None
     if kind == "linear" and isclose(p, 1 / k):

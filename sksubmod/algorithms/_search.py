@@ -12,7 +12,7 @@ from sksubmod.algorithms import (
     _sample_greedy,
     _simultaneous_greedys,
 )
-from sksubmod.algorithms._budgets import at_least_thrifty
+from sksubmod.algorithms._budgets import or_cost_benefit
 from sksubmod.algorithms._finish import extend, meet_minimums
 from sksubmod.algorithms._problem import Problem
 from sksubmod.algorithms._refine import refine
@@ -34,19 +34,24 @@ class Search:
     refine: bool
 
     def run(self, problem: Problem) -> Solution:
-        """The algorithm alone."""
+        """Return the set of the algorithm alone."""
         return ALGORITHMS[self.algorithm](problem, self)
 
     def complete(self, problem: Problem, solution: Solution) -> Solution:
-        """The stages after the algorithm."""
+        """Return `solution` after the later stages: the minimums, `fill` and `refine`."""
         solution = meet_minimums(problem, solution)
-        if self.fill and not _is_thinned(problem, solution):
+        if self.fill and not _spacing_leaves_no_row(problem, solution):
             solution = extend(problem, solution, "fill", fill=True)
-        return refine(problem, solution, fill=self.fill) if self.refine else solution
+        if self.refine:
+            solution = refine(problem, solution, fill=self.fill)
+        return solution
 
 
-def _is_thinned(problem: Problem, solution: Solution) -> bool:
-    """Whether a least distance leaves no row. `extend` would first replay all the picks."""
+def _spacing_leaves_no_row(problem: Problem, solution: Solution) -> bool:
+    """Return whether there is a least distance, and no other row fits beside the picks.
+
+    `extend` would find that out too, but only after replaying all the picks.
+    """
     if not any(isinstance(part, Spacing) for part in problem.constraint.parts()):
         return False
     rest = without(problem.ground, solution.indices)
@@ -54,11 +59,11 @@ def _is_thinned(problem: Problem, solution: Solution) -> bool:
 
 
 ALGORITHMS: dict[str, Callable[[Problem, Search], Solution]] = {
-    "repeated_greedy": lambda problem, how: _repeated_greedy.solve(problem, how.n_rounds),
-    "sample_greedy": lambda problem, how: _sample_greedy.solve(
-        problem, how.n_restarts, how.sample_prob, how.n_jobs, how.random_state
+    "repeated_greedy": lambda problem, search: _repeated_greedy.solve(problem, search.n_rounds),
+    "sample_greedy": lambda problem, search: _sample_greedy.solve(
+        problem, search.n_restarts, search.sample_prob, search.n_jobs, search.random_state
     ),
     "simultaneous_greedys": lambda problem, _: _simultaneous_greedys.solve(problem),
     "greedy": lambda problem, _: _greedy.solve(problem),
-    "fantom": lambda problem, _: at_least_thrifty(problem, _fantom.solve(problem)),
+    "fantom": lambda problem, _: or_cost_benefit(problem, _fantom.solve(problem)),
 }

@@ -45,43 +45,60 @@ def simultaneous_greedys(
 
 
 def solve(problem: Problem) -> Solution:
-    """`simultaneous_greedys` on a checked problem."""
+    """Return the set of `simultaneous_greedys` on a checked problem."""
     return meet_budgets(_simultaneous_greedys, problem)
 
 
 def _simultaneous_greedys(problem: Problem) -> Solution:
-    _, constraint, ground, _ = problem
-    k = constraint.k
-    n_sets = k + 1 if constraint.extendible else 2 + isqrt(k + 2)
-
-    oracles = [Oracle(problem) for _ in range(n_sets)]
+    """Return the best of the disjoint sets, on a problem without budgets."""
+    ground = problem.ground
+    k = problem.constraint.k
+    n_sets = k + 1 if problem.constraint.extendible else 2 + isqrt(k + 2)
     with share_cache(n_sets):
-        greedys = [Greedy(Selection(oracle, ground), ground) for oracle in oracles]
+        greedys = [Greedy(Selection(Oracle(problem), ground), ground) for _ in range(n_sets)]
+
+    # Each set offers its best element. An offer stands until some set takes that element.
     offers = [greedy.best() for greedy in greedys]
     with progress("Picks", None) as tick:
         while winner := _best_offer(offers):
-            chosen, offer = winner
-            greedys[chosen].take(offer)
-            for i, (greedy, held) in enumerate(zip(greedys, offers, strict=True)):
-                greedy.discard(offer.row)
-                if held and held.row == offer.row:
+            number, taken = winner
+            greedys[number].take(taken)
+            for i, greedy in enumerate(greedys):
+                greedy.discard(taken.row)
+                offer = offers[i]
+                if offer and offer.row == taken.row:
                     offers[i] = greedy.best()
             tick()
 
-    free = without(ground, [row for greedy in greedys for row in greedy.selection.picks])
-    for greedy in greedys:
-        greedy.selection.gainless = free
-    results = [o.solution("set", g.selection) for o, g in zip(oracles, greedys, strict=True)]
-    ratio = k + 1 if constraint.extendible else k + n_sets
-    if problem.kind == "non_negative":
-        return best_of(results, ratio / (1 - 1 / n_sets))
-    return best_of(results, ratio if problem.kind else None)
+    # An element that one set took may still have a gain for another.
+    selections = [greedy.selection for greedy in greedys]
+    unpicked = without(ground, [row for selection in selections for row in selection.picks])
+    solutions = []
+    for selection in selections:
+        selection.gainless = unpicked
+        solutions.append(selection.oracle.solution("set", selection))
+    return best_of(solutions, _ratio(problem, n_sets))
 
 
 def _best_offer(offers: list[Offer | None]) -> tuple[int, Offer] | None:
-    """Among tied gains, the lowest element, and then the first set."""
-    made = [(i, offer) for i, offer in enumerate(offers) if offer]
+    """Return the number of the set with the best offer, and that offer, or None if none is made.
+
+    Among tied gains the lowest element wins, and then the first set.
+    """
+    made = [(number, offer) for number, offer in enumerate(offers) if offer]
     if not made:
         return None
     floor = max(offer.gain - offer.noise for _, offer in made)
-    return min((pair for pair in made if pair[1].gain >= floor), key=lambda pair: pair[1].row)
+    tied = [(number, offer) for number, offer in made if offer.gain >= floor]
+    return min(tied, key=lambda pair: pair[1].row)
+
+
+def _ratio(problem: Problem, n_sets: int) -> float | None:
+    """Return the ratio that `n_sets` sets prove, or None."""
+    if problem.kind is None:
+        return None
+    k = problem.constraint.k
+    ratio = k + 1 if problem.constraint.extendible else k + n_sets
+    if problem.kind == "non_negative":
+        return ratio / (1 - 1 / n_sets)
+    return ratio

@@ -16,15 +16,15 @@ class Solution:
     gains: Floats
     value: float
     noise: float  # the rounding error to allow in `value`
-    gainless: Indices  # elements of which none both fits and has a gain
+    gainless: Indices  # elements that are known either not to fit or to have no gain
     runs: tuple[Run, ...]
-    findings: frozenset[str]
-    ratio: float | None = None
+    findings: frozenset[str]  # what the runs saw that bears on a proof
+    ratio: float | None = None  # the proven r in f(S) ≥ OPT / r
     required_gains: tuple[float, ...] = ()  # of the required rows, which come before `indices`
 
 
 def first_best(solutions: Sequence[Solution]) -> Solution:
-    """The first of the greatest value, up to rounding."""
+    """Return the first solution of the greatest value, up to rounding."""
     best = solutions[0]
     for solution in solutions[1:]:
         if solution.value > best.value + best.noise:
@@ -33,16 +33,18 @@ def first_best(solutions: Sequence[Solution]) -> Solution:
 
 
 def best_of(solutions: Sequence[Solution], ratio: float | None) -> Solution:
-    """The best set, with the runs of them all."""
+    """Return the best set, with the runs of them all."""
     return summarise(first_best(solutions), solutions, ratio)
 
 
 def summarise(chosen: Solution, solutions: Sequence[Solution], ratio: float | None) -> Solution:
-    """The set of `chosen`, with the runs of all `solutions`."""
+    """Return the set of `chosen`, with the runs and findings of all `solutions`."""
     findings = frozenset().union(*(solution.findings for solution in solutions))
+    if BROKEN_PROMISE in findings:
+        ratio = None
     return replace(
         chosen,
         runs=tuple(run for solution in solutions for run in solution.runs),
-        ratio=None if ratio is None or BROKEN_PROMISE in findings else float(ratio),
+        ratio=None if ratio is None else float(ratio),
         findings=findings,
     )

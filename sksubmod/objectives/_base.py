@@ -1,4 +1,8 @@
-"""An objective's fixed data: the public interface, and the contract behind it."""
+"""The public interface of an objective, and the contract behind it.
+
+An objective holds fixed data, which all runs share. A state holds what one run knows about its set.
+Users subclass `Objective` and `ObjectiveState`. Algorithms ask more of `BaseObjective` and `State`.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -13,6 +17,7 @@ from sksubmod.kernels import Kernel
 from sksubmod.kernels._matrix import KernelMatrix
 
 BROKEN_PROMISE = "broken promise"  # a finding: f is not what its flags say
+_SAMPLED = "sums run over a sample of reference rows. Set n_reference=None to use them all"
 
 
 class ObjectiveState(ABC):
@@ -42,28 +47,32 @@ class State(ObjectiveState):
 
     empty_value = 0.0  # f(∅)
     has_bounds = False  # `bounds` is much quicker than `gains`
-    cells: Indices | None = None  # each element's; a pick changes the gains in its own cell alone
     has_waves = False  # an approximation, in which near-equal picks may come in any order
+    # Each element's stratum, if a pick changes the gains in its own stratum alone.
+    strata: Indices | None = None
 
     @abstractmethod
     def remove(self, row: int) -> float:
         """Take `row` out of S, and return f(S) − f(S − row)."""
 
-    def hold(self, rows: Indices) -> None:
-        """Put `rows` in S while it is empty."""
+    def start_from(self, rows: Indices) -> None:
+        """Put `rows` in S, which is empty. Many rows may be quicker to add at once."""
         for row in rows.tolist():
             self.add(row)
 
     def bounds(self, candidates: Indices) -> Floats:
-        """An upper bound on each candidate's gain."""
+        """Return an upper bound on each candidate's gain."""
         return self.gains(candidates)
 
-    def apart(self, rows: Indices) -> Mask:
-        """With `has_waves`: which of `rows` keep their gain if those before them are added."""
+    def unaffected(self, rows: Indices) -> Mask:
+        """Return which of `rows` are sure to keep their gain if those before them are added.
+
+        It is asked only under `has_waves`. By default that is known of the first row alone.
+        """
         return np.arange(len(rows)) == 0
 
     def losses(self, rows: Indices) -> Floats:
-        """f(S) − f(S − u) for each of `rows`, leaving S as it is."""
+        """Return f(S) − f(S − u) for each u of `rows`, leaving S as it is."""
         losses = np.empty(len(rows))
         for position, row in enumerate(rows.tolist()):
             losses[position] = self.remove(row)
@@ -71,11 +80,11 @@ class State(ObjectiveState):
         return losses
 
     def noise(self, row: int, gain: float) -> float:
-        """The rounding error to allow in a gain: gains this close are tied."""
+        """Return the rounding error to allow in a gain: gains this close are tied."""
         return 1e-12 * abs(gain)
 
     def findings(self) -> set[str]:
-        """What the state has seen that bears on a proof."""
+        """Return what the state has seen that bears on a proof, such as `BROKEN_PROMISE`."""
         return set()
 
 
@@ -124,7 +133,7 @@ class Traits(NamedTuple):
     n_start_calls: int = 1  # the values that `start` works out
     unproven: str = ""  # why nothing can be proven about the optimum, if so
     code: Code = Code.BUILT_IN
-    rough: bool = False  # it is an approximation, in which near-equal picks may come in any order
+    approximate: bool = False  # it reads an approximate graph, so runs need not be exact
     ranks: bool = False  # the picks are a ranking, whose first must be the best that fits
 
 
@@ -149,9 +158,18 @@ class Composite(BaseObjective):
         self.monotone = all(part.monotone for part in parts)
         self.linear = all(part.linear for part in parts)
         self.non_negative = all(part.non_negative for part in parts)
-        sizes, *others = zip(*(part.traits for part in parts), strict=True)
-        self.traits = Traits(min(sizes), *map(max, others))
         self._parts = parts
+
+        # Each trait is that of the most demanding part.
+        traits = [part.traits for part in parts]
+        self.traits = Traits(
+            batch_size=min(each.batch_size for each in traits),
+            n_start_calls=max(each.n_start_calls for each in traits),
+            unproven=max(each.unproven for each in traits),  # any reason beats the empty one
+            code=max(each.code for each in traits),
+            approximate=any(each.approximate for each in traits),
+            ranks=any(each.ranks for each in traits),
+        )
 
     def prepare(self, ground: Indices) -> None:
         for part in self._parts:
@@ -159,17 +177,16 @@ class Composite(BaseObjective):
 
 
 def replay(objective: BaseObjective, ground: Indices, picks: Indices) -> tuple[State, float, float]:
-    """Add `picks` in turn, uncounted: the state, their value, and its rounding error."""
+    """Return the state of `picks`, their value and its rounding error. No call is counted."""
     state = objective.start(ground)
-    value, noise = float(state.empty_value), 0.0
+    value = float(state.empty_value)
+    noise = 0.0
     for position, row in enumerate(picks.tolist()):
         gain = float(state.gains(picks[position : position + 1])[0])
-        value, noise = value + gain, noise + state.noise(row, gain)
+        value += gain
+        noise += state.noise(row, gain)
         state.add(row)
     return state, value, noise
-
-
-_SAMPLED = "sums run over a sample of reference rows. Set n_reference=None to use them all"
 
 
 class KernelObjective(BaseObjective):
@@ -184,7 +201,10 @@ class KernelObjective(BaseObjective):
                 f"{type(self).__name__} takes a Kernel, got {type(kernel).__name__}. Build one "
                 "with sksubmod.kernels.make_kernel(X), or make_kernel(K, 'precomputed')."
             )
-        self.n, self.matrix = kernel.n, kernel
-        unproven = _SAMPLED if kernel.reference.sampled else ""
-        code, rough = kernel.formula.code, kernel.formula.approximate
-        self.traits = self.traits._replace(unproven=unproven, code=code, rough=rough)
+        self.n = kernel.n
+        self.matrix = kernel
+        self.traits = self.traits._replace(
+            unproven=_SAMPLED if kernel.reference.sampled else "",
+            code=kernel.formula.code,
+            approximate=kernel.formula.approximate,
+        )

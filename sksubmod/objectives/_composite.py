@@ -1,4 +1,4 @@
-"""Several objectives at once."""
+"""Objectives built from others: a weighted sum, one on top of given rows, a sum over strata."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -27,7 +27,8 @@ class WeightedSum(Composite):
     def __init__(
         self, objectives: Sequence[Objective], weights: Sequence[float] | None = None
     ) -> None:
-        weights = [1.0] * len(objectives) if weights is None else weights
+        if weights is None:
+            weights = [1.0] * len(objectives)
         if len(weights) != len(objectives) or len({term.n for term in objectives}) != 1:
             raise ValueError(
                 "A weighted sum needs one weight per objective and one ground set, got "
@@ -59,9 +60,9 @@ class _WeightedSumState(State):
         for _, term in self._terms:
             term.add(row)
 
-    def hold(self, rows: Indices) -> None:
+    def start_from(self, rows: Indices) -> None:
         for _, term in self._terms:
-            term.hold(rows)
+            term.start_from(rows)
 
     def remove(self, row: int) -> float:
         return sum(weight * term.remove(row) for weight, term in self._terms)
@@ -70,8 +71,8 @@ class _WeightedSumState(State):
         total: Any = sum(weight * term.bounds(candidates) for weight, term in self._terms)
         return total
 
-    def apart(self, rows: Indices) -> Mask:
-        return np.logical_and.reduce([term.apart(rows) for _, term in self._terms])
+    def unaffected(self, rows: Indices) -> Mask:
+        return np.logical_and.reduce([term.unaffected(rows) for _, term in self._terms])
 
     def losses(self, rows: Indices) -> Floats:
         total: Any = sum(weight * term.losses(rows) for weight, term in self._terms)
@@ -89,7 +90,9 @@ class Conditioned(Composite):
 
     def __init__(self, whole: BaseObjective, preselected: Indices) -> None:
         super().__init__(whole)
-        self.whole, self.preselected = whole, preselected
+        self.whole = whole
+        self.preselected = preselected
+
         # If f is not monotone, g can be negative even where f is not.
         self.non_negative = whole.monotone
         n_calls = whole.traits.n_start_calls + len(preselected)
@@ -100,52 +103,69 @@ class Conditioned(Composite):
 
     def start(self, ground: Indices) -> State:
         state = self.whole.start(np.concatenate([ground, self.preselected]))
-        state.hold(self.preselected)
+        state.start_from(self.preselected)
         state.empty_value = 0.0
         return state
 
 
 class StratifiedSum(Composite):
-    """f(S) = Σ_c f_c(S ∩ cell c). `parts[c]` numbers the sorted rows `members[c]` from 0."""
+    """f(S) = Σ_c f_c(S ∩ stratum c). On a kernel, that is a block-diagonal one, never built.
+
+    Stratum c has the sorted rows `members[c]`. Its objective `parts[c]` numbers them from 0, and
+    `local_rows` has each row's number there.
+    """
 
     def __init__(self, n: int, parts: Sequence[BaseObjective], members: Sequence[Indices]) -> None:
         super().__init__(*parts)
-        self.n, self.parts, self.members = n, parts, members
-        self.cell_of, self.place = np.zeros((2, n), np.intp)
-        for cell, rows in enumerate(members):
-            self.cell_of[rows], self.place[rows] = cell, np.arange(len(rows))
+        self.n = n
+        self.parts = parts
+        self.members = members
+        self.strata = np.zeros(n, np.intp)
+        self.local_rows = np.zeros(n, np.intp)
+        for stratum, rows in enumerate(members):
+            self.strata[rows] = stratum
+            self.local_rows[rows] = np.arange(len(rows))
 
     def split(self, rows: Indices) -> list[Indices]:
-        """For each cell, the positions in `rows` of its own."""
-        return positions_by_label(self.cell_of[rows], len(self.parts))
+        """Return, for each stratum, the positions in `rows` of its members."""
+        return positions_by_label(self.strata[rows], len(self.parts))
 
     def prepare(self, ground: Indices) -> None:
-        grounds = [self.place[ground[own]] for own in self.split(ground)]
-        sizes = np.array([len(own) * part.n for own, part in zip(grounds, self.parts, strict=True)])
-        run_uneven(lambda c: self.parts[c].prepare(grounds[c]) if sizes[c] else None, sizes)
+        grounds = self._local_grounds(ground)
+        n_entries = np.array(
+            [len(rows) * part.n for rows, part in zip(grounds, self.parts, strict=True)]
+        )
+
+        def prepare_stratum(stratum: int) -> None:
+            if n_entries[stratum]:
+                self.parts[stratum].prepare(grounds[stratum])
+
+        run_uneven(prepare_stratum, n_entries)
 
     def start(self, ground: Indices) -> State:
         self.prepare(ground)
-        pairs = enumerate(self.split(ground))
-        states = {c: self.parts[c].start(self.place[ground[own]]) for c, own in pairs if len(own)}
-        return _StratifiedState(self.cell_of, self.place, states)
+        states = {}
+        for stratum, rows in enumerate(self._local_grounds(ground)):
+            if len(rows):
+                states[stratum] = self.parts[stratum].start(rows)
+        return _StratifiedState(self.strata, self.local_rows, states)
+
+    def _local_grounds(self, ground: Indices) -> list[Indices]:
+        """Return each stratum's part of the ground set, in its own numbering."""
+        return [self.local_rows[ground[positions]] for positions in self.split(ground)]
 
 
 class _StratifiedState(State):
-    def __init__(self, cells: Indices, places: Indices, states: dict[int, State]) -> None:
-        self.cells = self._cells = cells
-        self._places, self._states = places, states
+    """Hands each question on to the states of the strata that it concerns."""
+
+    strata: Indices
+
+    def __init__(self, strata: Indices, local_rows: Indices, states: dict[int, State]) -> None:
+        self.strata = strata
         self.empty_value = sum(state.empty_value for state in states.values())
         self.has_bounds = any(state.has_bounds for state in states.values())
-
-    def _ask(self, question: str, rows: Indices) -> Floats:
-        cells, places = self._cells[rows], self._places[rows]
-        if len(rows) and (cells == cells[0]).all():
-            return getattr(self._states[cells.item(0)], question)(places)
-        answers, order = np.empty(len(rows)), cells.argsort(kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1) if len(rows) else ():
-            answers[own] = getattr(self._states[cells.item(own[0])], question)(places[own])
-        return answers
+        self._local_rows = local_rows
+        self._states = states
 
     def gains(self, candidates: Indices) -> Floats:
         return self._ask("gains", candidates)
@@ -157,13 +177,34 @@ class _StratifiedState(State):
         return self._ask("losses", rows)
 
     def add(self, row: int) -> None:
-        self._states[self._cells.item(row)].add(self._places.item(row))
+        self._states[self.strata.item(row)].add(self._local_rows.item(row))
 
     def remove(self, row: int) -> float:
-        return self._states[self._cells.item(row)].remove(self._places.item(row))
+        return self._states[self.strata.item(row)].remove(self._local_rows.item(row))
 
     def noise(self, row: int, gain: float) -> float:
-        return self._states[self._cells.item(row)].noise(self._places.item(row), gain)
+        return self._states[self.strata.item(row)].noise(self._local_rows.item(row), gain)
 
     def findings(self) -> set[str]:
         return set().union(*(state.findings() for state in self._states.values()))
+
+    def _ask(self, method: str, rows: Indices) -> Floats:
+        """Return, for each of `rows`, the answer that `method` of its stratum's state gives."""
+        if not len(rows):
+            return np.empty(0)
+        strata = self.strata[rows]
+        local_rows = self._local_rows[rows]
+
+        # Greedy asks about one stratum at a time.
+        if (strata == strata[0]).all():
+            state = self._states[strata.item(0)]
+            return getattr(state, method)(local_rows)
+
+        # Group the rows by sorting, which costs nothing for the strata that are not among them.
+        order = strata.argsort(kind="stable")
+        starts = np.flatnonzero(np.diff(strata[order])) + 1
+        answers = np.empty(len(rows))
+        for positions in np.split(order, starts):
+            state = self._states[strata.item(positions[0])]
+            answers[positions] = getattr(state, method)(local_rows[positions])
+        return answers

@@ -1,4 +1,12 @@
-"""Ways to get Σ_j max(s_ij − best_j, 0), where facility location spends its time.
+"""Ways to get Σ_j max(s_ij − best_j, 0), the *excess* of row i, which is facility location's gain.
+
+`best` has each reference row's greatest similarity to a pick. An entry is *live* while it is above
+its column's `best`. All the classes give the same sums, each quickest in its own case:
+
+- `KeptExcess`, for a kernel that is small enough to be kept whole;
+- `GraphExcess`, for a sparse kernel;
+- `LiveExcess`, for a large dense kernel while picks are only added;
+- `ExcessTable`, for a dense kernel once picks are also removed.
 
 An excess within the rounding error of one entry counts as none, so that the copy of a picked
 row has a gain of exactly 0.
@@ -13,177 +21,225 @@ from sksubmod.kernels._formula import Entries
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives._sketch import Sketch
 
-_HEADER_BYTES = 100  # of the two objects that hold a row
-_SPARSE_ENOUGH = 0.05  # fuller strips are quicker to sum whole than to sift
-_MAX_NARROWED_ROWS = 16
 _MAX_COPIED_ROWS = 64
+_HEADER_BYTES = 100  # of the two objects that store a row's live entries
+_MAX_SIFTED_SHARE = 0.05  # strips with more live entries are quicker to sum whole than to sift
+_MIN_PROBED_ROWS = 32
+_MAX_NARROWED_ROWS = 16
+_MAX_ROWS_WITHOUT_TABLE = 64
 
 
 class Excess:
-    """From whole strips."""
+    """Works each sum out from the row's whole strip of the kernel."""
 
     def __init__(self, matrix: KernelMatrix) -> None:
-        self._matrix, self._error = matrix, matrix.formula.entry_error
-        self._doubt = self._error * np.nanmax(matrix.sums, initial=0)
+        self._matrix = matrix
+        self._entry_error = matrix.formula.entry_error
+        # No sum above this can be made of rounding errors alone.
+        self._max_rounding = self._entry_error * np.nanmax(matrix.sums, initial=0)
 
     def sums(self, rows: Indices, best: Floats) -> Floats:
-        """The excess of each of `rows`."""
-        return map_rows(lambda chunk: self._sums(chunk, best), rows, self._matrix.strip_rows)
+        """Return the excess of each of `rows`."""
+        return map_rows(lambda chunk: self._strip_sums(chunk, best), rows, self._matrix.strip_rows)
 
-    def _sums(self, rows: Indices, best: Floats) -> Floats:
-        excess = self._matrix.strip(rows)
+    def _strip_sums(self, rows: Indices, best: Floats) -> Floats:
+        matrix = self._matrix
+        excess = matrix.strip(rows)
         np.maximum(excess, best, out=excess)
         excess -= best
-        sums = self._matrix.reference.scale * excess.dot(self._matrix.weights).astype(np.float64)
-        if sums.min(initial=np.inf) <= self._doubt:
-            sums[(excess <= self._error * best).all(axis=1)] = 0
+        sums = matrix.reference.scale * excess.dot(matrix.weights).astype(np.float64)
+
+        # Looking for copies of picks is another pass, which only a tiny sum calls for.
+        if sums.min(initial=np.inf) <= self._max_rounding:
+            only_rounding = (excess <= self._entry_error * best).all(axis=1)
+            sums[only_rounding] = 0
         return sums
 
-    def absorb(self, row: int, best: Floats) -> None:
-        """Raise `best` to the entries of a picked row."""
-        np.maximum(best, self._matrix.strip(np.array([row]))[0], out=best)
+    def raise_best(self, row: int, best: Floats) -> None:
+        """Raise `best` in place to the entries of a picked row, now or at the next `flush`."""
+        entries = self._matrix.strip(np.array([row]))[0]
+        np.maximum(best, entries, out=best)
 
-    def settle(self, best: Floats) -> None:
-        """Bring `best` up to date, if `absorb` has put that off."""
+    def flush(self, best: Floats) -> None:
+        """Bring `best` up to date, if `raise_best` has put that off."""
 
 
 class KeptExcess(Excess):
-    """For a kernel that is small enough to be kept. Each thread copies only a few of its strips."""
+    """For a kernel that is kept whole. Each thread copies only a few of its strips at a time."""
 
-    def _sums(self, rows: Indices, best: Floats) -> Floats:
-        whole = super()._sums
+    def _strip_sums(self, rows: Indices, best: Floats) -> Floats:
+        strip_sums = super()._strip_sums
         if len(rows) <= _MAX_COPIED_ROWS:
-            return whole(rows, best)
-        return np.concatenate([whole(rows[p], best) for p in slices(len(rows), _MAX_COPIED_ROWS)])
+            return strip_sums(rows, best)
+        chunks = slices(len(rows), _MAX_COPIED_ROWS)
+        return np.concatenate([strip_sums(rows[chunk], best) for chunk in chunks])
 
 
 class GraphExcess(Excess):
-    """For a sparse kernel, at no cost in proportion to n. Picks are absorbed many at a time."""
+    """For a sparse kernel, at no cost in proportion to n. A wave's picks raise `best` together."""
 
     def __init__(self, matrix: KernelMatrix) -> None:
         super().__init__(matrix)
-        self._pending: list[int] = []
-        self._claims = np.zeros(matrix.width, np.intp)
+        self._pending_picks: list[int] = []
+        self._first_in_column = np.zeros(matrix.width, np.intp)  # scratch space for `unaffected`
 
     def sums(self, rows: Indices, best: Floats) -> Floats:
-        self.settle(best)
+        self.flush(best)
 
-        def work(chunk: Indices) -> Floats:
-            entries = self._matrix.above(chunk, best)
-            excess = entries.values - best.take(entries.columns)
-            excess *= excess > self._error * entries.values
-            return self._matrix.add_up(entries, excess)
+        def chunk_sums(chunk: Indices) -> Floats:
+            live = self._matrix.above(chunk, best)
+            excess = live.values - best.take(live.columns)
+            excess *= excess > self._entry_error * live.values  # mere rounding becomes 0
+            return self._matrix.add_up(live, excess)
 
-        return map_rows(work, rows, 4096)
+        return map_rows(chunk_sums, rows, 4096)
 
-    def absorb(self, row: int, best: Floats) -> None:
-        self._pending.append(row)
+    def raise_best(self, row: int, best: Floats) -> None:
+        self._pending_picks.append(row)
 
-    def settle(self, best: Floats) -> None:
-        if self._pending:
-            live = self._matrix.above(np.array(self._pending), best)
+    def flush(self, best: Floats) -> None:
+        if self._pending_picks:
+            live = self._matrix.above(np.array(self._pending_picks), best)
             np.maximum.at(best, live.columns, live.values)
-            self._pending = []
+            self._pending_picks = []
 
-    def apart(self, rows: Indices, best: Floats) -> Mask:
-        """Which of `rows` share no live entry's column with one before them."""
-        self.settle(best)
+    def unaffected(self, rows: Indices, best: Floats) -> Mask:
+        """Return which of `rows` have no live entry in a column where an earlier one has one."""
+        self.flush(best)
         live = self._matrix.above(rows, best)
-        holders = live.rows()
-        self._claims[live.columns] = len(rows)
-        np.minimum.at(self._claims, live.columns, holders)
-        return np.bincount(holders[self._claims[live.columns] < holders], minlength=len(rows)) == 0
+        positions = live.rows()  # of each entry's row in `rows`
+
+        # Find the first row in each of these columns. The other columns are neither reset nor read.
+        self._first_in_column[live.columns] = len(rows)
+        np.minimum.at(self._first_in_column, live.columns, positions)
+
+        comes_later = self._first_in_column[live.columns] < positions
+        return np.bincount(positions[comes_later], minlength=len(rows)) == 0
 
 
 class LiveExcess(Excess):
-    """While `best` only rises, an entry at or under it never counts again.
+    """Stores each row's live entries once they are few, and sums just those from then on.
 
-    So the live entries of a row are stored once they are few, and from then on only thin out.
-    Each row has an equal share of the cache, which therefore cannot overflow. They are stored
-    as bytes, which are far smaller and quicker to join than a million little arrays.
+    While `best` only rises, an entry that is not live never is again, so a stored row only thins
+    out. Each row has an equal share of the cache, which therefore cannot overflow. The entries are
+    stored as bytes, which are far smaller and quicker to join than a million little arrays.
     """
 
     def __init__(self, matrix: KernelMatrix, sketch: Sketch | None) -> None:
         super().__init__(matrix)
-        self._sketch, formula = sketch, matrix.formula
+        formula = matrix.formula
+        self._sketch = sketch
         self._column_type = np.min_scalar_type(matrix.width)
-        entry_bytes = self._column_type.itemsize + formula.dtype.itemsize
-        free_bytes = matrix.cache_bytes - (sketch.n_bytes if sketch else 0)
+
+        # A row is stored only if its live entries fit its share of the cache.
+        free_bytes = matrix.cache_bytes
+        if sketch is not None:
+            free_bytes -= sketch.n_bytes
         row_bytes = free_bytes // (matrix.n * n_cache_holders.get()) - _HEADER_BYTES
-        # Sifting, storing and reading back an entry costs about as much as 1,000 multiplications.
-        worth_storing = (formula.entry_cost + 100) / 1000
-        self._most_entries = min(row_bytes // entry_bytes, int(worth_storing * matrix.width))
-        self._counts = np.full(matrix.n, -1)
-        self._columns = np.empty(matrix.n, dtype=object)
-        self._values = np.empty(matrix.n, dtype=object)
+        entry_bytes = self._column_type.itemsize + formula.dtype.itemsize
+        n_fitting = row_bytes // entry_bytes
+
+        # They must also be cheaper than the strip. Sifting, storing and reading back an entry
+        # costs about as much as 1,000 multiplications.
+        share_worth_storing = (formula.entry_cost + 100) / 1000
+        self._max_entries = min(n_fitting, int(share_worth_storing * matrix.width))
+
+        self._n_stored = np.full(matrix.n, -1)  # each row's entries; −1 until it is stored
+        self._stored_columns = np.empty(matrix.n, dtype=object)
+        self._stored_values = np.empty(matrix.n, dtype=object)
 
     def sums(self, rows: Indices, best: Floats) -> Floats:
-        counts = self._counts[rows]
-        stored = counts >= 0
+        n_entries = self._n_stored[rows]
+        stored = n_entries >= 0
         sums = np.empty(len(rows))
         if stored.any():
-            step = max(1, 2**16 // (int(counts[stored].mean()) + 16))
-            sums[stored] = map_rows(lambda chunk: self._recall(chunk, best), rows[stored], step)
+            # A chunk has about 2**16 entries, where a row's overhead counts as 16 of them.
+            chunk_size = max(1, 2**16 // (int(n_entries[stored].mean()) + 16))
+            sums[stored] = map_rows(
+                lambda chunk: self._sums_from_store(chunk, best), rows[stored], chunk_size
+            )
         if not stored.all():
-            sums[~stored] = self._compute(rows[~stored], best)
+            sums[~stored] = self._sums_from_kernel(rows[~stored], best)
         return sums
 
-    def absorb(self, row: int, best: Floats) -> None:
+    def raise_best(self, row: int, best: Floats) -> None:
         rows = np.array([row])
-        live = self._load(rows) if self._counts[row] >= 0 else self._above(rows, best)
-        best[live.columns] = np.maximum(best[live.columns], live.values)
+        is_stored = self._n_stored[row] >= 0
+        entries = self._load(rows) if is_stored else self._above(rows, best)
+        best[entries.columns] = np.maximum(best[entries.columns], entries.values)
 
-    def _above(self, rows: Indices, floor: Floats) -> Entries:
-        matrix, sketch = self._matrix, self._sketch
-        if sketch is not None and len(rows) <= _MAX_NARROWED_ROWS and sketch.holds(rows):
-            # The strip of a few rows costs a reading of all the data, most of it in vain.
-            columns = sketch.columns_above(rows, floor)
-            if len(columns) < len(floor) / 4:
-                block = matrix.block(matrix.reference.rows[columns], rows).T  # few to transpose
-                entries = Entries.of(block, block > floor[columns])
-                return entries._replace(columns=columns[entries.columns])
-        return matrix.above(rows, floor)
+    def _sums_from_kernel(self, rows: Indices, best: Floats) -> Floats:
+        """Return the sums of rows that are not stored, and store those with few live entries."""
+        floor = best * (1 + self._entry_error)
 
-    def _compute(self, rows: Indices, best: Floats) -> Floats:
-        floor = best * (1 + self._error)
-        if len(rows) >= 32:
+        # After the first picks most entries are still live. About eight rows show whether that is
+        # so, and then sifting the strips would be in vain.
+        if len(rows) >= _MIN_PROBED_ROWS:
             probe = self._above(rows[:: len(rows) // 8], floor)
-            if np.diff(probe.offsets).mean() > max(self._most_entries, _SPARSE_ENOUGH * len(best)):
+            mean_live = np.diff(probe.offsets).mean()
+            if mean_live > max(self._max_entries, _MAX_SIFTED_SHARE * len(best)):
                 return super().sums(rows, best)
 
-        def work(chunk: Indices) -> Floats:
-            entries = self._above(chunk, floor)
-            self._store(chunk, entries)
-            return self._matrix.add_up(entries, entries.values - best.take(entries.columns))
+        def chunk_sums(chunk: Indices) -> Floats:
+            live = self._above(chunk, floor)
+            self._store(chunk, live)
+            return self._matrix.add_up(live, live.values - best.take(live.columns))
 
-        return map_rows(work, rows, self._matrix.strip_rows)
+        return map_rows(chunk_sums, rows, self._matrix.strip_rows)
 
-    def _recall(self, rows: Indices, best: Floats) -> Floats:
+    def _sums_from_store(self, rows: Indices, best: Floats) -> Floats:
+        """Return the sums of stored rows, and thin them out if most entries are no longer live."""
         entries = self._load(rows)
-        excess = entries.values - best.take(entries.columns, mode="clip")
-        live = excess > self._error * entries.values
-        excess *= live
-        if 2 * np.count_nonzero(live) < len(live):
-            self._store(rows, entries.where(live))
+        excess = entries.values - best.take(entries.columns, mode="clip")  # skips a bounds check
+        is_live = excess > self._entry_error * entries.values
+        excess *= is_live
+        if 2 * np.count_nonzero(is_live) < len(is_live):
+            self._store(rows, entries.where(is_live))
         return self._matrix.add_up(entries, excess)
 
+    def _above(self, rows: Indices, floor: Floats) -> Entries:
+        """Return the entries of `rows` that exceed their column's floor."""
+        matrix = self._matrix
+        sketch = self._sketch
+        if sketch is None or len(rows) > _MAX_NARROWED_ROWS or not sketch.has_rows(rows):
+            return matrix.above(rows, floor)
+
+        # The strip of a few rows costs a reading of all the data, most of it in vain. The sketch
+        # tells which columns can matter.
+        columns = sketch.columns_above(rows, floor)
+        if len(columns) >= len(floor) / 4:
+            return matrix.above(rows, floor)
+
+        # A sketched kernel is symmetric, and it is cheaper to prepare the few rows as columns.
+        block = matrix.block(matrix.reference.rows[columns], rows).T
+        entries = Entries.of(block, block > floor[columns])
+        return entries._replace(columns=columns[entries.columns])
+
     def _load(self, rows: Indices) -> Entries:
+        """Return the stored entries of `rows`."""
         offsets = np.zeros(len(rows) + 1, np.intp)
-        np.cumsum(self._counts[rows], out=offsets[1:])
-        columns = np.frombuffer(b"".join(self._columns[rows]), self._column_type)
-        values = np.frombuffer(b"".join(self._values[rows]), self._matrix.formula.dtype)
+        np.cumsum(self._n_stored[rows], out=offsets[1:])
+        columns = np.frombuffer(b"".join(self._stored_columns[rows]), self._column_type)
+        values = np.frombuffer(b"".join(self._stored_values[rows]), self._matrix.formula.dtype)
         return Entries(offsets, columns, values)
 
     def _store(self, rows: Indices, entries: Entries) -> None:
-        counts = np.diff(entries.offsets)
-        few = counts <= self._most_entries
-        self._counts[rows[few]] = counts[few]
+        """Store the entries of those of `rows` that have few enough."""
+        n_entries = np.diff(entries.offsets)
+        fits = n_entries <= self._max_entries
+        stored_rows = rows[fits]
+        self._n_stored[stored_rows] = n_entries[fits]
+
+        # Turn each array into bytes once, and cut every row's piece out of that.
         columns = entries.columns.astype(self._column_type, copy=False)
-        for shelf, array in ((self._columns, columns), (self._values, entries.values)):
-            data, ends = array.tobytes(), entries.offsets * array.itemsize
-            spans = zip(ends[:-1][few].tolist(), ends[1:][few].tolist(), strict=True)
-            for row, (start, stop) in zip(rows[few].tolist(), spans, strict=True):
-                shelf[row] = data[start:stop]
+        pairs = (self._stored_columns, columns), (self._stored_values, entries.values)
+        for store, array in pairs:
+            data = array.tobytes()
+            byte_offsets = entries.offsets * array.itemsize
+            starts = byte_offsets[:-1][fits].tolist()
+            stops = byte_offsets[1:][fits].tolist()
+            for row, start, stop in zip(stored_rows.tolist(), starts, stops, strict=True):
+                store[row] = data[start:stop]
 
 
 class ExcessTable(Excess):
@@ -196,36 +252,45 @@ class ExcessTable(Excess):
         super().__init__(matrix)
         self._ground = ground
         self._table = np.zeros(matrix.n)
-        self._best: Floats | None = None
+        self._table_best: Floats | None = None  # the `best` for which the table is right
 
     def sums(self, rows: Indices, best: Floats) -> Floats:
         matrix = self._matrix
-        if len(rows) <= 64:
+        if len(rows) <= _MAX_ROWS_WITHOUT_TABLE:
             return super().sums(rows, best)
-        if self._best is None:
+
+        if self._table_best is None:
             self._table[self._ground] = matrix.excess(self._ground, best)
         else:
-            changed = np.flatnonzero(abs(best - self._best) > self._error * best)
-            self._correct(changed, self._best[changed], best[changed])
-        self._best = best.copy()
-        sums = self._table[rows]
+            changed = np.flatnonzero(abs(best - self._table_best) > self._entry_error * best)
+            self._correct(changed, self._table_best[changed], best[changed])
+        self._table_best = best.copy()
+
         # Corrections pile up rounding, in which the zero gain of a copy must not get lost.
-        sums[sums <= (self._error + matrix.formula.sum_error) * matrix.sums[rows]] = 0
+        sums = self._table[rows]
+        rounding = (self._entry_error + matrix.formula.sum_error) * matrix.sums[rows]
+        sums[sums <= rounding] = 0
         return sums
 
-    def _correct(self, changed: Indices, old: Floats, new: Floats) -> None:
-        if not len(changed):
+    def _correct(self, columns: Indices, old_best: Floats, new_best: Floats) -> None:
+        """Bring the table up to date after `best` has changed in `columns`."""
+        if not len(columns):
             return
-        matrix, ground = self._matrix, self._ground
-        operand = matrix.formula.operand(matrix.reference.rows[changed])
-        low, high = np.minimum(old, new), np.maximum(old, new)
-        signs = np.sign(old - new) * matrix.weights[changed]
+        matrix = self._matrix
+        operand = matrix.formula.operand(matrix.reference.rows[columns])
 
-        def work(chunk: Indices) -> Floats:
+        # An entry's excess changes by the part of it that lies between the old and the new best.
+        # That part is gained where the best fell, and lost where it rose.
+        low = np.minimum(old_best, new_best)
+        high = np.maximum(old_best, new_best)
+        signed_weights = np.sign(old_best - new_best) * matrix.weights[columns]
+
+        def chunk_changes(chunk: Indices) -> Floats:
             block = matrix.formula.block(chunk, operand)
-            np.minimum(np.maximum(block, low, out=block), high, out=block)
+            np.maximum(block, low, out=block)
+            np.minimum(block, high, out=block)
             block -= low
-            return block @ signs
+            return block @ signed_weights
 
-        change = map_rows(work, ground, max(32, 2**18 // len(changed)))
-        self._table[ground] += matrix.reference.scale * change
+        changes = map_rows(chunk_changes, self._ground, max(32, 2**18 // len(columns)))
+        self._table[self._ground] += matrix.reference.scale * changes

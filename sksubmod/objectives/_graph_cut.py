@@ -1,4 +1,4 @@
-"""The paper's objective (its section 6)."""
+"""Graph cut, the paper's objective (its section 6), and three ways to keep its penalty."""
 
 from typing import Protocol
 
@@ -13,6 +13,9 @@ from sksubmod.kernels import Kernel
 from sksubmod.kernels._formula import TILE, Formula
 from sksubmod.kernels._matrix import KernelMatrix
 from sksubmod.objectives._base import KernelObjective, State, Traits
+
+_MAX_PENDING = 32
+_MAX_EAGER_ROWS = 4096
 
 
 class GraphCut(KernelObjective):
@@ -32,34 +35,48 @@ class GraphCut(KernelObjective):
 
     def __init__(self, kernel: Kernel, lam: float = 1.0) -> None:
         super().__init__(kernel)
-        self.penalty = lam = check_real("lam", lam)
-        matrix, reference = self.matrix, self.matrix.reference
-        # With weights, the two thresholds on λ are in units of the least weight of a row.
-        unit = 1.0
-        if not reference.sampled:
-            # The weights were divided by the greatest, so a weight of 1 may come back just under.
-            least = 1.0 if reference.weights is None else reference.weights.min() * (1 + 1e-13)
-            unit = reference.scale * float(least) if matrix.width == self.n else 0.0
+        lam = check_real("lam", lam)
+        self.penalty = lam
+        self._singles = np.full(self.n, np.nan)  # f of each row alone, once it is prepared
+
+        unit = _least_weight(self.matrix)
         self.linear = lam == 0
         self.non_negative = lam <= unit
-        halved = lam <= unit / 2 and not reference.sampled
-        self.monotone = lam == 0 or (halved and matrix.formula.is_symmetric())
-        self._singles = np.full(self.n, np.nan)
+        small_enough = lam <= unit / 2 and not self.matrix.reference.sampled
+        self.monotone = self.linear or (small_enough and self.matrix.formula.is_symmetric())
 
     def prepare(self, ground: Indices) -> None:
-        if len(rows := ground[np.isnan(self._singles[ground])]):
-            own = self.matrix.formula.diagonal(rows)
-            self._singles[rows] = self.matrix.row_sums(rows) - self.penalty * own
+        rows = ground[np.isnan(self._singles[ground])]
+        if len(rows):
+            diagonal = self.matrix.formula.diagonal(rows)
+            self._singles[rows] = self.matrix.row_sums(rows) - self.penalty * diagonal
 
     def start(self, ground: Indices) -> State:
         self.prepare(ground)
         return _State(self.matrix, self.penalty, self._singles, ground)
 
 
+def _least_weight(matrix: KernelMatrix) -> float:
+    """Return the least weight of a row in Σ_j, which is the unit of the two thresholds on λ."""
+    reference = matrix.reference
+    if reference.sampled:
+        return 1.0
+    if matrix.width < matrix.n:
+        return 0.0  # a row that is no reference row has no weight
+    if reference.weights is None:
+        return reference.scale
+    # The weights were divided by the greatest, so a weight of 1 may come back just under.
+    return reference.scale * float(reference.weights.min() * (1 + 1e-13))
+
+
 class _State(State):
+    """The gain of row i is its value alone, less λ times its pair sum Σ_{j∈S} (s_ij + s_ji)."""
+
     def __init__(self, matrix: KernelMatrix, lam: float, singles: Floats, ground: Indices) -> None:
-        self._matrix, self._lam, self._singles = matrix, lam, singles
-        self._pair_sums = pair_sums(matrix, ground)
+        self._matrix = matrix
+        self._lam = lam
+        self._singles = singles
+        self._pair_sums = _quickest_pair_sums(matrix, ground)
         self._size = 0
 
     def gains(self, candidates: Indices) -> Floats:
@@ -77,18 +94,18 @@ class _State(State):
         return self.gains(np.array([row])).item(0)
 
     def losses(self, rows: Indices) -> Floats:
+        # A pick's pair sum includes the pair with itself, which its loss does not.
         return self.gains(rows) + 2 * self._lam * self._matrix.formula.diagonal(rows)
 
     def noise(self, row: int, gain: float) -> float:
         # A gain is a difference of two sums, and carries the rounding of both. In a sum of
         # objectives `gain` is the total, so the penalty is also held to what it can be.
         reward = self._matrix.sums.item(row)
-        most = self._lam and self._lam * (2 * self._size + 1) * self._matrix.formula.largest
-        return self._matrix.noise(row, reward + min(abs(reward - gain), most))
-
-
-_MAX_PENDING = 32
-_MAX_EAGER_ROWS = 4096
+        if not self._lam:
+            return self._matrix.noise(row, reward)
+        max_penalty = self._lam * (2 * self._size + 1) * self._matrix.formula.largest
+        penalty = min(abs(reward - gain), max_penalty)
+        return self._matrix.noise(row, reward + penalty)
 
 
 class PairSums(Protocol):
@@ -98,54 +115,60 @@ class PairSums(Protocol):
         """Put `row` in the set (+1) or take it out (-1)."""
 
     def __call__(self, rows: Indices) -> Floats:
-        """The sums of `rows`."""
+        """Return the sums of `rows`."""
 
 
-def pair_sums(matrix: KernelMatrix, ground: Indices) -> PairSums:
-    """The quickest way for this kernel."""
+def _quickest_pair_sums(matrix: KernelMatrix, ground: Indices) -> PairSums:
+    """Return the pair sums of the empty set, kept in the quickest way for this kernel."""
     formula = matrix.formula
     if formula.factors is not None:
         return _FromOneVector(formula.factors)
-    if formula.symmetric and matrix.width == matrix.n <= _MAX_EAGER_ROWS:
+    if formula.symmetric and matrix.width == matrix.n and matrix.n <= _MAX_EAGER_ROWS:
         return _Eager(matrix)
     return _Deferred(formula, ground)
 
 
 class _Deferred:
-    """Updating every row after every pick reads all the data each time.
+    """For any kernel. Updating every row after every pick would read all the data each time.
 
-    So recent changes wait, and are worked out just for the rows asked about, until one product
-    for all is cheaper.
+    So recent changes are *pending*, and are worked out just for the rows asked about, until one
+    product for all is cheaper.
     """
 
     def __init__(self, formula: Formula, ground: Indices) -> None:
-        self._formula, self._transposed, self._ground = formula, formula.transposed(), ground
-        self._settled = np.zeros(formula.n)
-        self._pending: dict[int, float] = {}
-        self._n_asked = 0
+        self._formula = formula
+        self._transposed = formula.transposed()
+        self._ground = ground
+        self._sums = np.zeros(formula.n)  # without the pending changes
+        self._pending: dict[int, float] = {}  # each changed row's sign
+        self._n_asked = 0  # the sums asked for while changes were pending
 
     def change(self, row: int, sign: float) -> None:
-        net = self._pending.pop(row, 0.0) + sign
-        if net:
-            self._pending[row] = net
+        # Taking out a row whose addition is pending cancels that, and the other way round.
+        net_sign = self._pending.pop(row, 0.0) + sign
+        if net_sign:
+            self._pending[row] = net_sign
 
     def __call__(self, rows: Indices) -> Floats:
         if not self._pending:
-            return self._settled[rows]
+            return self._sums[rows]
         self._n_asked += len(rows)
         if len(self._pending) < _MAX_PENDING and 2 * self._n_asked < len(self._ground):
-            return self._settled[rows] + self._pending_sums(rows)
-        self._settled[self._ground] += self._pending_sums(self._ground)
+            return self._sums[rows] + self._pending_sums(rows)
+
+        self._sums[self._ground] += self._pending_sums(self._ground)
         self._pending.clear()
         self._n_asked = 0
-        return self._settled[rows]
+        return self._sums[rows]
 
     def _pending_sums(self, rows: Indices) -> Floats:
-        changed, signs = np.array(list(self._pending)), np.array(list(self._pending.values()))
-        outward = self._formula.times(rows, changed, signs)
+        """Return what the pending changes add to the sums of `rows`."""
+        changed = np.array(list(self._pending))
+        signs = np.array(list(self._pending.values()))
+        one_way = self._formula.times(rows, changed, signs)
         if self._formula.symmetric:
-            return 2 * outward
-        return outward + self._transposed.times(rows, changed, signs)
+            return 2 * one_way
+        return one_way + self._transposed.times(rows, changed, signs)
 
 
 class _Eager:
@@ -165,7 +188,7 @@ class _Eager:
 
 
 class _FromOneVector:
-    """Σ_{j∈S} 2 z_i·z_j = z_i·(2 Σ_{j∈S} z_j)."""
+    """For inner products, where Σ_{j∈S} 2 z_i·z_j = z_i·(2 Σ_{j∈S} z_j) needs one vector."""
 
     def __init__(self, points: Matrix) -> None:
         self._points = points
@@ -184,4 +207,5 @@ class _FromOneVector:
             return self._points[rows] @ self._total
         if len(rows) <= TILE:
             return self._points.take(rows, axis=0).dot(self._total)
-        return np.concatenate([self(rows[part]) for part in slices(len(rows), TILE)])
+        # Taking rows copies them, so take many in chunks.
+        return np.concatenate([self(rows[chunk]) for chunk in slices(len(rows), TILE)])

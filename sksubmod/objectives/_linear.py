@@ -22,7 +22,8 @@ class Linear(BaseObjective):
     def __init__(self, weights: ArrayLike) -> None:
         self.singles = check_numbers("weights", weights)
         self.n = len(self.singles)
-        self.monotone = self.non_negative = bool((self.singles >= 0).all())
+        self.monotone = bool((self.singles >= 0).all())
+        self.non_negative = self.monotone
 
     def start(self, ground: Indices) -> State:
         return _State(self.singles)
@@ -44,7 +45,7 @@ class _State(State):
     def losses(self, rows: Indices) -> Floats:
         return self._weights[rows]
 
-    def apart(self, rows: Indices) -> Mask:
+    def unaffected(self, rows: Indices) -> Mask:
         return np.ones(len(rows), dtype=bool)
 
     def noise(self, row: int, gain: float) -> float:

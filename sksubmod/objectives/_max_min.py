@@ -25,18 +25,23 @@ class MaxMin(BaseObjective):
     ) -> None:
         self.n = len(first)
         self.traits = Traits(batch_size=128, unproven=_NO_SET_FUNCTION, code=code)
-        self._measure, self._first, self._weight, self._bonus = measure, first, weight, bonus
+        self._measure = measure
+        self._first = first
+        self._weight = weight
+        self._bonus = bonus
 
     def start(self, ground: Indices) -> State:
-        return _State(
-            Nearest(self._measure, self.n, ground), self._first, self._weight, self._bonus
-        )
+        nearest = Nearest(self._measure, self.n, ground)
+        return _State(nearest, self._first, self._weight, self._bonus)
 
 
 class _State(State):
     def __init__(self, nearest: Nearest, first: Floats, weight: float, bonus: Floats) -> None:
-        self._nearest, self._first, self._weight, self._bonus = nearest, first, weight, bonus
-        self._floor = 1e-15 * weight * first.item(0)  # 1 − cosine is not quite 0 for a copy
+        self._nearest = nearest
+        self._first = first
+        self._weight = weight
+        self._bonus = bonus
+        self._min_noise = 1e-15 * weight * first.item(0)  # 1 − cosine is not quite 0 for a copy
 
     def gains(self, candidates: Indices) -> Floats:
         if not self._weight:
@@ -51,5 +56,6 @@ class _State(State):
         raise ValueError(f"No pick can be taken back, because {_NO_SET_FUNCTION}.")
 
     def noise(self, row: int, gain: float) -> float:
+        # The bonus is given, while the rest of a gain is a computed distance.
         bonus = self._bonus.item(row)
-        return 1e-15 * abs(bonus) + 2e-12 * abs(gain - bonus) + self._floor
+        return 1e-15 * abs(bonus) + 2e-12 * abs(gain - bonus) + self._min_noise

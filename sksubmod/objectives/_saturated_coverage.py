@@ -25,7 +25,10 @@ class SaturatedCoverage(KernelObjective):
     def __init__(self, kernel: Kernel, alpha: float) -> None:
         super().__init__(kernel)
         alpha = check_real("alpha", alpha, positive=True, most=1)
-        matrix, rows = self.matrix, self.matrix.reference.rows
+        matrix = self.matrix
+        rows = matrix.reference.rows
+
+        # A cap is a share of a column's sum, which under symmetry is the row's.
         if matrix.formula.symmetric:
             matrix.keep(rows)
             self._caps = alpha * matrix.row_sums(rows)
@@ -45,42 +48,52 @@ class SaturatedCoverage(KernelObjective):
 class _State(State):
     """Keeps each row's room under its cap. The gain of row i is Σ_j min(s_ij, room_j)."""
 
-    def __init__(self, matrix: KernelMatrix, caps: Floats, kept: bool) -> None:
-        self._matrix, self._caps, self._kept = matrix, caps, kept
+    def __init__(self, matrix: KernelMatrix, caps: Floats, is_kept: bool) -> None:
+        self._matrix = matrix
+        self._caps = caps
+        self._is_kept = is_kept  # the kernel's strips are in memory
         self._covered = np.zeros(len(caps))
-        self._update()
+        self._update_room()
 
-    def _update(self) -> None:
+    def _update_room(self) -> None:
         room = self._caps - self._covered
-        room[room <= self._matrix.formula.entry_error * self._caps] = 0
+        room[room <= self._matrix.formula.entry_error * self._caps] = 0  # full, up to rounding
         self._room = room.astype(self._matrix.formula.dtype)
 
     def gains(self, candidates: Indices) -> Floats:
-        matrix, room, weights = self._matrix, self._room, self._matrix.weights
+        matrix = self._matrix
+        room = self._room
         if room.min() >= matrix.formula.largest:
-            return matrix.row_sums(candidates)
+            return matrix.row_sums(candidates)  # no entry can reach a cap yet
         if matrix.formula.sparse:
             entries = matrix.above(candidates, np.zeros_like(room))
             return matrix.add_up(entries, np.minimum(entries.values, room[entries.columns]))
-        if not len(unfilled := np.flatnonzero(room)):
+        unfilled = np.flatnonzero(room)
+        if not len(unfilled):
             return np.zeros(len(candidates))
-        if narrow := not self._kept and len(unfilled) < len(room) / 2:
+
+        # Once most columns are full, compute only the others, unless whole strips are at hand.
+        weights = matrix.weights
+        only_unfilled = not self._is_kept and len(unfilled) < len(room) / 2
+        if only_unfilled:
             operand = matrix.formula.operand(matrix.reference.rows[unfilled])
-            room, weights = room[unfilled], weights[unfilled]
+            room = room[unfilled]
+            weights = weights[unfilled]
 
-        def work(chunk: Indices) -> Floats:
-            strip = matrix.formula.block(chunk, operand) if narrow else matrix.strip(chunk)
-            return (np.minimum(strip, room, out=strip) @ weights).astype(np.float64)
+        def chunk_gains(chunk: Indices) -> Floats:
+            block = matrix.formula.block(chunk, operand) if only_unfilled else matrix.strip(chunk)
+            np.minimum(block, room, out=block)
+            return (block @ weights).astype(np.float64)
 
-        return matrix.reference.scale * map_rows(work, candidates, matrix.strip_rows)
+        return matrix.reference.scale * map_rows(chunk_gains, candidates, matrix.strip_rows)
 
     def add(self, row: int) -> None:
         self._covered += self._matrix.strip(np.array([row]))[0]
-        self._update()
+        self._update_room()
 
     def remove(self, row: int) -> float:
         self._covered -= self._matrix.strip(np.array([row]))[0]
-        self._update()
+        self._update_room()
         return self.gains(np.array([row])).item(0)
 
     def noise(self, row: int, gain: float) -> float:

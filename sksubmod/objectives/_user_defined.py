@@ -1,4 +1,7 @@
-"""Any set function, given as a Python function."""
+"""The two ways to bring your own objective: a function of a set, or a subclass of `Objective`.
+
+`adopt` wraps a subclass in the contract that algorithms use, so its attributes can have any names.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +22,7 @@ from sksubmod.objectives._base import (
 )
 
 _ROUNDING = 1e-12  # relative to the values, for ties
-_LENIENCE = 1e-6  # relative to the values, before a promise counts as broken
+_PROMISE_TOLERANCE = 1e-6  # relative to the values, before a promise counts as broken
 
 
 class SetFunction(BaseObjective):
@@ -58,13 +61,15 @@ class SetFunction(BaseObjective):
         if not callable(f):
             raise TypeError(f"f must be a function that takes element numbers, got {f!r}.")
         self.n = check_count("n", n)
-        self.monotone, self.linear = bool(monotone), bool(linear)
+        self.monotone = bool(monotone)
+        self.linear = bool(linear)
         self._f = f
 
     def start(self, ground: Indices) -> State:
         return _SetFunctionState(self, self._evaluate)
 
     def _evaluate(self, elements: list[int]) -> float:
+        """Return f of a set. Raise if f fails, or gives anything but one finite number."""
         try:
             answer: Any = self._f(np.array(elements, dtype=np.intp))
         except Exception as error:
@@ -83,59 +88,70 @@ class SetFunction(BaseObjective):
 
 
 class _SetFunctionState(State):
+    """Works gains out as differences of values, and watches for any that break a promise."""
+
     def __init__(self, objective: Objective, f: Callable[[list[int]], float]) -> None:
-        self._objective, self._f = objective, f
+        self._objective = objective
+        self._f = f
         self._picks: list[int] = []
         self._next_values: dict[int, float] = {}  # f(S + u), so that `add` needs no call
-        self._last_gains: dict[int, float] = {}
-        self._scale = 0.0
-        self._broken = False
-        self._value = self.empty_value = self._evaluate([])
+        self._last_gains: dict[int, float] = {}  # each on top of a subset of S
+        self._largest_value = 0.0
+        self._broke_promise = False
+        self.empty_value = self._evaluate([])
+        self._value = self.empty_value
 
     def _evaluate(self, elements: list[int]) -> float:
+        """Return f of a set, and note if it is negative."""
         value = self._f(elements)
-        self._scale = max(self._scale, abs(value))
-        self._broken |= value < -_LENIENCE * self._scale
+        self._largest_value = max(self._largest_value, abs(value))
+        if value < -_PROMISE_TOLERANCE * self._largest_value:
+            self._broke_promise = True
         return value
 
     def gains(self, candidates: Indices) -> Floats:
         gains = np.empty(len(candidates))
         for position, row in enumerate(candidates.tolist()):
             self._next_values[row] = self._evaluate([*self._picks, row])
-            gains[position] = gain = self._next_values[row] - self._value
+            gain = self._next_values[row] - self._value
             self._check_promises(gain, self._last_gains.get(row, gain))
             self._last_gains[row] = gain
+            gains[position] = gain
         return gains
 
     def _check_promises(self, gain: float, last_gain: float) -> None:
-        slack = _LENIENCE * self._scale
-        self._broken |= (
-            gain > last_gain + slack
-            or (self._objective.linear and gain < last_gain - slack)
-            or (self._objective.monotone and gain < -slack)
-        )
+        tolerance = _PROMISE_TOLERANCE * self._largest_value
+        not_submodular = gain > last_gain + tolerance
+        not_linear = self._objective.linear and gain < last_gain - tolerance
+        not_monotone = self._objective.monotone and gain < -tolerance
+        if not_submodular or not_linear or not_monotone:
+            self._broke_promise = True
 
     def add(self, row: int) -> None:
         self._picks.append(row)
-        known = self._next_values.get(row)
-        self._value = self._evaluate(self._picks) if known is None else known
+        if row in self._next_values:
+            self._value = self._next_values[row]
+        else:
+            self._value = self._evaluate(self._picks)
         self._next_values = {}
 
     def remove(self, row: int) -> float:
+        old_value = self._value
         self._picks.remove(row)
-        self._next_values, self._last_gains = {row: self._value}, {}
+        self._next_values = {row: old_value}
+        self._last_gains = {}  # on a smaller set, gains may rightly rise
         self._value = self._evaluate(self._picks)
-        return self._next_values[row] - self._value
+        return old_value - self._value
 
     def noise(self, row: int, gain: float) -> float:
         return _ROUNDING * (abs(self._value) + abs(gain))
 
     def findings(self) -> set[str]:
-        return {BROKEN_PROMISE} if self._broken else set()
+        return {BROKEN_PROMISE} if self._broke_promise else set()
 
 
 def adopt(objective: object) -> BaseObjective:
-    """Refuse what is not an objective, and wrap one that is not the package's."""
+    """Return a built-in objective as it is and a user's wrapped. Refuse anything else."""
     if not isinstance(objective, Objective):
         raise TypeError(
             f"The objective must be an Objective, got {objective!r}. For a function of a set, "
@@ -148,8 +164,10 @@ def adopt(objective: object) -> BaseObjective:
 
 class _Adopted(BaseObjective):
     def __init__(self, objective: Objective) -> None:
-        self._objective, self.n = objective, objective.n
-        self.monotone, self.linear = objective.monotone, objective.linear
+        self._objective = objective
+        self.n = objective.n
+        self.monotone = objective.monotone
+        self.linear = objective.linear
         self.non_negative = objective.non_negative
         self.traits = Traits(code=Code.USERS_PYTHON)
         if isinstance(objective, BaseObjective):  # a subclass of a built-in one
@@ -167,12 +185,16 @@ class _Adopted(BaseObjective):
                 f"{type(self._objective).__name__}.start must return an ObjectiveState, "
                 f"got {state!r}."
             )
-        return state if isinstance(state, State) else _AdoptedState(self._objective, ground, state)
+        if isinstance(state, State):
+            return state
+        return _AdoptedState(self._objective, ground, state)
 
 
 class _AdoptedState(State):
     def __init__(self, objective: Objective, ground: Indices, state: ObjectiveState) -> None:
-        self._objective, self._ground, self._state = objective, ground, state
+        self._objective = objective
+        self._ground = ground
+        self._state = state
         self._picks: list[int] = []
 
     def gains(self, candidates: Indices) -> Floats:
@@ -186,6 +208,8 @@ class _AdoptedState(State):
         self._picks.remove(row)
         if type(self._state).remove is not ObjectiveState.remove:
             return self._state.remove(row)
+
+        # The user's state cannot remove, so build that of the smaller set anew.
         self._state = self._objective.start(self._ground)
         for pick in self._picks:
             self._state.add(pick)

@@ -4,7 +4,7 @@ import pytest
 from sksubmod import SubmodularSelector
 from sksubmod._engine import task
 from sksubmod.algorithms import _lazy_gains, greedy
-from sksubmod.algorithms._lazy_gains import GONE, Ranking
+from sksubmod.algorithms._lazy_gains import GONE, TopIndex
 from sksubmod.constraints import SizeLimit
 from sksubmod.objectives import Linear
 from tests import naive
@@ -14,22 +14,22 @@ from tests import naive
 def indexed(monkeypatch):
     """Let small problems take the paths of large ones."""
     monkeypatch.setattr(_lazy_gains, "_MIN_INDEXED", 1)
-    monkeypatch.setattr(_lazy_gains, "_LONG_TIE", 2)
+    monkeypatch.setattr(_lazy_gains, "_MIN_REMEMBERED_TIE", 2)
 
 
 @pytest.mark.parametrize("levels", [2, 20, 10**6])
-def test_a_ranking_answers_as_a_scan_does_while_values_fall(indexed, levels):
+def test_the_index_answers_as_a_scan_does_while_values_fall(indexed, levels):
     rng = np.random.default_rng(0)
     values = rng.integers(levels, size=400).astype(float)
-    ranking = Ranking(values)
+    index = TopIndex(values)
     while values.max() > GONE:
-        ranking.renew()
+        index.renew()
         level = values.max() - rng.integers(3)
-        np.testing.assert_array_equal(ranking.above(level), np.flatnonzero(values > level))
-        assert ranking.top().tolist() == [values.argmax()]
+        np.testing.assert_array_equal(index.above(level), np.flatnonzero(values > level))
+        assert index.top().tolist() == [values.argmax()]
         values[values.argmax()] = GONE
         values[rng.integers(400, size=5)] -= rng.integers(levels)
-    assert not len(ranking.top())
+    assert not len(index.top())
 
 
 @pytest.mark.parametrize("seed", range(6))
