@@ -19,11 +19,11 @@ from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.shortcuts.cover import MAX_SHORTLISTED_PICKS
 from sksubmod._engine.shortcuts.gains import gains_over, measured
-from sksubmod._engine.shortcuts.shortlist import Centres, special_rows
+from sksubmod._engine.shortcuts.shortlist import Centres, in_whole, special_rows
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
 from sksubmod._near.map import Projection
-from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms import Run
 from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._spaced import spaced_quotas
@@ -32,6 +32,8 @@ from sksubmod.kernels._matrix import Reference
 
 
 class _Common(NamedTuple):
+    """What the search of every partition needs."""
+
     reading: Reading
     shared: Sample
     reference: Reference
@@ -46,80 +48,141 @@ def by_nomination(
     shared: Sample,
     partitions: Partitions,
 ) -> tuple[Outcome, Sample]:
-    """The outcome, by row numbers of the whole, and the picked rows."""
-    spans = list(pairwise(partitions.starts))
-    n_picks, runs = rows.likely_size, []
-    n_members = n_picks + int(rows.fixed.sum())
-    if not task.approximates:
-        seeds = check_random_state(task.settings.search.random_state).randint(
-            2**31 - 1, size=len(spans)
-        )
-        jobs = [
-            (
-                task.with_search(refine=False, n_jobs=None, random_state=seed),
-                rows.take(np.union1d(np.arange(*span), shared.numbers)),
-            )
-            for span, seed in zip(spans, seeds.tolist(), strict=True)
-        ]
-        common = _Common(reading, shared, reference, get_config()["working_memory"])
-        offers = partitions.map("Partitions", _search, jobs, common)
-        nominees, runs = [offer[0] for offer in offers], [r for offer in offers for r in offer[1]]
-    else:
-        nominees = (
-            [partitions.gather(special)] if len(special := special_rows(rows, n_picks)) else []
-        )
-        if task.covers and n_members <= MAX_SHORTLISTED_PICKS:
-            sample = shared.read(reading)[reference.within(shared.numbers).rows]
-            projection = Projection(task.similarity.metric, sample)
-            centres = Centres.of(projection, projection(sample), reference.weights, n_members)
-            masks = partitions.split(rows.candidates)
-            nominees += partitions.map("Partitions", _central, masks, (reading, centres))
+    """Return the outcome, by row numbers of the whole, and the rows of the subset.
 
+    `shared` holds the rows that every round sees, among them the reference rows and the fixed ones.
+    """
+    runs: list[Run] = []
+    if task.approximates:
+        nominees = _nominate_shortlist(task, reading, rows, reference, shared, partitions)
+    else:
+        nominees, runs = _nominate_by_search(task, reading, rows, reference, shared, partitions)
+
+    # The last round runs in memory, on the nominees and the shared rows.
     pool = Sample.merge([shared, *nominees])
-    within = reference.within(pool.numbers)
-    weights = within.spread_over(len(pool.numbers))
-    X, part = pool.read(reading), rows.take(pool.numbers)
-    check_required_apart(task.settings, X, part)
-    quotas, spacing = part.constraint.parts()[0], spacing_of(task.settings, X, part.fixed)
-    if spacing and isinstance(quotas, Completable):  # only now are there features to measure by
-        part = replace(part, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
-    outcome = pick(task, X, part, within, weights=weights)
-    last = outcome.solution
-    indices, spent = pool.numbers[last.indices], pool.numbers[last.gainless]
-    solution = replace(last, indices=indices, gainless=spent, runs=(*runs, *last.runs), ratio=None)
+    X = pool.read(reading)
+    pool_rows = _with_spacing(task, X, rows.take(pool.numbers))
+    pool_reference = reference.within(pool.numbers)
+    weights = pool_reference.spread_over(len(pool.numbers))
+    outcome = pick(task, X, pool_rows, pool_reference, weights=weights)
+
+    solution = in_whole(outcome.solution, pool.numbers)
+    solution = replace(solution, runs=(*runs, *solution.runs))
 
     def measure(fixed: Indices, picks: Indices) -> Floats:
-        members = task, reading, *(X[pool.numbers.searchsorted(each)] for each in (fixed, picks))
-        gains = partitions.map("Gains", _gains, partitions.split(rows.own_weights), members)
+        fixed_features = X[pool.numbers.searchsorted(fixed)]
+        picked_features = X[pool.numbers.searchsorted(picks)]
+        common = (task, reading, fixed_features, picked_features)
+        gains = partitions.map("Gains", _gains, partitions.split(rows.own_weights), common)
         return np.sum(gains, axis=0)
 
-    if task.remeasures:  # so far, the gains are those for the sample
+    # So far, the gains are those for the sample. Another pass over the data gives the true ones.
+    if task.remeasures:
         solution = measured(task, rows, solution, measure)
-    method = outcome.approximation or "shortlist"
-    return Outcome(solution, len(reference.rows), method), pool.take(
-        np.append(np.flatnonzero(part.required), last.indices)
-    )
+
+    subset = pool.take(np.append(np.flatnonzero(pool_rows.required), outcome.solution.indices))
+    approximation = outcome.approximation or "shortlist"
+    return Outcome(solution, len(reference.rows), approximation), subset
 
 
-def _gains(block: Sample, weights: Floats, members: tuple[Task, Reading, Matrix, Matrix]) -> Floats:
-    task, reading, fixed, picks = members
-    return gains_over(task, block.read(reading), weights, fixed, picks)
+def _nominate_by_search(
+    task: Task,
+    reading: Reading,
+    rows: RowFacts,
+    reference: Reference,
+    shared: Sample,
+    partitions: Partitions,
+) -> tuple[list[Sample], list[Run]]:
+    """Return the picks of a search in each partition, and the runs of all those searches."""
+    generator = check_random_state(task.settings.search.random_state)
+    seeds = generator.randint(2**31 - 1, size=len(partitions)).tolist()
+
+    jobs = []
+    for (start, stop), seed in zip(pairwise(partitions.starts), seeds, strict=True):
+        own_task = task.with_search(refine=False, n_jobs=None, random_state=seed)
+        own_rows = rows.take(np.union1d(np.arange(start, stop), shared.numbers))
+        jobs.append((own_task, own_rows))
+
+    # A worker does not inherit scikit-learn's settings, so they are sent along.
+    common = _Common(reading, shared, reference, get_config()["working_memory"])
+    nominees = []
+    runs = []
+    for picked, own_runs in partitions.map("Partitions", _search, jobs, common):
+        nominees.append(picked)
+        runs += own_runs
+    return nominees, runs
 
 
-def _search(block: Sample, job: tuple[Task, RowFacts], common: _Common) -> tuple[Sample, list[Run]]:
-    part, (task, rows) = Sample.merge([block, common.shared]), job
+def _nominate_shortlist(
+    task: Task,
+    reading: Reading,
+    rows: RowFacts,
+    reference: Reference,
+    shared: Sample,
+    partitions: Partitions,
+) -> list[Sample]:
+    """Return the special rows and, for facility location, each partition's most central ones."""
+    nominees = []
+    special = special_rows(rows, rows.likely_size)
+    if len(special):
+        nominees.append(partitions.gather(special))
+
+    # The centres come from the reference rows, so every partition uses the same ones.
+    n_members = rows.likely_size + int(rows.fixed.sum())
+    if task.covers and n_members <= MAX_SHORTLISTED_PICKS:
+        sample = shared.read(reading)[reference.within(shared.numbers).rows]
+        projection = Projection(task.similarity.metric, sample)
+        centres = Centres.of(projection, projection(sample), reference.weights, n_members)
+        candidates = partitions.split(rows.candidates)
+        nominees += partitions.map("Partitions", _central, candidates, (reading, centres))
+    return nominees
+
+
+def _with_spacing(task: Task, X: Matrix, rows: RowFacts) -> RowFacts:
+    """Return `rows` with any minimums made to respect `min_distance`.
+
+    That needs the features X, which are in one place only in the last round.
+    """
+    check_required_apart(task.settings, X, rows)
+    spacing = spacing_of(task.settings, X, rows.fixed)
+    quotas = rows.constraint.parts()[0]
+    if spacing and isinstance(quotas, Completable):
+        return replace(rows, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
+    return rows
+
+
+# The rest runs on the workers, once for each partition.
+
+
+def _search(
+    partition: Sample, job: tuple[Task, RowFacts], common: _Common
+) -> tuple[Sample, list[Run]]:
+    """Return the picks among a partition and the shared rows, and the runs that found them."""
+    task, rows = job
+    if rows.constraint.has_minimums:  # only the last round has the rows to meet both
+        task = task.with_settings(min_distance=None)
+
+    pool = Sample.merge([partition, common.shared])
     with config_context(working_memory=common.working_memory):
-        X = part.read(common.reading)
-        if rows.constraint.has_minimums:  # only the last round has the rows to meet both
-            task = task.with_settings(min_distance=None)
-        solution = task.solve(X, rows, common.reference.within(part.numbers)).solution
-    return part.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
+        X = pool.read(common.reading)
+        solution = task.solve(X, rows, common.reference.within(pool.numbers)).solution
+    return pool.take(solution.indices), [replace(run, name="partition") for run in solution.runs]
 
 
-def _central(block: Sample, candidates: np.ndarray, guide: tuple[Reading, Centres]) -> Sample:
-    reading, centres = guide
+def _central(partition: Sample, candidates: Mask, common: tuple[Reading, Centres]) -> Sample:
+    """Return a partition's candidates that are nearest to the centres."""
+    reading, centres = common
     ground = np.flatnonzero(candidates)
-    if len(ground):
-        X = block.read(reading)
-        ground = ground[centres.central(X, centres.projection(X), ground)[0]]
-    return block.take(ground)
+    if not len(ground):
+        return partition.take(ground)
+    X = partition.read(reading)
+    is_central, _, _ = centres.central(X, centres.projection(X), ground)
+    return partition.take(ground[is_central])
+
+
+def _gains(
+    partition: Sample, weights: Floats, common: tuple[Task, Reading, Matrix, Matrix]
+) -> Floats:
+    """Return what each pick gains for the rows of a partition."""
+    task, reading, fixed, picks = common
+    return gains_over(task, partition.read(reading), weights, fixed, picks)
