@@ -111,3 +111,30 @@ def test_the_value_curves_legend_stays_in_narrow_axes():
     ValueCurveDisplay(np.ones(5), 6.0).plot(ax)
     figure.draw_without_rendering()
     assert ax.get_legend().get_window_extent().x0 > ax.get_window_extent().x0
+
+
+def test_each_interval_has_its_own_colour_and_its_place_in_the_legend(ax):
+    X = np.random.default_rng(0).uniform(-10, 120, (200, 2))
+    bands = pd.cut(X[:, 0], [-np.inf, -5, 5, 10, 100, np.inf])
+    selector = SubmodularSelector(10).fit(X)
+    SelectionDisplay.from_estimator(selector, X, group_labels=bands, ax=ax)
+
+    *names, _ = (text.get_text() for text in ax.get_legend().texts)
+    assert names == [str(band) for band in bands.categories]
+    assert len(np.unique(ax.collections[0].get_facecolors(), axis=0)) == 5
+
+
+@pytest.mark.parametrize(("objective", "warns"), [("mmd", True), ("facility_location", False)])
+def test_the_curve_of_a_miniature_says_that_its_start_is_none(ax, few_digits, objective, warns):
+    selector = SubmodularSelector(8, objective=objective).fit(few_digits[0])
+    line = ValueCurveDisplay.from_estimator(selector, ax=ax).line_
+    assert ("Only all 8 picks are a miniature" in ax.get_title()) == warns
+    assert (line.get_linestyle() == ":") == warns
+
+
+def test_balance_can_be_against_the_weighted_table(ax):
+    X = np.random.default_rng(0).random((100, 1))
+    weights = X[:, 0] ** 2
+    selector = SubmodularSelector(10, objective="mmd").fit(X, sample_weight=weights)
+    display = BalanceDisplay.from_estimator(selector, X, sample_weight=weights, ax=ax)
+    assert display.differences[0] < display.ranges[0, 0]

@@ -202,7 +202,7 @@ def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]])
         elif column.kind == "place":
             figures[position] = _km_from_centre(column.values, tables[0].n)
 
-    labels = []
+    labels: list[list[Any]] = []
     codes = []
     for column in labelled:
         # A gap among ranks is NaN. Like a label that was not seen, it takes the last code.

@@ -61,7 +61,7 @@ class DuplicatesReport(Drawable):
 
         rows = []
         for match in self.loosest:
-            pairs = [_where_they_differ(*match["cells"][name], width) for name in names]
+            pairs = [_where_they_differ(match["cells"][name], width) for name in names]
             distance = number(match["distance"])
             rows.append([f"row {match['row']} went", *(own for own, _ in pairs), distance])
             rows.append([f"for row {match['match']}", *(other for _, other in pairs), ""])
@@ -188,8 +188,9 @@ def _is_vector(cell: Any) -> bool:
     return bool(sparse.issparse(cell))
 
 
-def _where_they_differ(own: Any, other: Any, width: int) -> tuple[str, str]:
+def _where_they_differ(pair: tuple[Any, Any], width: int) -> tuple[str, str]:
     """Return two cells as short texts. Long ones start a little before their first difference."""
+    own, other = pair
     if isinstance(own, float) and isinstance(other, float):
         return f"{own:.8g}", f"{other:.8g}"
 

@@ -405,7 +405,7 @@ def _columns_section(columns: dict[Hashable, dict[Hashable, Any]]) -> Section:
 
 
 def _column_row(name: Hashable, entry: dict[Hashable, Any]) -> list[str]:
-    title = clipped(name, 22)
+    title = clipped(name, 21)
     read_as = entry["read_as"]
     gaps = percent(entry["gaps"]) if "gaps" in entry else ""
     if "whole" not in entry:
@@ -414,7 +414,7 @@ def _column_row(name: Hashable, entry: dict[Hashable, Any]) -> list[str]:
     # A column of labels is shown by the one label whose share is farthest off.
     if isinstance(entry["whole"], dict):
         label = farthest_label(entry["picks"], entry["whole"])
-        title = clipped(f"{clipped(name, 13)}: {clipped(label, 22)}", 22)
+        title = clipped(f"{clipped(name, 13)}: {clipped(label, 21)}", 21)
         centres = [percent(entry[key].get(label, 0)) for key in ("picks", "whole")]
         variety = f"{entry['kinds']:.0f}/{entry['all_kinds']}"
     else:

@@ -235,7 +235,7 @@ def _matching_strata(
 
     # Consecutive elements of a shuffled stratum are a random subset of it, wherever they start.
     # So one shuffle serves several draws, and no loop goes over the strata.
-    draws = []
+    draws: list[Indices] = []
     while len(draws) < count:
         shuffled = rng.permutation(len(strata))
         order, starts, sizes = _grouped(strata[shuffled])

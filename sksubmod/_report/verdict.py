@@ -17,6 +17,8 @@ _RARE = 0.975  # a loss counts if the picks are worse than this share of the ran
 _MIN_SURPRISE = 3  # standard errors by which one column must be off, to be a fault by itself
 _NO_ERROR = 1e-9
 _NO_REMEDY = "No setting is known to mend this."
+_MAX_UNEVENNESS = 5  # of the widest column's standard deviation to the narrowest one's
+_ALL_ROUND = (BEST_FOR_AIM["coverage"], BEST_FOR_AIM["likeness"])
 
 
 class Fault(NamedTuple):
@@ -288,29 +290,29 @@ def _advice(
     comparison: Comparison, search: Search, random: Scores, measure: str, column: int | None
 ) -> str:
     selection = comparison.selection
-    has_features = selection.has_features
 
     if measure in _FAULTS_OF_SPREAD:
         # Units were compared by vectors of their own, and a limit by column must not be replaced.
         by_column = isinstance(search.settings["min_distance"], Mapping)
-        if has_features and selection.units is None and not by_column:
+        if selection.has_features and selection.units is None and not by_column:
             return _set({"min_distance": float(f"{random.mean(measure):.2g}")})
         return _set(_objective_changes(search, "spread"))
 
-    # Only the objective that is made for it can be trusted to bring the rows nearer.
-    wants_coverage = (
-        measure == "mean_distance" and search.facts["objective"] in BEST_FOR_AIM.values()
-    )
-    aim = "coverage" if wants_coverage or not has_features else "likeness"
-    changes = _objective_changes(search, aim) | _kernel_changes(comparison, search, measure)
-    if changes:
-        return _set(changes)
+    # A miniature keeps the rows about as near as random rows do. Where it fails to, only the
+    # objective that is made for that will help.
+    wants_coverage = measure == "mean_distance" and search.facts["objective"] in _ALL_ROUND
+    aim = "coverage" if wants_coverage or not selection.has_features else "likeness"
+    changes = _objective_changes(search, aim)
+    if aim == "likeness" or not selection.similarity.local:
+        changes |= _kernel_changes(comparison)
 
-    if column is not None and selection.reading.codes is not None:
+    # If the search is already the right one, the column must count for too little.
+    if not changes and column is not None and selection.reading.codes is not None:
         weights = dict(search.settings["column_weights"] or {})
         name = comparison.columns.names[column]
-        return f"Give it a weight of {10 * weights.get(name, 1):g} in column_weights."
-    return _NO_REMEDY
+        weights[name] = 10 * max([1, *weights.values()])
+        changes["column_weights"] = weights
+    return _set(changes)
 
 
 def _set(changes: dict[str, Any]) -> str:
@@ -341,8 +343,8 @@ def _objective_changes(search: Search, aim: str) -> dict[str, Any]:
     return changes
 
 
-def _kernel_changes(comparison: Comparison, search: Search, measure: str) -> dict[str, Any]:
-    """Return another kernel, if the one in use is known to cause this fault."""
+def _kernel_changes(comparison: Comparison) -> dict[str, Any]:
+    """Return another kernel, if the one in use is known to give picks unlike the whole."""
     selection = comparison.selection
     similarity = selection.similarity
     is_built_in = selection.has_features and not callable(similarity.kernel)
@@ -353,17 +355,13 @@ def _kernel_changes(comparison: Comparison, search: Search, measure: str) -> dic
     if not similarity.local:
         return {"kernel": "rbf"}
 
-    by_distance = similarity.gamma is not None
-    if not by_distance or measure in ("mean_distance", "distance_95"):
-        return {}
-
-    # By distance, a sparse row with few entries is near all the others.
+    # By a distance, which is what gamma multiplies, a row with few entries is near all the others.
     if comparison.whole_profile.fullness is not None:
-        return {"kernel": "cosine"}
+        return {} if similarity.gamma is None else {"kernel": "cosine"}
 
-    # A wide column hides the others, unless all are scaled.
+    # A wide column hides the narrow ones, unless all are scaled.
     deviations = deviations_of(comparison.columns, comparison.whole_profile)
     deviations = deviations[deviations > 0]
-    if len(deviations) and deviations.max() > 3 * deviations.min():
+    if len(deviations) and deviations.max() > _MAX_UNEVENNESS * deviations.min():
         return {"kernel": "mixed"}
     return {}
