@@ -7,16 +7,19 @@ Even counts always exist for rows with one quota column, and with two if the par
 Werra's balanced edge colouring). With three columns, or with units, the problem is NP-hard. So
 this is a local search: swaps do nearly all the work, and where they are stuck, a few units at a
 time are dealt anew. It stops once the counts are even, or when it has long gained nothing.
-A problem of about a dozen units is solved exactly.
+A small problem that is still uneven goes to an integer program, and one of about a dozen units is
+solved by trying every deal.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import optimize, sparse
 
 from sksubmod._balance.redeal import MAX_UNITS, can_redeal_all, redeal, units_to_redeal
 from sksubmod._balance.swaps import TOLERANCE, Imbalance, sums_by_label, swap_within
 from sksubmod._utils.linalg import dense, ranks_within
+from sksubmod._utils.solver import milp
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 
 _PULL_TO_NEAREST = 0.01  # see `_targets`
@@ -26,6 +29,8 @@ _MAX_IDLE_SWEEPS = 8
 _MIN_PROGRESS = 0.02  # a sweep that removes a smaller share of the unevenness is idle
 _MAX_IDLE_REDEALS = 150
 _MAX_REDEALS = 1000
+_MAX_VARIABLES = 600  # of the integer program: units times parts
+_MAX_NODES = 300
 
 
 def are_equal(sizes: Indices) -> bool:
@@ -66,8 +71,12 @@ def even_out(
     n_parts = len(imbalances[-1].errors)
     if can_redeal_all(len(labels), n_parts):
         redeal(np.arange(len(labels)), labels, [*imbalances, _random_preference(n_parts, rng)])
-    else:
-        _redeal_until_stuck(imbalances, labels, rng)
+        return
+
+    _redeal_until_stuck(imbalances, labels, rng)
+    is_uneven = [_uneven(imbalance).any() for imbalance in imbalances]
+    if is_uneven[-1] and not any(is_uneven[:-1]) and len(labels) * n_parts <= _MAX_VARIABLES:
+        _solve_for_even_counts(imbalances, labels)
 
 
 def _uneven(imbalance: Imbalance) -> Mask:
@@ -145,6 +154,35 @@ def _redeal_until_stuck(
         units = units_to_redeal(parts, labels, rng, include=holder)
         redeal(units, labels, [*imbalances, _random_preference(n_parts, rng)])
         n_idle = 0 if last.value() < before - TOLERANCE else n_idle + 1
+
+
+def _solve_for_even_counts(imbalances: Sequence[Imbalance], labels: Indices) -> None:
+    """Change `labels` to make all counts even, if an integer program soon finds a way."""
+    units = np.arange(len(labels))
+    n_parts = len(imbalances[0].errors)
+    counts = sparse.hstack([imbalance.vectors_of(units) for imbalance in imbalances], "csr")
+    errors = np.hstack([imbalance.errors for imbalance in imbalances])
+    targets = (dense(sums_by_label(counts, labels, n_parts)) - errors).ravel()
+
+    # There is a variable for each part and unit. Counts are even, and each unit is in one part.
+    # Every part's size is at least 1 if it is even, so no part is left empty.
+    by_count = sparse.kron(sparse.eye(n_parts), counts.T)
+    by_unit = sparse.kron(np.ones((1, n_parts)), sparse.eye(len(units)))
+    once = np.ones(len(units))
+    rules = optimize.LinearConstraint(
+        sparse.vstack([by_count, by_unit], "csr"),
+        np.append(np.ceil(targets - _MAX_EVEN_ERROR), once),
+        np.append(np.floor(targets + _MAX_EVEN_ERROR), once),
+    )
+    no_costs = np.zeros(n_parts * len(units))
+    answer = milp(no_costs, constraints=rules, integrality=1, options={"node_limit": _MAX_NODES})
+    if answer.x is None:
+        return
+
+    solved = answer.x.reshape(n_parts, -1).argmax(axis=0)
+    for imbalance in imbalances:
+        imbalance.move(imbalance.vectors_of(units), labels, solved)
+    labels[:] = solved
 
 
 def _random_preference(n_parts: int, rng: np.random.Generator) -> Imbalance:

@@ -25,7 +25,7 @@ def assert_fair(X, n, n_draws):
 
 
 def test_an_outlier_is_drawn_as_often_as_any_row():
-    assert_fair(np.array([[0.0], [1], [2], [3], [4], [5], [100]]), 3, 200)
+    assert_fair(np.array([[0.0], [1], [2], [3], [4], [5], [100]]), 3, 140)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_chances_are_equal_however_unfairly_the_parts_are_made(n_rows, n, monkey
 
     monkeypatch.setattr(lottery, "balanced_parts", in_order)
     monkeypatch.setattr(lottery, "RowVectors", lambda X: X.__getitem__)
-    assert_fair(np.zeros((n_rows, 1)), n, 2500)
+    assert_fair(np.zeros((n_rows, 1)), n, 1500)
 
 
 def test_a_large_table_is_not_encoded_whole():

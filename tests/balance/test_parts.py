@@ -68,6 +68,13 @@ def test_quotas_with_no_slack_are_met():
     assert is_even(labels, [12] * 12, quotas)
 
 
+def test_three_quotas_with_no_slack_are_met_in_a_small_table():
+    rng = np.random.default_rng(1)
+    quotas = [np.concatenate([rng.permutation(12) for _ in range(4)]) for _ in range(3)]
+    labels = balanced_parts(rng.random((48, 2)), [12] * 4, rng, quotas=quotas)
+    assert is_even(labels, [12] * 4, quotas)
+
+
 def test_quotas_that_cannot_all_be_even_keep_the_sizes():
     quotas = [np.array(column) for column in ([0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0])]
     labels = balanced_parts(np.eye(4), [2, 2], np.random.default_rng(0), quotas=quotas)
