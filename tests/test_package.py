@@ -59,6 +59,8 @@ ROOMS = [
     ["_report"],
     ["estimators"],
     ["plot", "distributed", "__init__"],
+    ["_command"],
+    ["__main__"],
 ]
 PACKAGE = Path(sksubmod.__file__).parent
 

@@ -1,0 +1,33 @@
+"""The `sksubmod` command: a thin layer over `pick`, `deduplicate`, `split` and `draw`.
+
+`flags` parses the command line without loading any numerical library, so that `--help` is quick.
+`jobs` then reads the files (`reading`), calls a function, and writes its rows (`writing`).
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+_MODULES_OF_THE_EXTRA = (
+    "charset_normalizer",
+    "click",
+    "openpyxl",
+    "polars",
+    "python_calamine",
+    "xlsxwriter",
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    if not all(map(find_spec, _MODULES_OF_THE_EXTRA)):
+        print(
+            "The command needs the extra sksubmod[cli]. In a checkout of sksubmod, run: "
+            'pip install ".[cli]"',
+            file=sys.stderr,
+        )
+        return 2
+
+    from sksubmod._command.flags import run
+
+    return run(arguments)
