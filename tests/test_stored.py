@@ -218,7 +218,6 @@ def test_a_new_stream_picks_as_before(name):
 
 
 @each(STREAMS)
-@pytest.mark.xfail(raises=TypeError, reason="ordered categories of pandas 2 beside pandas 3's")
 @pytest.mark.parametrize("pickled_again", [False, True], ids=["straight", "pickled_again"])
 def test_a_stream_goes_on_as_before(name, pickled_again):
     selector = load(name)
@@ -298,7 +297,6 @@ def test_a_column_is_read_as_it_was_fitted(name):
 
 @every_column
 @whatever_it_warns_of
-@pytest.mark.xfail(raises=TypeError, reason="ordered categories of pandas 2 beside pandas 3's")
 def test_a_stream_goes_on_reading_a_column_as_it_did(name):
     selectors, expected = load_column(name)
     stream = selectors["stream"]

@@ -1,6 +1,5 @@
 """Checks of the arguments that come with X, with errors that name the fix."""
 
-import reprlib
 from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._input.columns import is_missing, is_number_type
-from sksubmod._input.containers import column_names, is_frame, refuse_lazy, series_of
-from sksubmod._utils.messages import warn
+from sksubmod._input.containers import as_array, column_names, is_frame, refuse_lazy, series_of
+from sksubmod._utils.messages import quoted, warn
 from sksubmod._utils.types import Floats, Indices, Mask
 
 
@@ -24,23 +23,24 @@ def check_length(name: str, length: int, n: int) -> None:
 
 
 def as_floats(name: str, values: Any) -> Floats:
-    """A float64 copy of `values`, with NaN for gaps. Text, dates and the like are refused."""
+    """Return a float64 copy of `values`, with NaN for gaps. Refuse text, dates and the like."""
     refuse_lazy(name, values)
     if sparse.issparse(values):
         raise ValueError(f"{name} is a sparse matrix. Pass {name}.toarray().")
     if is_frame(values):
         return np.column_stack([as_floats(name, column) for column in series_of(values)])
     try:
-        array = np.asarray(values)
+        array = as_array(values)
     except ValueError as error:
         raise ValueError(f"{name} must hold only numbers, as many in each row.") from error
     if array.dtype.kind not in "biuf":
         cells = [np.nan if is_missing(cell) else cell for cell in array.flat]
-        if strangers := [cell for cell in cells if not is_number_type(type(cell))][:1]:
-            raise ValueError(
-                f"{name} must hold only numbers, got {reprlib.repr(strangers[0])}. Convert text, "
-                "dates and durations to the quantity that you mean first."
-            )
+        for cell in cells:
+            if not is_number_type(type(cell)):
+                raise ValueError(
+                    f"{name} must hold only numbers, got {quoted(cell)}. Convert text, dates and "
+                    "durations to the quantity that you mean first."
+                )
         array = np.reshape(np.array(cells, dtype=np.float64), array.shape)
     numbers = array.astype(np.float64)
     if np.ma.is_masked(values):
@@ -52,8 +52,8 @@ def check_numbers(name: str, values: Any, n: int | None = None, *, table: bool =
     """Return a copy of `values` as finite floats: 1-D, or 2-D if `table`."""
     if isinstance(values, str):
         raise ValueError(
-            f"{name} must hold one number per row, got {values!r}. For a column of X, pass "
-            f"X[{values!r}]."
+            f"{name} must hold one number per row, got {quoted(values)}. For a column of X, "
+            f"pass X[{quoted(values)}]."
         )
     numbers = as_floats(name, values)
     if numbers.ndim == 1:
@@ -68,8 +68,10 @@ def check_numbers(name: str, values: Any, n: int | None = None, *, table: bool =
 
 
 def check_weights(name: str, values: Any, n: int) -> Floats:
-    """Return a copy of `sample_weight`, which may be all 0."""
-    weights = check_numbers(name, np.full(n, values) if np.isscalar(values) else values, n)
+    """Return a copy of `sample_weight`, which may be all 0. One number stands for every row."""
+    if np.isscalar(values) and not isinstance(values, str):
+        values = np.full(n, values)
+    weights = check_numbers(name, values, n)
     if weights.min() < 0:
         raise ValueError(
             f"{name} must not be negative, got {weights.min():g}. Use 0 to leave a row out."
@@ -84,17 +86,17 @@ def require_weight(weights: np.ndarray | None) -> None:
 
 
 def is_flag(value: Any) -> bool:
-    """Whether one cell is 0, 1, True or False."""
+    """Return whether one cell is 0, 1, True or False."""
     return is_number_type(type(value)) and value in (0, 1)
 
 
 def check_mask(name: str, values: Any, n: int) -> Mask:
     """Return a copy of `values` as a boolean mask of length n."""
-    mask = np.asarray(values)
+    mask = as_array(values)
     if mask.ndim == 2 and mask.shape[1] == 1:
         mask = mask[:, 0]
-    flags = mask.ndim == 1 and (mask.dtype == bool or all(is_flag(value) for value in set(mask)))
-    if not flags or np.ma.is_masked(values):
+    is_mask = mask.ndim == 1 and (mask.dtype == bool or all(map(is_flag, set(mask))))
+    if not is_mask or np.ma.is_masked(values):
         raise ValueError(
             f"{name} must be a boolean mask with one entry per row, none missing, so that "
             "cross-validation can slice it. For row numbers, pass np.isin(np.arange(n), numbers)."
@@ -104,71 +106,83 @@ def check_mask(name: str, values: Any, n: int) -> Mask:
 
 
 def check_indices(name: str, values: Any, n: int) -> Indices:
-    """Read a boolean mask or distinct element numbers as element numbers, keeping their order."""
-    given = np.asarray(sorted(values) if isinstance(values, set | frozenset) else values)
+    """Return a boolean mask, or distinct element numbers in their order, as element numbers."""
+    if isinstance(values, set | frozenset):
+        values = sorted(values)
+    given = as_array(values)
     if given.dtype == bool:
         return np.flatnonzero(check_mask(name, given, n))
-    if given.ndim != 1 or (
-        given.size
-        and (
-            given.dtype.kind not in "iu"
-            or not 0 <= given.min() <= given.max() < n
-            or np.bincount(given.astype(np.intp)).max() > 1
-        )
-    ):
+    if not _are_distinct_indices(given, n):
         raise ValueError(
-            f"{name} must be a boolean mask or distinct integers from 0 to {n - 1}, got {given}."
+            f"{name} must be a boolean mask or distinct integers from 0 to {n - 1}, got "
+            f"{quoted(given, str)}."
         )
     return given.astype(np.intp)
 
 
+def _are_distinct_indices(values: np.ndarray, n: int) -> bool:
+    if values.ndim != 1:
+        return False
+    if not len(values):  # an empty list has the type float
+        return True
+    if values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= n:
+        return False
+    return bool(np.bincount(values.astype(np.intp)).max() == 1)
+
+
 def check_count(name: str, value: Any, least: int = 0) -> int:
     """Return `value` as an int, if it is a whole number of at least `least`."""
-    whole = is_number_type(type(value)) and (
-        isinstance(value, Integral) or float(value).is_integer()
-    )
-    if isinstance(value, bool | np.bool_) or not whole or value < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}.")
+    is_number = is_number_type(type(value)) and not isinstance(value, bool | np.bool_)
+    is_whole = is_number and (isinstance(value, Integral) or float(value).is_integer())
+    if not is_whole or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, got {quoted(value)}.")
     return int(value)
 
 
 def check_real(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> float:
     """Return `value` as a float, if it is finite, not negative and at most `most`."""
     number = float(value) if is_number_type(type(value)) else np.nan
-    if not (np.isfinite(number) and 0 <= number <= most) or (positive and number == 0):
+    high_enough = number > 0 if positive else number >= 0
+    if not (np.isfinite(number) and high_enough and number <= most):
         lower = "above 0" if positive else "0 or more"
         upper = f" and at most {most:g}" if np.isfinite(most) else ""
-        raise ValueError(f"{name} must be a finite number, {lower}{upper}, got {value!r}.")
+        raise ValueError(f"{name} must be a finite number, {lower}{upper}, got {quoted(value)}.")
     return number
 
 
 def read_budgets(budget: Any, costs: Any) -> list[float]:
-    """One budget for each column of `costs`."""
+    """Return the budgets as a list. Those given by name come in the order of `costs`' columns."""
     if hasattr(budget, "items"):
-        budget, columns = dict(budget.items()), column_names(costs)
-        if not columns or set(budget) != set(columns):
+        by_name = dict(budget.items())
+        columns = column_names(costs)
+        if not columns or set(by_name) != set(columns):
             raise ValueError(
-                f"budget has the keys {list(budget)}, so costs must be a DataFrame with just those "
-                "columns. Or give the budgets as a list."
+                f"budget has the keys {quoted(list(by_name))}, so costs must be a DataFrame with "
+                "just those columns. Or give the budgets as a list."
             )
-        budget = [budget[column] for column in columns]
-    return [check_real("budget", amount) for amount in np.ravel(budget)]
+        budget = [by_name[column] for column in columns]
+    return [check_real("budget", amount) for amount in as_array(budget).ravel()]
 
 
 def in_column_order(groups: Any, names: list[Hashable]) -> Any:
-    """One entry per column, if `groups` goes by the column `names`; otherwise `groups` itself."""
+    """Return `feature_groups` with one entry per column, in the order of the columns' `names`.
+
+    If it does not go by those names, it comes back as it is, to be matched by position.
+    """
     if hasattr(groups, "iloc") and _is_indexed_by(groups.index, names):
-        if groups.index.has_duplicates:
+        repeated = groups.index[groups.index.duplicated()].tolist()
+        if repeated:
             raise ValueError(
-                f"feature_groups names {groups.index[groups.index.duplicated()].tolist()[0]!r} "
-                "twice. Give each column one entry, which may be a list of groups."
+                f"feature_groups names {quoted(repeated[0])} twice. Give each column one entry, "
+                "which may be a list of groups."
             )
         if groups.ndim == 2:
             _require_columns(groups.index, names)
-            # As objects, because a gap would turn whole numbers into floats.
-            complete = len(groups) == len(set(names))
-            return (groups if complete else groups.astype(object)).reindex(names)
+            if len(groups) != len(set(names)):
+                groups = groups.astype(object)  # a gap would turn whole numbers into floats
+            return groups.reindex(names)
         groups = groups.to_dict()
+
     if not isinstance(groups, Mapping):
         return groups
     _require_columns(groups, names)
@@ -176,25 +190,29 @@ def in_column_order(groups: Any, names: list[Hashable]) -> Any:
 
 
 def _is_indexed_by(index: Any, names: list[Hashable]) -> bool:
-    labels, columns = set(index), set(names)
-    if labels.isdisjoint(columns):
+    """Return whether a pandas index is meant to hold the column `names`."""
+    if set(index).isdisjoint(names):
         return False
-    # pandas numbers the entries 0, 1, 2 unasked, and those may be column names by chance.
     if list(index) != list(range(len(names))):
         return True
-    if labels == columns and list(index) != names:
+
+    # pandas numbers the entries 0, 1, 2 unasked, and some of those may be column names by chance.
+    if set(index) != set(names):
+        return False
+    if list(index) != names:
         warn(
             f"feature_groups has the index 0 to {len(names) - 1}, and X has those column names in "
             "another order, so it is matched by name. Pass a dict to say so, or an array to match "
             "by position."
         )
-    return labels == columns
+    return True
 
 
 def _require_columns(labels: Any, names: list[Hashable]) -> None:
     columns = set(names)
-    if unknown := [label for label in labels if label not in columns]:
-        raise ValueError(
-            f"feature_groups names {unknown[0]!r}, which is not a column of X. Names need X to be "
-            "a DataFrame that has them; otherwise give a list with one entry per column."
-        )
+    for label in labels:
+        if label not in columns:
+            raise ValueError(
+                f"feature_groups names {quoted(label)}, which is not a column of X. Names need X "
+                "to be a DataFrame that has them; otherwise give a list with one entry per column."
+            )

@@ -3,6 +3,7 @@
 import sys
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -16,81 +17,103 @@ _MAX_FIXED_WIDTH = 64  # characters; an array with a longer text holds objects
 
 
 def is_frame(data: Any) -> bool:
-    """Whether `data` is a table in memory, without importing its library."""
+    """Return whether `data` is a table in memory, without importing its library."""
     if isinstance(data, np.ndarray):
         return False
     return nw.dependencies.is_into_dataframe(data) or nw.dependencies.is_pandas_dataframe(data)
 
 
 def is_series(data: Any) -> bool:
-    """Whether `data` is one column of a table library."""
+    """Return whether `data` is one column of a table library."""
     return not isinstance(data, np.ndarray) and nw.dependencies.is_into_series(data)
 
 
 def frame_of(series: Any) -> Any:
-    """A table of one column."""
+    """Return one column as a table of its own library."""
     return nw.from_native(series, series_only=True).to_frame().to_native()
 
 
 def as_library(data: Any, library: str) -> Any:
-    """A frame as one of "pandas" or "polars", with its types. Anything else stays as it is."""
+    """Return a frame converted to "pandas" or "polars", and anything else as it is."""
     if not is_frame(data) or library_of(data) == library or library not in ("pandas", "polars"):
         return data
     return getattr(nw.from_native(data), f"to_{library}")()
 
 
 def library_of(data: Any) -> str:
-    return "pandas" if hasattr(data, "iloc") else type(data).__module__.partition(".")[0]
+    """Return the name of the package that `data` comes from. All that has `iloc` is "pandas"."""
+    if hasattr(data, "iloc"):
+        return "pandas"
+    return type(data).__module__.partition(".")[0]
 
 
 def plain_arrow(data: Any) -> Any:
-    """An Arrow table or column without the view types of polars, which Arrow cannot take from."""
-    if library_of(data) == "pandas" and data.ndim == 2:
-        for i, kind in enumerate(data.dtypes):
-            if str(getattr(kind, "pyarrow_dtype", "")) == "string_view":
-                cells, data = data.iloc[:, i].array, data.copy(deep=False)
-                data.isetitem(i, type(cells)(plain_arrow(cells.__arrow_array__())))
-    if library_of(data) != "pyarrow":
+    """Return `data` without Arrow's view types, which polars makes and Arrow cannot take rows of.
+
+    They can be in an Arrow table, an Arrow column, or a pandas table. Anything else stays as it is.
+    """
+    library = library_of(data)
+    if library == "pandas" and data.ndim == 2:
+        return _plain_pandas(data)
+    if library != "pyarrow":
+        return data
+    if not hasattr(data, "schema"):
+        return _plain_column(data)
+
+    fields = [field.with_type(_plain_type(field.type)) for field in data.schema]
+    if fields == list(data.schema):
         return data
     arrow = sys.modules["pyarrow"]
+    columns = [_plain_column(column) for column in data.columns]
+    return arrow.table(columns, schema=arrow.schema(fields, data.schema.metadata))
 
-    def plain(kind: Any) -> Any:
-        if arrow.types.is_dictionary(kind):
-            return arrow.dictionary(kind.index_type, plain(kind.value_type), kind.ordered)
-        if arrow.types.is_list(kind) or arrow.types.is_large_list(kind):
-            inner = plain(kind.value_type)
-            return kind if inner == kind.value_type else arrow.large_list(inner)
-        views = {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}
-        return views.get(str(kind), kind)
 
-    def cast(column: Any) -> Any:
-        try:
-            return column if plain(column.type) == column.type else column.cast(plain(column.type))
-        except NotImplementedError:  # before pyarrow 18
-            kind = plain(column.type)
-            values = kind.value_type if arrow.types.is_dictionary(kind) else kind
-            cells = arrow.chunked_array([arrow.array(column.to_pylist(), values)])
-            return cells if values == kind else cells.dictionary_encode().cast(kind)
+def _plain_pandas(frame: Any) -> Any:
+    for position, dtype in enumerate(frame.dtypes):
+        if str(getattr(dtype, "pyarrow_dtype", "")) == "string_view":
+            cells = frame.iloc[:, position].array
+            plain_cells = type(cells)(_plain_column(cells.__arrow_array__()))
+            frame = frame.copy(deep=False)  # the caller's table must not change
+            frame.isetitem(position, plain_cells)
+    return frame
 
-    if not hasattr(data, "schema"):
-        return cast(data)
-    fields = [field.with_type(plain(field.type)) for field in data.schema]
-    return (
-        data
-        if fields == list(data.schema)
-        else arrow.table(
-            list(map(cast, data.columns)), schema=arrow.schema(fields, data.schema.metadata)
-        )
-    )
+
+def _plain_column(column: Any) -> Any:
+    plain = _plain_type(column.type)
+    if plain == column.type:
+        return column
+    with suppress(NotImplementedError):
+        return column.cast(plain)
+
+    # Before version 18, pyarrow cannot cast from a view type, so go by way of Python's values.
+    arrow = sys.modules["pyarrow"]
+    if not arrow.types.is_dictionary(plain):
+        return arrow.chunked_array([arrow.array(column.to_pylist(), plain)])
+    cells = arrow.chunked_array([arrow.array(column.to_pylist(), plain.value_type)])
+    return cells.dictionary_encode().cast(plain)
+
+
+def _plain_type(dtype: Any) -> Any:
+    """Return an Arrow type with each view in it replaced by the plain type of the same values."""
+    arrow = sys.modules["pyarrow"]
+    if arrow.types.is_dictionary(dtype):
+        return arrow.dictionary(dtype.index_type, _plain_type(dtype.value_type), dtype.ordered)
+    if arrow.types.is_list(dtype) or arrow.types.is_large_list(dtype):
+        inner = _plain_type(dtype.value_type)
+        return dtype if inner == dtype.value_type else arrow.large_list(inner)
+    plain_types = {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}
+    return plain_types.get(str(dtype), dtype)
 
 
 def refuse_lazy(name: str, data: Any) -> None:
-    """Explain a table that has not been computed yet."""
+    """Refuse a table that is not in memory as a whole, and say what to pass instead."""
     if nw.dependencies.is_dask_dataframe(data):
-        way_out = " If it does not fit in memory, call sksubmod.distributed.select(selector, X)."
-        raise TypeError(
-            f"{name} is a Dask DataFrame. Pass {name}.compute().{way_out * (name == 'X')}"
-        )
+        message = f"{name} is a Dask DataFrame. Pass {name}.compute()."
+        if name == "X":
+            message += (
+                " If it does not fit in memory, call sksubmod.distributed.select(selector, X)."
+            )
+        raise TypeError(message)
     if type(data).__name__ == "TextFileReader":
         raise TypeError(f"{name} reads a file in chunks. Call partial_fit on each chunk.")
     if type(data).__name__ == "RecordBatch":
@@ -100,14 +123,14 @@ def refuse_lazy(name: str, data: Any) -> None:
 
 
 def column_names(frame: Any) -> list[Any]:
-    """The names of a frame's columns. Anything else has none."""
+    """Return the names of a frame's columns. Anything else has none."""
     if not is_frame(frame):
         return []
     return list(frame.columns if hasattr(frame, "iloc") else nw.from_native(frame).columns)
 
 
 def series_of(table: Any) -> list[Any]:
-    """The columns of a frame or 2-D array, each in its own library's type."""
+    """Return the columns of a frame or 2-D array, each in its own library's type."""
     if isinstance(table, np.ndarray):
         return list(table.T)
     if hasattr(table, "iloc"):  # narwhals refuses repeated names
@@ -116,15 +139,20 @@ def series_of(table: Any) -> list[Any]:
 
 
 def n_rows(data: Any) -> int:
-    """The number of rows."""
+    """Return the number of rows."""
     refuse_lazy("X", data)
     if getattr(data, "shape", None):
-        return data.shape[0] if data.shape[0] == data.shape[0] else len(data.compute())
-    return len(data) if hasattr(data, "__len__") else len(np.atleast_1d(np.asarray(data)))
+        n = data.shape[0]
+        if isinstance(n, float):  # NaN, in a Dask array whose chunks have unknown sizes
+            return len(data.compute())
+        return n
+    if hasattr(data, "__len__"):
+        return len(data)
+    return len(np.atleast_1d(np.asarray(data)))
 
 
 def take_rows(data: Any, rows: Indices) -> Any:
-    """A copy of some rows. Frames, Series and sparse matrices stay so; all else is an array."""
+    """Return a copy of some rows: as a frame, Series or sparse matrix, or else as an array."""
     if sparse.issparse(data):
         picked = data.tocsr()[rows]
         # Rows out of their place have no diagonal or block structure left.
@@ -177,22 +205,24 @@ def _holds_text(rows: Sequence[Any]) -> bool:
 
 
 def take_columns(table: Any, columns: list[int]) -> Any:
-    """Some columns of a frame or a matrix, by position."""
+    """Return some columns of a frame or a matrix, by position."""
     if hasattr(table, "iloc"):
         return table.iloc[:, columns]
     if is_frame(table):
         return nw.from_native(table)[:, columns].to_native()
-    return (table.tocsr() if sparse.issparse(table) else table)[:, columns]
+    if sparse.issparse(table):
+        return table.tocsr()[:, columns]
+    return table[:, columns]
 
 
 def fingerprint(X: Any) -> int:
-    """A checksum of some rows from all over a block."""
+    """Return a checksum of some rows from all over a pandas table or a matrix."""
     if is_frame(X):
-        return zlib.crc32(
-            X.iloc[spread_rows(len(X), 64)].to_csv(index=False).encode(errors="replace")
-        )
+        text = X.iloc[spread_rows(len(X), 64)].to_csv(index=False)
+        return zlib.crc32(text.encode(errors="replace"))
+
     rows = take_rows(X, spread_rows(X.shape[0], 2048))
     values = rows.tocsr().data if sparse.issparse(rows) else rows
-    return zlib.crc32(
-        repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
-    )
+    if values.dtype == object:  # its bytes would be addresses
+        return zlib.crc32(repr(values.tolist()).encode())
+    return zlib.crc32(values.tobytes())

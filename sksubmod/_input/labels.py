@@ -11,11 +11,17 @@ from scipy import sparse
 
 from sksubmod._input.arguments import is_flag
 from sksubmod._input.columns import is_missing
-from sksubmod._input.containers import column_names, is_frame, refuse_lazy, series_of
+from sksubmod._input.containers import (
+    as_array,
+    column_names,
+    is_frame,
+    is_series,
+    refuse_lazy,
+    series_of,
+)
 from sksubmod._input.text.labels import twin_finder
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Indices, Matrix
-
-_COLLECTIONS = (list, AbstractSet, np.ndarray)
 
 
 class Grouping(NamedTuple):
@@ -30,102 +36,80 @@ class Grouping(NamedTuple):
         return bool(np.diff(self.membership.indptr).max(initial=0) > 1)
 
     def with_unlabelled(self) -> "Grouping":
-        """The same, and a group None for any rows that have no label."""
-        if not (lone := np.diff(self.membership.indptr) == 0).any():
+        """Return these groups, and one with the label None if any rows are in none of them."""
+        unlabelled = np.diff(self.membership.indptr) == 0
+        if not unlabelled.any():
             return self
-        members = sparse.hstack([self.membership, sparse.csr_matrix(lone[:, None])], format="csr")
-        return Grouping([*self.labels, None], members)
+        new_group = sparse.csr_matrix(unlabelled[:, None])
+        membership = sparse.hstack([self.membership, new_group], format="csr")
+        return Grouping([*self.labels, None], membership)
 
     def with_empty(self, labels: list[Hashable]) -> "Grouping":
-        """The same, and some groups that have no row."""
-        own, names = self.membership, [*self.labels, *labels]
-        shape = own.shape[0], len(names)
-        return Grouping(names, sparse.csr_matrix((own.data, own.indices, own.indptr), shape))
+        """Return these groups, and one without rows for each of `labels`."""
+        labels = [*self.labels, *labels]
+        old = self.membership
+        shape = (old.shape[0], len(labels))
+        return Grouping(labels, sparse.csr_matrix((old.data, old.indices, old.indptr), shape))
+
+    def take(self, rows: Indices) -> "Grouping":
+        """Return the groups of some rows, with only the labels that those have."""
+        membership = self.membership[rows]
+        used = np.unique(membership.indices)
+        return Grouping([self.labels[group] for group in used.tolist()], membership[:, used])
 
 
 class Labels(NamedTuple):
     """All families of groups, by column name; a lone family of no column has the name None."""
 
     columns: dict[Hashable, Grouping]
-    by_column: bool = False
-    indicator: bool = False
+    by_column: bool = False  # they came as a table with a column of labels for each family
+    indicator: bool = False  # they came as a table of 0 and 1 with a column for each group
 
     @property
     def n(self) -> int:
         """The number of rows."""
-        return int(next(iter(self.columns.values())).membership.shape[0])
+        first = next(iter(self.columns.values()))
+        return int(first.membership.shape[0])
 
     def strata(self) -> Indices | None:
-        """A number for each combination of labels, missing ones too; None if they overlap."""
-        cells = np.zeros(self.n, np.intp)
-        for labels, members in self.columns.values():
-            if np.diff(members.indptr).max(initial=0) > 1:
+        """Return the number of each row's combination of labels, or None if groups overlap.
+
+        A missing label counts as one more label.
+        """
+        strata = np.zeros(self.n, np.intp)
+        for grouping in self.columns.values():
+            if grouping.overlaps:
                 return None
-            own = members @ np.arange(1, len(labels) + 1)
-            cells = np.unique(cells * (len(labels) + 1) + own, return_inverse=True)[1]
-        return cells
+            n_codes = len(grouping.labels) + 1
+            codes = grouping.membership @ np.arange(1, n_codes)  # 0 for no label
+            # Numbering the combinations anew after each column keeps the product small.
+            _, strata = np.unique(strata * n_codes + codes, return_inverse=True)
+        return strata
 
     def take(self, rows: Indices) -> "Labels":
-        """Some rows, with only the labels that they have."""
-        columns = {}
-        for key, (labels, members) in self.columns.items():
-            used = np.unique((members := members[rows]).indices)
-            columns[key] = Grouping([labels[group] for group in used.tolist()], members[:, used])
+        """Return the labels of some rows."""
+        columns = {key: grouping.take(rows) for key, grouping in self.columns.items()}
         return self._replace(columns=columns)
 
 
-def join_labels(parts: Sequence[Labels], name: str) -> Labels:
-    """The rows of all parts."""
-    first = parts[0]
-    if any(part.columns.keys() != first.columns.keys() or part[1:] != first[1:] for part in parts):
-        raise ValueError(
-            f"{name} has another form in this batch than before. Keep its columns the same. A "
-            "table with only 0 and 1 is read as one group per column, so pass labels as text."
-        )
-    columns = {}
-    for key in first.columns:
-        groupings = [part.columns[key] for part in parts]
-        known = _read_cells([label for each in groupings for label in each.labels], name)
-        if (pair := _retyped(groupings)) is not None:
-            where = name if key is None else f"Column {key!r} of {name}"
-            raise ValueError(
-                f"{where} has the label {pair[0]!r} in some batches and {pair[1]!r} in others, "
-                "which would be two groups. Read it as text in every batch, as with "
-                "read_csv(dtype=str)."
-            )
-        members = sparse.block_diag([each.membership.copy() for each in groupings], "csr")
-        columns[key] = Grouping(known.labels, (members @ known.membership).sorted_indices())
-    return first._replace(columns=columns)
-
-
-def _retyped(groupings: list[Grouping]) -> tuple[Any, Any] | None:
-    """A label that is a number in a part with no text, and text in another."""
-    has_text = [any(isinstance(label, str) for label in each.labels) for each in groupings]
-    pairs = list(zip(groupings, has_text, strict=True))
-    numbers = [label for each, text in pairs if not text for label in each.labels]
-    find = twin_finder(numbers) if any(has_text) else None
-    texts = (
-        label for each, text in pairs if text for label in each.labels if isinstance(label, str)
-    )
-    twins = ((find(label), label) for label in texts) if find and numbers else ()
-    return next(((numbers[twin], label) for twin, label in twins if twin is not None), None)
-
-
-def label_columns(columns: dict[Any, Any], name: str) -> Labels:
-    """Columns that are known to hold labels."""
-    return Labels({key: _read_cells(_cells(each), name) for key, each in columns.items()}, True)
-
-
 def read_labels(labels: Any, name: str) -> Labels:
-    """Tell which form `labels` has, and read it. Rows are matched by position."""
+    """Return the groups of the argument `name`, whose rows are matched to X by position.
+
+    It can hold one label or a collection of tags for each row, a column of those for each family,
+    or a column of 0 and 1 for each group, which may be sparse.
+    """
     refuse_lazy(name, labels)
     if isinstance(labels, Labels):
         return labels
     if sparse.issparse(labels):
-        return _sparse_indicator(labels, range(labels.shape[-1]), name)
+        return _read_sparse_indicator(labels, range(labels.shape[-1]), name)
     if is_frame(labels):
         return _read_frame(labels, name)
-    if isinstance(labels, str | bytes | Mapping | AbstractSet) or not isinstance(labels, Sized):
+
+    has_rows = isinstance(labels, Sized) and not isinstance(
+        labels, str | bytes | Mapping | AbstractSet
+    )
+    if not has_rows:
         if not hasattr(labels, "__array__"):
             raise ValueError(
                 f"{name} must have one entry per row (a list, array, Series or DataFrame), got "
@@ -135,15 +119,54 @@ def read_labels(labels: Any, name: str) -> Labels:
         labels = np.asarray(labels)
 
     if getattr(labels, "ndim", 1) == 1:
-        if type(labels) is np.ndarray and labels.dtype.kind in "biu":
-            distinct, groups = np.unique(labels, return_inverse=True)
-            return Labels(
-                {None: _grouping(distinct.tolist(), np.arange(len(groups)), groups, len(groups))}
-            )
-        cells = _cells(labels)
-        if not _is_indicator_rows(cells):
-            return Labels({None: _read_cells(cells, name)})
-        labels = np.array(cells)
+        return _read_sequence(labels, name)
+    return _read_array(labels, name)
+
+
+def label_columns(columns: dict[Any, Any], name: str) -> Labels:
+    """Return the groups of columns that are known to hold labels, even if those are 0 and 1."""
+    groupings = {key: _read_cells(_cells(column), name) for key, column in columns.items()}
+    return Labels(groupings, by_column=True)
+
+
+def _read_sequence(labels: Any, name: str) -> Labels:
+    # Whole numbers need no loop in Python.
+    if type(labels) is np.ndarray and labels.dtype.kind in "biu":
+        distinct, groups = np.unique(labels, return_inverse=True)
+        n = len(labels)
+        return Labels({None: _grouping(distinct.tolist(), np.arange(n), groups, n)})
+
+    # The cells may be the rows of a table of 0 and 1, dense or sparse.
+    cells = _cells(labels)
+    if _are_indicator_rows(cells):
+        return _read_array(np.array(cells), name)
+    if _are_sparse_rows(cells):
+        matrix = sparse.vstack([sparse.csr_matrix(cell.reshape(1, -1)) for cell in cells])
+        return _read_sparse_indicator(matrix, range(matrix.shape[1]), name)
+    return Labels({None: _read_cells(cells, name)})
+
+
+def _are_indicator_rows(cells: list[Any]) -> bool:
+    """Return whether the cells are equally long rows of 0 and 1, which say little as tags."""
+    if not cells or not _is_row(cells[0]) or len(cells[0]) < 2:
+        return False
+    width = len(cells[0])
+    return all(_is_row(row) and len(row) == width and all(map(is_flag, row)) for row in cells)
+
+
+def _is_row(cell: Any) -> bool:
+    return isinstance(cell, list) or (isinstance(cell, np.ndarray) and cell.ndim > 0)
+
+
+def _are_sparse_rows(cells: list[Any]) -> bool:
+    if not cells or not sparse.issparse(cells[0]):
+        return False
+    shape = cells[0].shape
+    is_row = len(shape) == 1 or shape[0] == 1
+    return is_row and all(sparse.issparse(cell) and cell.shape == shape for cell in cells)
+
+
+def _read_array(labels: Any, name: str) -> Labels:
     table = labels if np.ma.isMaskedArray(labels) else np.asarray(labels)
     if table.ndim != 2:
         raise ValueError(f"{name} must have 1 or 2 dimensions, got shape {table.shape}.")
@@ -154,65 +177,71 @@ def _read_frame(frame: Any, name: str) -> Labels:
     names = column_names(frame)
     if len(set(names)) < len(names):
         raise ValueError(f"{name} has two columns of one name. Give each column its own.")
-    if names and all(str(dtype).startswith("Sparse") for dtype in getattr(frame, "dtypes", [None])):
+
+    dtypes = list(getattr(frame, "dtypes", []))
+    if dtypes and all(str(dtype).startswith("Sparse") for dtype in dtypes):
         with suppress(ValueError):  # not an indicator: read it column by column
-            return _sparse_indicator(frame.sparse.to_coo(), names, name)
+            return _read_sparse_indicator(frame.sparse.to_coo(), names, name)
     return _read_columns(dict(zip(names, series_of(frame), strict=True)), len(frame), name)
 
 
 def _read_columns(columns: dict[Any, Any], n: int, name: str) -> Labels:
+    """Return one group per column if they all hold only 0 and 1, and else one family per column."""
     if not columns:
         return Labels({None: _grouping([], [], [], n)}, indicator=True)
-    # One column of 0 and 1 is a column vector of two labels, unless it is boolean.
-    first = next(iter(columns.values()))
-    if len(columns) > 1 or str(
-        first.dtype if hasattr(first, "dtype") else first.type
-    ).lower().startswith("bool"):
-        members = []
-        for column in columns.values():
-            if (rows := _ones(column)) is None:
-                break
-            members.append(rows)
-        else:
-            groups = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
-            grouping = _grouping(list(columns), np.concatenate(members), groups, n)
-            return Labels({None: grouping}, indicator=True)
-    return label_columns(columns, name)
+
+    # A lone column of 0 and 1 is a column vector of two labels, unless it is boolean.
+    if len(columns) == 1 and not _is_boolean(*columns.values()):
+        return label_columns(columns, name)
+
+    members = []
+    for column in columns.values():
+        rows = _rows_with_one(column)
+        if rows is None:
+            return label_columns(columns, name)
+        members.append(rows)
+    groups = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
+    grouping = _grouping(list(columns), np.concatenate(members), groups, n)
+    return Labels({None: grouping}, indicator=True)
 
 
-def _ones(column: Any) -> Indices | None:
-    """The rows that hold 1, if the column holds nothing but 0, 1 and missing values."""
-    values = np.asarray(column.filled(0) if np.ma.isMaskedArray(column) else column)
+def _is_boolean(column: Any) -> bool:
+    dtype = column.dtype if hasattr(column, "dtype") else column.type  # the latter is Arrow's
+    return str(dtype).lower().startswith("bool")
+
+
+def _rows_with_one(column: Any) -> Indices | None:
+    """Return the rows that hold 1, or None if the column has anything but 0, 1 and gaps."""
+    values = column.filled(0) if np.ma.isMaskedArray(column) else as_array(column)
+    if values.ndim != 1:  # each cell is an array, of one length
+        return None
     if values.dtype.kind in "biuf":
-        ones = values == 1
-        return np.flatnonzero(ones) if (ones | (values == 0) | (values != values)).all() else None
-    if values.dtype == object and all(is_flag(cell) or is_missing(cell) for cell in values):
+        is_one = values == 1
+        if (is_one | (values == 0) | np.isnan(values)).all():
+            return np.flatnonzero(is_one)
+    elif values.dtype == object and all(map(_is_flag_or_gap, values)):
         return np.flatnonzero([is_flag(cell) and cell == 1 for cell in values])
     return None
 
 
-def _sparse_indicator(matrix: Any, labels: Sequence[Hashable], name: str) -> Labels:
+def _is_flag_or_gap(cell: Any) -> bool:
+    holds_several_values = getattr(cell, "shape", ()) != ()
+    return not holds_several_values and (is_flag(cell) or is_missing(cell))
+
+
+def _read_sparse_indicator(matrix: Any, labels: Sequence[Hashable], name: str) -> Labels:
     entries = sparse.coo_matrix(matrix)
     if not np.isin(entries.data, (0, 1)).all():
         raise ValueError(
             f"A sparse {name} must hold only 0 and 1, one column per group. Pass {name} != 0."
         )
-    rows, groups = entries.row[entries.data != 0], entries.col[entries.data != 0]
-    return Labels({None: _grouping(list(labels), rows, groups, entries.shape[0])}, indicator=True)
-
-
-def _is_indicator_rows(cells: list[Any]) -> bool:
-    """Whether this is an indicator matrix as nested lists. As tags, 0 and 1 would say nothing."""
-    if not cells or not isinstance(cells[0], list | np.ndarray) or len(cells[0]) < 2:
-        return False
-    return all(
-        isinstance(row, list | np.ndarray) and len(row) == len(cells[0]) and all(map(is_flag, row))
-        for row in cells
-    )
+    is_one = entries.data != 0
+    grouping = _grouping(list(labels), entries.row[is_one], entries.col[is_one], entries.shape[0])
+    return Labels({None: grouping}, indicator=True)
 
 
 def _cells(column: Any) -> list[Any]:
-    """Python values, without NumPy's coercion of mixed types to text or of dates to integers."""
+    """Return Python values, without NumPy's coercion of mixed types to text or dates to numbers."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "Mm":
         return list(column)
     for method in ("tolist", "to_list", "to_pylist"):
@@ -222,13 +251,42 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _read_cells(cells: list[Any], name: str) -> Grouping:
-    """Each cell is one label or a collection of labels."""
+    """Return the groups of one column, in which each cell is a label or a collection of tags."""
+    # List every tag beside its row. A tuple is one label, unless other cells are collections.
     rows = np.arange(len(cells))
     tags = cells
-    if any(issubclass(kind, _COLLECTIONS) for kind in set(map(type, cells))):
-        lists = [_cells(c) if isinstance(c, (*_COLLECTIONS, tuple)) else [c] for c in cells]
-        rows = np.repeat(rows, [len(row) for row in lists])
-        tags = list(chain.from_iterable(lists))
+    one_cell_per_type = dict(zip(map(type, cells), cells, strict=True))
+    if any(map(_is_collection, one_cell_per_type.values())):
+        tags_by_row = [_tags(cell) for cell in cells]
+        rows = np.repeat(rows, [len(own) for own in tags_by_row])
+        tags = list(chain.from_iterable(tags_by_row))
+
+    labels = _sorted_labels(tags, name)
+    group_of = {label: group for group, label in enumerate(labels)}
+    groups = np.array([group_of.get(tag, -1) for tag in tags], dtype=np.intp)
+    is_labelled = groups >= 0
+
+    # The labels become keys of `group_counts_`, where Python's own types print best.
+    plain = [label.item() if isinstance(label, np.number | np.str_) else label for label in labels]
+    return _grouping(plain, rows[is_labelled], groups[is_labelled], len(cells))
+
+
+def _is_collection(cell: Any) -> bool:
+    # A polars column of lists gives its cells as Series.
+    return isinstance(cell, list | AbstractSet | np.ndarray) or is_series(cell)
+
+
+def _tags(cell: Any) -> list[Any]:
+    """Return the tags in one cell of a column that has collections."""
+    if isinstance(cell, np.ndarray) and cell.ndim == 0:  # such as `np.ma.masked`
+        return [cell.tolist()]
+    if isinstance(cell, tuple) or _is_collection(cell):
+        return _cells(cell)
+    return [cell]
+
+
+def _sorted_labels(tags: list[Any], name: str) -> list[Any]:
+    """Return the distinct tags that are not missing, sorted."""
     try:
         labels = [label for label in dict.fromkeys(tags) if not is_missing(label)]
     except TypeError as error:
@@ -237,16 +295,61 @@ def _read_cells(cells: list[Any], name: str) -> Grouping:
             "tuples, or one list or set of them per row."
         ) from error
     try:
-        labels = sorted(labels)
-    except TypeError:
-        labels.sort(key=lambda label: (type(label).__name__, str(label)))
-    numbers = {label: number for number, label in enumerate(labels)}
-    groups = np.array([numbers.get(tag, -1) for tag in tags], dtype=np.intp)
-    plain = [label.item() if isinstance(label, np.number | np.str_) else label for label in labels]
-    return _grouping(plain, rows[groups >= 0], groups[groups >= 0], len(cells))
+        return sorted(labels)
+    except TypeError:  # labels of several types
+        return sorted(labels, key=lambda label: (type(label).__name__, str(label)))
 
 
 def _grouping(labels: list[Hashable], rows: Any, groups: Any, n: int) -> Grouping:
+    """Return the groups of n rows, in which `rows[i]` has the label number `groups[i]`."""
     # Booleans, so that a tag repeated within a row counts once.
     flags = np.ones(len(rows), dtype=bool)
     return Grouping(labels, sparse.csr_matrix((flags, (rows, groups)), (n, len(labels))))
+
+
+def join_labels(parts: Sequence[Labels], name: str) -> Labels:
+    """Return the labels of several batches, one after the other."""
+    first = parts[0]
+    for part in parts[1:]:
+        same_form = part.by_column == first.by_column and part.indicator == first.indicator
+        if not same_form or part.columns.keys() != first.columns.keys():
+            raise ValueError(
+                f"{name} has another form in this batch than before. Keep its columns the same. A "
+                "table with only 0 and 1 is read as one group per column, so pass labels as text."
+            )
+
+    columns = {}
+    for key in first.columns:
+        groupings = [part.columns[key] for part in parts]
+        _refuse_retyped(groupings, name if key is None else f"Column {quoted(key)} of {name}")
+
+        # Give each batch groups of its own, and then merge those that have the same label.
+        separate = sparse.block_diag([each.membership.copy() for each in groupings], "csr")
+        merged = _read_cells([label for each in groupings for label in each.labels], name)
+        membership = (separate @ merged.membership).sorted_indices()
+        columns[key] = Grouping(merged.labels, membership)
+    return first._replace(columns=columns)
+
+
+def _refuse_retyped(groupings: list[Grouping], name: str) -> None:
+    """Refuse a label that is a number in a batch with no text, and text in another."""
+    numbers: list[Hashable] = []
+    texts: list[str] = []
+    for grouping in groupings:
+        own_texts = [label for label in grouping.labels if isinstance(label, str)]
+        if own_texts:
+            texts += own_texts
+        else:
+            numbers += grouping.labels
+    if not numbers or not texts:
+        return
+
+    find_twin = twin_finder(numbers)
+    for text in texts:
+        twin = find_twin(text)
+        if twin is not None:
+            raise ValueError(
+                f"{name} has the label {quoted(numbers[twin])} in some batches and {quoted(text)} "
+                "in others, which would be two groups. Read it as text in every batch, as with "
+                "read_csv(dtype=str)."
+            )

@@ -113,7 +113,8 @@ class LimitReader:
         the groups of a column.
         """
         is_pair = isinstance(limit, tuple) and len(limit) == 2
-        low, high = limit if is_pair else (None, limit)
+        ends: tuple[Any, Any] = limit if is_pair else (None, limit)
+        low, high = ends
         low_share = float(low) if _is_share(low, in_shares) else np.nan
         high_share = float(high) if _is_share(high, in_shares) else np.nan
         shares = np.array([low_share, high_share, 1])

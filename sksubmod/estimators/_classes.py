@@ -10,8 +10,10 @@ from scipy import sparse
 from sklearn.semi_supervised import LabelPropagation, LabelSpreading, SelfTrainingClassifier
 from sklearn.utils.multiclass import check_classification_targets
 
-from sksubmod._input.containers import n_rows, take_rows
-from sksubmod._utils.messages import warn
+from sksubmod._input.columns import is_missing
+from sksubmod._input.containers import as_array, n_rows
+from sksubmod._utils.linalg import dense
+from sksubmod._utils.messages import quoted, warn
 from sksubmod._utils.types import Indices, Mask
 from sksubmod.estimators._selector import SubmodularSelector
 from sksubmod.estimators._wrapper import delegates
@@ -19,45 +21,63 @@ from sksubmod.estimators._wrapper import delegates
 _UNLABELLED = -1  # scikit-learn's mark for semi-supervised learning
 _SEMI_SUPERVISED = (LabelPropagation, LabelSpreading, SelfTrainingClassifier)
 _FEW_CLASSES = 20  # this many whole numbers pass for classes even in a small table
-_MAX_NAMED = 10
+_MAX_NAMED = 10  # classes in one warning
+_MARGIN = 1  # where a support vector machine puts a row that is clearly on one side
 
 
 def check_classes(
     classifier: Any, y: Any, selector: SubmodularSelector, counted: Mask | None
 ) -> None:
-    """Refuse a y that does not hold classes, and warn if the picks lack one of `counted` rows."""
+    """Refuse a y that does not hold classes, and warn if the picks lack a class.
+
+    Only the classes of the `counted` rows are missed, or those of all rows if it is None.
+    """
     semi_supervised = _is_semi_supervised(classifier)
+    if isinstance(y, list | tuple):
+        y = as_array(y)
     check_classification_targets(_labelled(y) if semi_supervised else y)
-    for place, labels in _columns(y):
-        lost = _lost(labels if counted is None else labels[counted], labels[selector.indices_])
-        if lost := [label for label in lost if not (semi_supervised and label == _UNLABELLED)]:
-            _warn(lost, place, selector)
+    for place, labels in _outputs(y):
+        counted_labels = labels if counted is None else labels[counted]
+        lost = _lost(counted_labels, labels[selector.indices_])
+        if semi_supervised:
+            lost = [label for label in lost if label != _UNLABELLED]
+        if lost:
+            _warn_of_lost(lost, place, selector)
             return
 
 
 def warn_if_classes_are_lost(y: Any, selector: SubmodularSelector) -> None:
     """Warn as `check_classes` does, where no model says whether y holds classes."""
-    for place, labels in _columns(y):
+    declared = selector.class_limits is not None or selector.within == "classes"
+    for place, labels in _outputs(y):
         try:
             distinct = _distinct(labels)
         except TypeError:  # a list of tags in each row
             return
-        declared = selector.class_limits is not None or selector.within == "classes"
-        if (declared or _look_like_classes(distinct, len(labels))) and (
-            lost := _lost(labels, labels[selector.indices_])
-        ):
-            _warn(lost, place, selector)
+        if not declared and not _look_like_classes(distinct, len(labels)):
+            continue
+        lost = _lost(labels, labels[selector.indices_])
+        if lost:
+            _warn_of_lost(lost, place, selector)
             return
 
 
 def all_classes(classifier: Any, y: Any, picks: Indices) -> Any:
-    """The fitted classifier's classes, with those that it would have had from all of y."""
+    """Return the fitted classifier's classes, with those that it would have had from all of y."""
     known = classifier.classes_
-    if sparse.issparse(y) or np.size(y := np.asarray(y)) != len(y):
+    if sparse.issparse(y):
         return known
+    y = as_array(y)
+    if y.size != len(y):  # several outputs
+        return known
+
+    # A classifier that saw -1 and made no class of it takes it to mean "no label".
     labels = y.ravel()
-    ignored = _UNLABELLED in labels[picks].tolist() and _UNLABELLED not in list(known)
-    classes = np.unique(_labelled(labels) if ignored or _is_semi_supervised(classifier) else labels)
+    skipped_mark = _UNLABELLED in labels[picks].tolist() and _UNLABELLED not in list(known)
+    if skipped_mark or _is_semi_supervised(classifier):
+        labels = _labelled(labels)
+
+    classes = np.unique(labels)
     return classes if set(known) < set(classes) else known
 
 
@@ -66,41 +86,47 @@ def _is_semi_supervised(classifier: Any) -> bool:
 
 
 def _labelled(y: Any) -> np.ndarray:
-    labels = np.asarray(y).ravel()
+    labels = as_array(y).ravel()
     return labels[labels != _UNLABELLED]
 
 
-def _columns(y: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """The labels of each output, with the words that say which it is."""
+def _outputs(y: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield, for each column of y, the words that say which it is, and its labels."""
     n = n_rows(y)
     if sparse.issparse(y):
         table = sparse.csc_matrix(y.reshape(n, -1))
-    else:  # take_rows keeps the types in a list of mixed labels
-        table = np.asarray(take_rows(y, np.arange(n)) if isinstance(y, list | tuple) else y)
-        table = table.reshape(n, -1)
-    for column in range(table.shape[1]):
-        labels = table[:, column].toarray().ravel() if sparse.issparse(table) else table[:, column]
-        yield (f" in column {column} of y" if table.shape[1] > 1 else ""), labels
+    else:
+        table = as_array(y).reshape(n, -1)
+
+    n_outputs = table.shape[1]
+    for column in range(n_outputs):
+        place = f" in column {column} of y" if n_outputs > 1 else ""
+        yield place, dense(table[:, column]).ravel()
 
 
 def _distinct(labels: np.ndarray) -> list[Any]:
-    """The labels that can name a class: numbers and text, but no missing values or dates."""
+    """Return the labels that can name a class: numbers and text, but no gaps or dates."""
     if labels.dtype.kind in "Mm":
         return []
-    values = (
-        dict.fromkeys(labels.tolist()) if labels.dtype == object else np.unique(labels).tolist()
-    )
-    return [v for v in values if isinstance(v, Real | np.bool_ | str | bytes) and v == v]
+    if labels.dtype == object:  # mixed types cannot be sorted
+        values = list(dict.fromkeys(labels.tolist()))
+    else:
+        values = np.unique(labels).tolist()
+    class_types = Real | np.bool_ | str | bytes
+    return [value for value in values if isinstance(value, class_types) and not is_missing(value)]
 
 
 def _look_like_classes(distinct: list[Any], n: int) -> bool:
-    """Classes repeat. Whole numbers must repeat often, as they may also be counts or prices."""
+    """Return whether the distinct labels of n rows repeat as classes do.
+
+    Numbers must be whole and repeat often, as they may also be counts or prices.
+    """
     if 2 * len(distinct) > n:
         return False
     if not all(isinstance(label, Real) for label in distinct):
         return True
-    few = len(distinct) <= max(_FEW_CLASSES, isqrt(n))
-    return few and all(float(label).is_integer() for label in distinct)
+    are_few = len(distinct) <= max(_FEW_CLASSES, isqrt(n))
+    return are_few and all(float(label).is_integer() for label in distinct)
 
 
 def _lost(labels: np.ndarray, picked: np.ndarray) -> list[Any]:
@@ -108,8 +134,11 @@ def _lost(labels: np.ndarray, picked: np.ndarray) -> list[Any]:
     return [label for label in _distinct(labels) if label not in kept]
 
 
-def _warn(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
-    more = f" and {len(lost) - _MAX_NAMED} more" if len(lost) > _MAX_NAMED else ""
+def _warn_of_lost(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
+    classes = "[" + ", ".join(map(quoted, lost[:_MAX_NAMED])) + "]"
+    if len(lost) > _MAX_NAMED:
+        classes += f" and {len(lost) - _MAX_NAMED} more"
+
     if selector.class_limits is None:
         remedy = "Set the selector's class_limits=(1, None) or 'equal', or raise n_select."
     elif not selector.fill:
@@ -123,38 +152,42 @@ def _warn(lost: list[Any], place: str, selector: SubmodularSelector) -> None:
             "room for each class."
         )
     warn(
-        f"The picked rows hold no example of the classes {lost[:_MAX_NAMED]}{more}{place}, which "
-        f"will never be predicted. {remedy}"
+        f"The picked rows hold no example of the classes {classes}{place}, which will never be "
+        f"predicted. {remedy}"
     )
 
 
-_MARGIN = 1  # where a support vector machine puts a row that is clearly on one side
-
-
 def widen_probabilities(scores: Any, classifier: Any, classes: Any, absent: float) -> Any:
-    """Give each class that the classifier lacks a column of `absent`."""
+    """Return scores for all the sorted `classes`, with `absent` for those the classifier lacks."""
     if _knows_all(classifier, classes):
         return scores
-    return _padded(scores, np.searchsorted(classes, classifier.classes_), len(classes), absent)
+    known = np.searchsorted(classes, classifier.classes_)
+    return _padded(scores, known, len(classes), absent)
 
 
 def widen_decisions(scores: Any, classifier: Any, classes: Any) -> Any:
-    """Give decisions the shape for all classes, with those that the classifier lacks losing.
+    """Return decisions for all the sorted `classes`, in which those the classifier lacks lose.
 
     They lose by a margin and no more, because stacking and calibration fit a model to the scores.
     """
     if _knows_all(classifier, classes):
         return scores
     known = np.searchsorted(classes, classifier.classes_)
-    if len(classes) == 2:  # one score, in favour of the second class
-        return np.full(len(scores), _MARGIN if known[0] else -_MARGIN, dtype=float)
+
+    # Two classes have one score, in favour of the second. The classifier knows just one of them.
+    if len(classes) == 2:
+        score = _MARGIN if known[0] == 1 else -_MARGIN
+        return np.full(len(scores), score, dtype=float)
     if _scores_pairs(classifier):
         return _padded_pairs(scores, known, len(classes))
+
+    # A classifier of one or two classes gives one score, in favour of its last.
     if scores.ndim == 1:
         scores = np.column_stack([-scores, scores])[:, -len(known) :]
     if scores.shape[1] != len(known):  # a layout that says nothing of which class is where
         return scores
-    return _padded(scores, known, len(classes), scores.min(1, keepdims=True, initial=0) - _MARGIN)
+    losing_score = scores.min(axis=1, keepdims=True, initial=0) - _MARGIN
+    return _padded(scores, known, len(classes), losing_score)
 
 
 def _knows_all(classifier: Any, classes: Any) -> bool:
@@ -162,6 +195,7 @@ def _knows_all(classifier: Any, classes: Any) -> bool:
 
 
 def _scores_pairs(classifier: Any) -> bool:
+    """Return whether the classifier's decisions have a column for each pair of classes."""
     for each in delegates(classifier):
         if hasattr(each, "estimators_"):  # an ensemble has one score per class, whatever it holds
             return False
@@ -177,9 +211,16 @@ def _padded(scores: Any, known: np.ndarray, n_classes: int, absent: Any) -> np.n
 
 
 def _padded_pairs(scores: Any, known: np.ndarray, n_classes: int) -> np.ndarray:
-    """One score for each pair of classes, in favour of its first, as in ``SVC``."""
-    first, second = (np.isin(side, known) for side in np.triu_indices(n_classes, 1))
-    padded = np.tile(_MARGIN * (first.astype(float) - second), (len(scores), 1))
-    # The lone score of two classes favours the second.
-    padded[:, first & second] = -scores[:, None] if scores.ndim == 1 else scores
+    """Return one score for each pair of classes, in favour of its first, as in ``SVC``."""
+    firsts, seconds = np.triu_indices(n_classes, 1)
+    first_is_known = np.isin(firsts, known)
+    second_is_known = np.isin(seconds, known)
+
+    # A known class beats an unknown one, and two unknown ones draw.
+    default_scores = _MARGIN * (first_is_known.astype(float) - second_is_known)
+    padded = np.tile(default_scores, (len(scores), 1))
+
+    if scores.ndim == 1:  # the lone score of two classes favours the second
+        scores = -scores[:, None]
+    padded[:, first_is_known & second_is_known] = scores
     return padded

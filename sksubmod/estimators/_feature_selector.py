@@ -9,7 +9,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sksubmod._input.arguments import as_floats, check_length, in_column_order
-from sksubmod._input.containers import n_rows
+from sksubmod._input.containers import as_array, n_rows
 from sksubmod._input.keywords import ROUTED, refuse_groups
 from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
@@ -140,7 +140,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             raise ValueError("score_func requires y to be passed, but the target y is None.")
         check_length("y", n_rows(y), data.shape[0])
         with np.errstate(divide="ignore", invalid="ignore"):  # constant columns score NaN
-            answer = self.score_func(data, np.asarray(y))
+            answer = self.score_func(data, as_array(y))
         paired = isinstance(answer, tuple | list) and np.ndim(answer[0]) == 1
         scores = as_floats("What score_func returns", answer[0] if paired else answer)
         if scores.shape != (data.shape[1],):

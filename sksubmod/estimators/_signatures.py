@@ -10,7 +10,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def takes_weights(method: Callable[..., Any]) -> bool:
-    """Whether the signature of `method` names `sample_weight`."""
+    """Return whether the signature of `method` names `sample_weight`."""
     return "sample_weight" in signature(method).parameters
 
 
@@ -29,6 +29,8 @@ def takes_weights_if(check: Callable[[Any], bool]) -> Callable[[Method], Method]
 
 
 class _PerInstanceSignature:
+    """A descriptor that binds a method to each instance under that instance's own signature."""
+
     def __init__(self, method: Any, check: Callable[[Any], bool]) -> None:
         update_wrapper(cast(Any, self), method, updated=())
         self._method = method
@@ -38,6 +40,8 @@ class _PerInstanceSignature:
         method = self._method.__get__(instance, owner)
         if instance is None:
             return method
+
+        # A bound method takes its signature from its function, so each gets a function of its own.
         function = method.__func__
 
         @wraps(function)
@@ -50,6 +54,7 @@ class _PerInstanceSignature:
 
 @lru_cache(maxsize=16)
 def _with_weights(function: Callable[..., Any], weighted: bool) -> Signature:
+    """Return the signature of `function`, with `sample_weight` if `weighted` and else without."""
     declared = signature(function)
     parameters = dict(declared.parameters)
     if weighted:
@@ -57,4 +62,7 @@ def _with_weights(function: Callable[..., Any], weighted: bool) -> Signature:
         parameters.setdefault("sample_weight", weights)
     else:
         parameters.pop("sample_weight", None)
-    return declared.replace(parameters=sorted(parameters.values(), key=lambda each: each.kind))
+
+    # A new keyword must come before any **params, and sorting by kind puts it there.
+    ordered = sorted(parameters.values(), key=lambda parameter: parameter.kind)
+    return declared.replace(parameters=ordered)

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validat
 
 from sksubmod._engine.short_subsets import why_none
 from sksubmod._input.arguments import as_floats, check_length, check_mask, require_weight
-from sksubmod._input.containers import n_rows, take_rows
+from sksubmod._input.containers import as_array, n_rows, take_rows
 from sksubmod._report.report import Report
 from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import HasMethods, fit_context, slice_per_row_params
@@ -194,7 +194,7 @@ class SubsetEstimator(SelectorWrapper):
             ):
                 check_length(name, n_rows(value), n_rows(X))
         if y is not None:
-            assert_all_finite(y if sparse.issparse(y) else np.asarray(y), input_name="y")
+            assert_all_finite(y if sparse.issparse(y) else as_array(y), input_name="y")
 
     def _picked_columns(self, X: Any, picks: Indices) -> Any:
         if not get_tags(self.estimator).input_tags.pairwise:

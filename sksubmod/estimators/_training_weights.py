@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from sksubmod._input.arguments import check_weights
-from sksubmod._input.containers import n_rows
+from sksubmod._input.containers import as_array, n_rows
 from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
 from sksubmod._utils.types import Floats
@@ -56,11 +56,12 @@ def training_weights(
     n, picks = n_rows(X), selector.indices_
     if selector.within == "groups" and groups is not None:  # a pick stands for its group alone
         classes = read_labels(groups, "group_labels").strata()
-    if classes is None or sparse.issparse(classes) or np.size(np.asarray(classes)) != n:
+    if classes is None or sparse.issparse(classes) or as_array(classes).size != n:
         return selector.get_weights(X, sample_weight)
     weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)
     numbers: dict[Any, int] = {}
-    codes = np.array([numbers.setdefault(c, len(numbers)) for c in np.ravel(classes).tolist()])
+    labels = as_array(classes).ravel().tolist()
+    codes = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
     data, totals = Record.of(selector).reading.matrix(Table(X), quiet=True), np.zeros(len(picks))
     chosen = picks_of(selector, data)
     for code in np.unique(codes[picks]):

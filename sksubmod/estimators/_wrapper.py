@@ -28,7 +28,7 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
     selector: SubmodularSelector
 
     def _route(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The keywords of `fit` for the selector, and those for the estimator if there is one.
+        """Return the keywords of `fit` for the selector, and those for any estimator.
 
         A `groups` that nobody wants goes to the selector, whose `fit` explains the slip.
         """
@@ -36,24 +36,28 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
             return self._route_by_request(params)
         if not hasattr(self, "estimator"):
             return params, {}
-        own = {name: value for name, value in params.items() if name in ROUTED}
-        others = {name: value for name, value in params.items() if name not in own}
-        if "groups" in others:
-            groups = others.pop("groups")
-            if keywords := keywords_for_groups(self.estimator):
-                others = dict.fromkeys(keywords, groups) | others
-            else:
-                own["groups"] = groups
-        return own, others
+
+        for_selector = {name: value for name, value in params.items() if name in ROUTED}
+        for_estimator = {name: value for name, value in params.items() if name not in ROUTED}
+        if "groups" in for_estimator:
+            groups = for_estimator.pop("groups")
+            keywords = keywords_for_groups(self.estimator)
+            if not keywords:
+                for_selector["groups"] = groups
+            for keyword in keywords:
+                for_estimator.setdefault(keyword, groups)
+        return for_selector, for_estimator
 
     def _route_by_request(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         try:
             routed = process_routing(self, "fit", **params)
         except TypeError:  # a keyword that nobody knows
-            if "groups" not in params or self.get_metadata_routing().consumes("fit", ["groups"]):
-                raise
-            return {"groups": params["groups"]}, {}
-        return dict(routed["selector"]["fit"]), dict(routed.get("estimator", {}).get("fit", {}))
+            if "groups" in params and not self.get_metadata_routing().consumes("fit", ["groups"]):
+                return {"groups": params["groups"]}, {}
+            raise
+        for_selector = routed["selector"]["fit"]
+        for_estimator = routed.get("estimator", {}).get("fit", {})
+        return dict(for_selector), dict(for_estimator)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how the keywords of `fit` reach the wrapped objects under metadata routing."""
@@ -72,17 +76,19 @@ class SelectorWrapper(MetaEstimatorMixin, BaseEstimator):
 
 
 def delegates(estimator: Any) -> Iterator[Any]:
-    """`estimator`, the one that predicts for it, the one that predicts for that, and so on."""
+    """Yield `estimator`, the one that predicts for it, the one that does for that, and so on."""
     while estimator is not None:
         yield estimator
         if isinstance(estimator, Pipeline):
             estimator = estimator.steps[-1][1]
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
         else:
-            estimator = getattr(estimator, "best_estimator_", getattr(estimator, "estimator", None))
+            estimator = getattr(estimator, "estimator", None)
 
 
 def keywords_for_groups(estimator: Any) -> list[str]:
-    """The keywords by which `estimator.fit` takes `groups` when metadata routing is off."""
+    """Return the keywords by which `estimator.fit` takes `groups` when metadata routing is off."""
     if isinstance(estimator, Pipeline):
         return [
             f"{name}__{keyword}"

@@ -243,7 +243,7 @@ class Kinds:
 
     def with_room(self, most: Indices) -> Mask:
         """Return, for each pattern, whether all its groups may take another row."""
-        return self.by_pattern(most > 0, padding=True).all(axis=1)
+        return np.asarray(self.by_pattern(most > 0, padding=True).all(axis=1))
 
     def counts(self, amounts: Indices) -> Indices:
         """Return the count of each group, for so many rows of each kind."""
