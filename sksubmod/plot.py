@@ -124,7 +124,7 @@ class SelectionDisplay(_Display):
         SelectionDisplay
         """
         selector = _fitted_selector(estimator)
-        is_picked = selector.get_support()
+        is_picked = selector.get_support().astype(bool)
         table = Table(X)
 
         # X is the fitted table if it has those columns, and else an embedding of the user's.

@@ -184,7 +184,6 @@ def fault_in_words(
 ) -> str:
     """Return what is wrong with the picks on one measure, and what would mend it."""
     sentence = _faults_for(comparison)[measure].sentence
-    column = None
     if sentence:
         own = picks.mean(measure)
         usual = random.mean(measure)
@@ -195,7 +194,7 @@ def fault_in_words(
         surprises = np.nan_to_num(picks.departures.surprises[0, columns], nan=-1)
         column = int(columns[surprises.argmax()])
         fault = _column_in_words(comparison, picks, column)
-    return f"{fault} {_advice(comparison, search, random, measure, column)}"
+    return f"{fault} {_advice(comparison, search, random, measure)}"
 
 
 def shortfall_in_words(search: Search) -> str | None:
@@ -286,9 +285,7 @@ def _column_in_words(comparison: Comparison, picks: Scores, column: int) -> str:
 # What would mend it
 
 
-def _advice(
-    comparison: Comparison, search: Search, random: Scores, measure: str, column: int | None
-) -> str:
+def _advice(comparison: Comparison, search: Search, random: Scores, measure: str) -> str:
     selection = comparison.selection
 
     if measure in _FAULTS_OF_SPREAD:
@@ -305,13 +302,6 @@ def _advice(
     changes = _objective_changes(search, aim)
     if aim == "likeness" or not selection.similarity.local:
         changes |= _kernel_changes(comparison)
-
-    # If the search is already the right one, the column must count for too little.
-    if not changes and column is not None and selection.reading.codes is not None:
-        weights = dict(search.settings["column_weights"] or {})
-        name = comparison.columns.names[column]
-        weights[name] = 10 * max([1, *weights.values()])
-        changes["column_weights"] = weights
     return _set(changes)
 
 

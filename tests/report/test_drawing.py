@@ -37,3 +37,13 @@ def test_names_and_cells_stay_text():
     Reader().feed(selector.report(X, others={"<img>": [0, 1]})._repr_html_())
     assert tags == {"div", "b", "table", "tr", "th", "td", "colgroup", "col"}
     assert {"<script>: <i>&amp;", "&lt;", "<u>", "<img>"} <= set(texts)
+
+
+def test_every_quota_is_printed_and_thousands_of_groups_hide_none():
+    X = np.random.default_rng(0).normal(size=(3000, 2))
+    labels = pd.DataFrame({"patient": np.arange(3000) // 2, "state": np.arange(3000) % 50})
+    selector = SubmodularSelector(20, objective="max_min", group_limits={"patient": 1, "state": 2})
+    text = str(selector.fit(X, group_labels=labels).report(X))
+    assert all(f"state: {state} " in text for state in range(50))
+    assert "And 1,490 more." in text
+    assert "may have from 0 to 1 picks" in text

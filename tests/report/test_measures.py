@@ -1,5 +1,6 @@
 """A report's numbers are those of a naive computation."""
 
+import datetime
 import pickle
 import subprocess
 import sys
@@ -184,3 +185,45 @@ X = np.random.default_rng(0).random((50, 3))
 print(sksubmod.SubmodularSelector(5).fit(X).report(X)._repr_html_())
 """
     assert b"5 picks of 50 rows" in subprocess.check_output([sys.executable, "-c", code])
+
+
+def test_labels_are_spelled_as_most_rows_spell_them():
+    states = ["ok", "OK", "OK", "New York", "new york ", "New York", "CA", None] * 5
+    X = pd.DataFrame({"state": states, "paid": [True, False] * 20})
+    columns = S(4, kernel="mixed").fit(X).report(X).columns
+    assert columns["state"]["whole"] == {"OK": 3 / 8, "New York": 3 / 8, "CA": 1 / 8, None: 1 / 8}
+    assert list(map(repr, columns["paid"]["whole"])) == ["True", "False"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "mean"),
+    [
+        (["7:42:12", "7:42:14"], "7:42:13"),
+        ([datetime.time(7, 40), datetime.time(7, 50)], "7:45:00"),
+        (pd.to_timedelta(["10 days", "21 days"]), "15.5 days"),
+        (["10 days", "21 days"], "15.5 days"),
+        (["3 Mar 1970", "13 Mar 1970"], "1970-03-08"),
+        (pd.to_datetime(["2021-05-01 08:00", "2021-05-01 09:00"]), "2021-05-01 08:30"),
+    ],
+)
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
+def test_times_are_shown_as_what_they_are(convert, cells, mean):
+    X = convert(pd.DataFrame({"when": list(cells) * 6}))
+    assert f" {mean} " in str(S(2, kernel="mixed").fit(X).report(X))
+
+
+def test_what_the_fit_has_warned_of_is_not_said_again():
+    X = pd.DataFrame({"price": [f"${i}.50" for i in range(60)] + ["on request"]})
+    with pytest.warns(UserWarning, match="on request"):
+        selector = S(4, kernel="mixed").fit(X)
+    assert selector.report(X).columns["price"]["gaps"] == pytest.approx(1 / 61)
+
+
+def test_every_column_has_its_share_of_gaps():
+    frame = table()
+    frame.loc[::4, ["kind", "site", "id"]] = None
+    selector = S(10, kernel="mixed", column_weights={"id": 0}, group_by="site", group_limits=9)
+    columns = selector.fit(frame).report(frame).columns
+    gaps = {name: entry["gaps"] for name, entry in columns.items()}
+    assert gaps == pytest.approx(frame.isna().mean().to_dict())
+    assert columns["size"]["picks_gaps"] == pytest.approx(selector.subset_["size"].isna().mean())

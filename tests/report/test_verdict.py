@@ -21,14 +21,17 @@ def loans():
     return data("openintro", "loans_full_schema")[columns.split()].head(2000)
 
 
+def advice_of(sentence):
+    return eval(f"dict({re.search(r'Set (.*)[.]$', sentence)[1]})")
+
+
 def assert_the_advice_works(selector, X):
-    for sentence in selector.report(X).verdict:
-        advice = re.search(r"Set (.*)\.$", sentence)[1]
-        after = clone(selector).set_params(**eval(f"dict({advice})")).fit(X).report(X).verdict
-        # A least distance mends only its own fault.
-        assert not [
-            each for each in after if "min_distance" in each or "min_distance" not in advice
-        ]
+    advices = map(advice_of, selector.report(X).verdict)
+    for advice in {str(each): each for each in advices}.values():
+        after = clone(selector).set_params(**advice).fit(X).report(X).verdict
+        if "min_distance" in advice:  # which mends only its own fault
+            after = [each for each in after if "min_distance" in each]
+        assert after == []
 
 
 @pytest.mark.parametrize("settings", [{}, {"n_neighbors": 200}, {"lam": 0.1}])
@@ -107,3 +110,45 @@ def test_a_kernel_that_does_not_go_by_nearness(objective):
 def test_one_preselected_row_excuses_nothing(loans):
     selector = S(20, kernel="mixed").fit(loans, preselected=np.arange(len(loans)) == 0)
     assert selector.report(loans).verdict
+
+
+def test_a_short_fit_is_a_fault_that_the_advice_mends():
+    X = points(200)
+    selector = S(30, lam=30).fit(X)
+    assert selector.report(X).verdict[0].startswith(f"Only {len(selector.indices_)} of the 30")
+    assert selector.report(X).verdict[0].endswith("Set fill=True.")
+    assert len(selector.set_params(fill=True).fit(X).indices_) == 30
+
+
+@pytest.mark.parametrize("objective", ["facility_location", "mmd", "max_min"])
+def test_a_fit_that_limits_or_candidates_cut_short_says_which(objective):
+    X = points(200)
+    limited = S(30, objective=objective, group_limits=2).fit(X, group_labels=np.arange(200) % 3)
+    assert "would break a limit" in limited.report(X).verdict[0]
+
+    few = S(30, objective=objective).fit(X, candidates=np.arange(200) < 5)
+    assert "no candidate was left" in few.report(X).verdict[0]
+
+
+def test_a_range_of_sizes_or_a_small_table_is_not_short():
+    X = points(20)
+    for selector in S((None, 15), lam=2), S(30, fill=True):
+        assert not [each for each in selector.fit(X).report(X).verdict if "Only" in each]
+
+
+def test_scores_that_huddle_are_faulted_on_spread_alone():
+    X = points(300)
+    scores = -np.linalg.norm(X - X[0], axis=1)
+    selector = S(10, diversity=0.02).fit(X, relevance=scores)
+    *_, fault = selector.report(X).verdict
+    assert fault.startswith("The picks lie closer together")
+
+    selector.set_params(**advice_of(fault)).fit(X, relevance=scores)
+    assert selector.report(X).verdict == []
+
+
+def test_columns_of_unlike_widths_are_to_be_scaled():
+    X = np.random.default_rng(0).lognormal(size=(300, 3)) * [1, 1, 1000]
+    selector = S(15).fit(X)
+    assert "kernel='mixed'" in selector.report(X).verdict[0]
+    assert_the_advice_works(selector, X)
