@@ -99,7 +99,7 @@ class _State(State):
 
     def noise(self, row: int, gain: float) -> float:
         # A gain is a difference of two sums, and carries the rounding of both. In a sum of
-        # objectives `gain` is the total, so the penalty is also held to what it can be.
+        # objectives `gain` is the total, so the penalty is also capped at what it can be.
         reward = self._matrix.sums.item(row)
         if not self._lam:
             return self._matrix.noise(row, reward)

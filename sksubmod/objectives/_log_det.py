@@ -196,7 +196,7 @@ class _State(State):
 
     def noise(self, row: int, gain: float) -> float:
         # A residual is rounded as K_uu is, and log(1 + r) divides that error by 1 + r. In a sum of
-        # objectives `gain` is the total, so it is first held to what ours can be.
+        # objectives `gain` is the total, so it is first capped at what ours can be.
         diagonal = self._diagonal.item(row)
         own_gain = min(max(gain, 0), log1p(diagonal))
         return self._formula.sum_error * diagonal / (1 + expm1(own_gain))
