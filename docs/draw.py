@@ -1,19 +1,40 @@
 """Redraw the pictures that the pages' own code makes. The others come from benchmarks/."""
 
+import os
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
+DOCS = Path(__file__).parent.resolve()
+
 # A picture right after a Python block is what that code draws.
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n!\[.*?\]\((.*?)\))?", re.DOTALL | re.MULTILINE)
 
-for page in sorted(Path(__file__).parent.rglob("*.md")):
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+BROWSER_OPTIONS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--hide-scrollbars",
+    "--window-size=1400,660",
+]
+LIGHT_AND_DARK = ("background:#fff;color:#111", "background:#1e1e1e;color:#ddd")
+
+
+def draw_plots(page: Path) -> None:
+    """Run a page's code, and save each figure that the page shows."""
     blocks = BLOCK.findall(page.read_text("utf-8"))
     if not any(picture for _, picture in blocks):
-        continue
+        return
+
     namespace = {}
     for code, picture in blocks:
         exec(code, namespace)
@@ -22,18 +43,35 @@ for page in sorted(Path(__file__).parent.rglob("*.md")):
             plt.close("all")
             print(f"Saved {picture} for {page.name}")
 
-# The report is a page, so a browser draws it.
-here, namespace = Path(__file__).parent.resolve(), {}
-exec(BLOCK.findall((here / "report.md").read_text("utf-8"))[0][0], namespace)
-selector, loans = namespace["selector"], namespace["loans"]
-html = selector.set_params(objective="auto").fit(loans).report(loans)._repr_html_()
-halves = "".join(
-    f'<div style="flex:1;padding:0 16px;height:100vh;{colours}">{html}</div>'
-    for colours in ("background:#fff;color:#111", "background:#1e1e1e;color:#ddd")
-)
-with tempfile.TemporaryDirectory() as folder:
-    head = '<!doctype html><meta charset="utf-8"><body style="margin:0;display:flex">'
-    (page := Path(folder, "report.html")).write_text(head + halves, "utf-8")
-    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1240,680"]
-    picture = f"--screenshot={here / 'images' / 'report.png'}"
-    subprocess.run(["chromium", *options, picture, page.as_uri()], check=True)
+
+def draw_report() -> None:
+    """Have a browser draw the first report of report.md, on a light page and on a dark one."""
+    browser = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if browser is None:
+        raise SystemExit("The report's picture needs a browser. Put chromium on your PATH.")
+
+    code, _ = BLOCK.findall((DOCS / "report.md").read_text("utf-8"))[0]
+    namespace = {}
+    exec(code, namespace)
+    report = namespace["report"]._repr_html_()
+
+    html = '<!doctype html><meta charset="utf-8"><body style="margin:0;display:flex">'
+    for colours in LIGHT_AND_DARK:
+        html += f'<div style="flex:1;padding:0 16px;height:100vh;{colours}">{report}</div>'
+
+    with tempfile.TemporaryDirectory() as folder:
+        page = Path(folder, "report.html")
+        page.write_text(html, "utf-8")
+
+        command = [browser, *BROWSER_OPTIONS, f"--user-data-dir={Path(folder, 'profile')}"]
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            command.append("--no-sandbox")  # without which it does not start as root
+        command += [f"--screenshot={DOCS / 'images' / 'report.png'}", page.as_uri()]
+        subprocess.run(command, check=True, capture_output=True)
+    print("Saved images/report.png for report.md")
+
+
+if __name__ == "__main__":
+    for path in sorted(DOCS.rglob("*.md")):
+        draw_plots(path)
+    draw_report()

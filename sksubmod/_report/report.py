@@ -26,6 +26,7 @@ from sksubmod._report.verdict import fault_in_words, headline_of, losses_of, sho
 from sksubmod._utils.types import Indices
 
 _N_WORST_SERVED = 5
+_MAX_HEADLINE_PICKS = 3000
 _MAX_PRINTED_COLUMNS = 12
 _MAX_PRINTED_QUOTAS = 60
 _MAX_ROWS_PER_MEASURED = 100  # the picks' distances are exact if that takes no more times as long
@@ -85,9 +86,15 @@ class Report(Drawable):
 
 
 def selection_headline(selection: Selection) -> str:
-    """Return the first line of a selection's report. It reads only a sample of a large table."""
-    if not len(selection.indices):
+    """Return the report's first line from a small sample or, if even that is slow, a pointer."""
+    n_picks = len(selection.indices)
+    if not n_picks:
         return "No row was picked."
+
+    # Many picks need a larger sample, and their distances take long however small it is.
+    is_slow = selection.aim != "likeness" or selection.table.n > 3 * FOR_HEADLINE.max_rows
+    if n_picks > _MAX_HEADLINE_PICKS and is_slow:
+        return f"report() shows what these {n_picks:,} rows gain over random ones."
 
     comparison = Comparison(selection, FOR_HEADLINE)
     picks = Scores(comparison, [comparison.picks])

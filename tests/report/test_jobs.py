@@ -185,6 +185,7 @@ def test_of_a_large_table_only_a_sample_is_read(monkeypatch):
     assert 20_000 <= sum(sizes) < 20_100
 
     sizes.clear()
+    assert "report() shows" in selection_headline(replace(selection, indices=np.arange(50_000)))
     report = selection_report(selection)
     assert 100_000 <= sum(sizes) < 100_100
     assert report.columns["y"]["picks"] == pytest.approx(frame.y[selector.indices_].mean())
