@@ -24,7 +24,7 @@ BROWSER_OPTIONS = [
     "--disable-component-update",
     "--disable-sync",
     "--hide-scrollbars",
-    "--window-size=1400,660",
+    "--window-size=1400,720",
 ]
 LIGHT_AND_DARK = ("background:#fff;color:#111", "background:#1e1e1e;color:#ddd")
 

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 _TEXT_WIDTH = 88
+_MIN_TEXT_COLUMN = 14
+_MAX_PAGE_COLUMN = 36  # characters; longer cells wrap
 _MAX_PAGE_ROWS = 1000  # of one table; many more would make a notebook slow to open
 
 _FRACTIONS = {
@@ -32,7 +34,7 @@ _FRACTIONS = {
 
 # Styles are inline, since notebooks drop the style sheets of output that is not trusted. Colours
 # are inherited or translucent, so that they suit a light page and a dark one.
-_REPORT_STYLE = "font:13px/1.45 system-ui,sans-serif;max-width:56em;color:inherit"
+_REPORT_STYLE = "font:13px/1.45 system-ui,sans-serif;max-width:60em;color:inherit"
 _HEADLINE_STYLE = "font-size:1.25em;font-weight:600;margin:.6em 0 .2em"
 _TABLE_STYLE = (
     "border-collapse:collapse;table-layout:fixed;width:100%;margin:0;font:inherit;color:inherit"
@@ -97,7 +99,7 @@ def standalone_page(report: Drawable) -> str:
         '<meta name="color-scheme" content="light dark">\n'
         '<link rel="icon" href="data:,">\n'
         "<title>sksubmod report</title>\n</head>\n"
-        '<body style="margin:1.5em auto;padding:0 1em;max-width:46em">\n'
+        '<body style="margin:1.5em auto;padding:0 1em;max-width:48em">\n'
         f"{report._repr_html_()}\n</body>\n</html>\n"
     )
 
@@ -130,20 +132,33 @@ def _table_as_text(section: Section) -> list[str]:
     printed = section.rows[: section.n_printed]
     rows = [[section.title, *section.head]]
     rows += [[f"  {row[0]}", *row[1:]] for row in printed]
-    widths = _column_widths(rows)
+    widths = _fitted_widths(_column_widths(rows), section.n_left)
 
     lines = []
     for row in rows:
         padded = []
         for position, (text, width) in enumerate(zip(row, widths, strict=True)):
-            is_left = position < section.n_left
-            padded.append(text.ljust(width) if is_left else text.rjust(width))
+            if position < section.n_left:
+                padded.append(clipped(text, width).ljust(width))
+            else:
+                padded.append(text.rjust(width))
         lines.append("  ".join(padded).rstrip())
 
     n_hidden = (max(section.n_rows, len(section.rows)) - len(printed)) // section.rows_per_item
     if n_hidden:
         lines.append(f"  And {n_hidden:,} more.")
     return lines
+
+
+def _fitted_widths(widths: list[int], n_left: int) -> list[int]:
+    """Narrow the widest columns of words until a line fits, or they would be too short to read."""
+    widths = list(widths)
+    while sum(widths) + 2 * (len(widths) - 1) > _TEXT_WIDTH:
+        widest = int(np.argmax(widths[:n_left]))
+        if widths[widest] <= _MIN_TEXT_COLUMN:
+            break
+        widths[widest] -= 1
+    return widths
 
 
 def _column_widths(rows: Sequence[Sequence[str]]) -> list[int]:
@@ -178,12 +193,12 @@ def _folding_table(section: Section) -> str:
     rows = listed(section.rows)
 
     # Both tables get the same widths, so that their columns line up.
-    widths = np.array(_column_widths([head, *rows])) + 2
+    widths = np.minimum(_column_widths([head, *rows]), _MAX_PAGE_COLUMN) + 3
     percents = 100 * widths / widths.sum()
     columns = "".join(f'<col style="width:{percent:.1f}%">' for percent in percents)
 
     # On a narrow screen the table scrolls sideways, since squeezing it would break its numbers.
-    style = f"{_TABLE_STYLE};min-width:{min(0.5 * widths.sum(), 50):.0f}em"
+    style = f"{_TABLE_STYLE};min-width:{min(0.55 * widths.sum(), 50):.0f}em"
     start = f'<table style="{style}"><colgroup>{columns}</colgroup>'
 
     body = [_row_as_html(row, "td", section.n_left) for row in rows]

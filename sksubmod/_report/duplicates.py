@@ -16,7 +16,8 @@ _N_LOOSEST = 50
 _N_PAIRS_OPEN = 5
 _MAX_COLUMNS_KEPT = 50
 _MAX_COLUMNS_SHOWN = 4
-_CELLS_WIDTH = 56  # characters in a line, for all the cells shown
+_MAX_CELL_LENGTH = 200
+_CELLS_WIDTH = 48  # characters that a line of text has for all the cells shown
 _MAX_COPY_DISTANCE = 1e-6  # what rounding leaves of the distance between equal rows
 
 
@@ -71,7 +72,7 @@ class DuplicatesReport(Drawable):
             lines.append("If some of these are no duplicates, set min_distance below theirs.")
         return Section(
             "Loosest matches",
-            [*(clipped(name, width) for name in names), "distance"],
+            [*(clipped(name, 40) for name in names), "distance"],
             rows,
             lines,
             n_left=1 + len(names),
@@ -189,7 +190,7 @@ def _is_vector(cell: Any) -> bool:
 
 
 def _where_they_differ(pair: tuple[Any, Any], width: int) -> tuple[str, str]:
-    """Return two cells as short texts. Long ones start a little before their first difference."""
+    """Return two cells as short texts. They start late enough to differ within `width`."""
     own, other = pair
     if isinstance(own, float) and isinstance(other, float):
         return f"{own:.8g}", f"{other:.8g}"
@@ -198,8 +199,8 @@ def _where_they_differ(pair: tuple[Any, Any], width: int) -> tuple[str, str]:
         n_common = 0
         while own[n_common : n_common + 1] == other[n_common : n_common + 1]:
             n_common += 1
-        if n_common > width - 8 and max(len(own), len(other)) > width:
+        if n_common > 2 * width // 3 and max(len(own), len(other)) > width:
             start = n_common - width // 3
             own = ".." + own[start:]
             other = ".." + other[start:]
-    return clipped(own, width), clipped(other, width)
+    return clipped(own, _MAX_CELL_LENGTH), clipped(other, _MAX_CELL_LENGTH)

@@ -15,6 +15,10 @@ from sksubmod._utils.linalg import dense
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
+OFF_BY = (
+    "A mean is off by standard deviations, and labels by the share of rows that would have to "
+    "change. Beside that is how far off chance would be."
+)
 _CELLS_PER_CHUNK = 2**20
 
 

@@ -20,7 +20,14 @@ from sksubmod._report.drawing import (
     percent,
     two_places,
 )
-from sksubmod._report.likeness import centres_of, deviations_of, farthest_label, gaps_of, mean_of
+from sksubmod._report.likeness import (
+    OFF_BY,
+    centres_of,
+    deviations_of,
+    farthest_label,
+    gaps_of,
+    mean_of,
+)
 from sksubmod._report.selection import Search, Selection, bounds_of, group_name
 from sksubmod._report.verdict import fault_in_words, headline_of, losses_of, shortfall_in_words
 from sksubmod._utils.types import Indices
@@ -386,7 +393,7 @@ def _columns_section(columns: dict[Hashable, dict[Hashable, Any]]) -> Section:
     rows = [_column_row(name, columns[name]) for name in listed(list(columns))]
     kinds = {entry["read_as"] for entry in columns.values()}
 
-    lines = []
+    lines = [OFF_BY] if columns else []
     if "text" in kinds:
         lines.append("A text is shown by its mean length, and is off by its wording.")
     if "place" in kinds:
@@ -412,7 +419,7 @@ def _columns_section(columns: dict[Hashable, dict[Hashable, Any]]) -> Section:
 
 
 def _column_row(name: Hashable, entry: dict[Hashable, Any]) -> list[str]:
-    title = clipped(name, 21)
+    title = clipped(name, 60)
     read_as = entry["read_as"]
     gaps = percent(entry["gaps"]) if "gaps" in entry else ""
     if "whole" not in entry:
@@ -421,7 +428,7 @@ def _column_row(name: Hashable, entry: dict[Hashable, Any]) -> list[str]:
     # A column of labels is shown by the one label whose share is farthest off.
     if isinstance(entry["whole"], dict):
         label = farthest_label(entry["picks"], entry["whole"])
-        title = clipped(f"{clipped(name, 13)}: {clipped(label, 21)}", 21)
+        title = f"{clipped(name, 20)}: {clipped(label, 40)}"
         centres = [percent(entry[key].get(label, 0)) for key in ("picks", "whole")]
         variety = f"{entry['kinds']:.0f}/{entry['all_kinds']}"
     else:
@@ -438,7 +445,7 @@ def _limits_section(limits: dict[str, dict[str, Any]]) -> Section:
     rows = []
     for name in listed(list(limits)):
         count, least, most = limits[name].values()
-        rows.append([clipped(name, 40), str(count), str(least or ""), _or_blank(most)])
+        rows.append([clipped(name, 60), str(count), str(least or ""), _or_blank(most)])
 
     # Very many groups mostly share one limit, which can then be said at once.
     lines = []

@@ -23,6 +23,7 @@ from sksubmod._report.drawing import (
     two_places,
 )
 from sksubmod._report.likeness import (
+    OFF_BY,
     Profiles,
     centres_of,
     departures_of,
@@ -106,6 +107,7 @@ class SplitReport(Drawable):
             "Columns, worst first",
             [*self._part_names(), "whole", "off by", "random", "gaps"],
             rows,
+            [OFF_BY],
             n_open=_MAX_PRINTED_ROWS,
             n_printed=_MAX_PRINTED_ROWS,
             n_rows=len(rows) + len(self.columns) - len(listed(list(self.columns))),
@@ -116,9 +118,9 @@ class SplitReport(Drawable):
         blanks = [""] * (len(self._part_names()) + 1)
         gaps = percent(entry["gaps"]) if "gaps" in entry else ""
         if "whole" not in entry:
-            return [[f"{clipped(name, 14)} ({entry['read_as']})", *blanks, "", "", gaps]]
+            return [[f"{clipped(name, 40)} ({entry['read_as']})", *blanks, "", "", gaps]]
 
-        title = clipped(name, 22)
+        title = clipped(name, 60)
         ending = [two_places(entry["difference"]), two_places(entry["random"]), gaps]
         whole = entry["whole"]
         if not isinstance(whole, dict):
@@ -130,14 +132,14 @@ class SplitReport(Drawable):
         for label in sorted(whole, key=whole.__getitem__, reverse=True)[:_MAX_LABELS_SHOWN]:
             in_parts = [shares.get(label, 0) for shares in entry["parts"]]
             shares = [*self._shown(in_parts), whole[label]]
-            rows.append([f"- {clipped(label, 20)}", *map(percent, shares), "", "", ""])
+            rows.append([f"- {clipped(label, 60)}", *map(percent, shares), "", "", ""])
         return rows
 
     def _quotas_section(self) -> Section:
         rows = []
         for name in listed(list(self.quotas)):
             counts = [*self._shown(self.quotas[name]), sum(self.quotas[name])]
-            rows.append([clipped(name, 30), *(f"{count:,}" for count in counts)])
+            rows.append([clipped(name, 60), *(f"{count:,}" for count in counts)])
 
         head = [*self._part_names(), "whole"]
         return Section("Quotas", head, rows, n_printed=_MAX_PRINTED_QUOTAS, n_rows=len(self.quotas))

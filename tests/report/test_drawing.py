@@ -16,7 +16,7 @@ def test_the_text_fits_one_screen(width):
     X = pd.DataFrame(rng.normal(size=(300, width)) * 1e7, columns=names)
     selector = SubmodularSelector(20, group_limits=2).fit(X, group_labels=np.arange(300) % 10)
     lines = str(selector.report(X)).splitlines()
-    assert len(lines) <= 50
+    assert len(lines) <= 52
     assert max(map(len, lines)) <= 88
 
 
