@@ -22,9 +22,10 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 _UNITS_PER_BATCH = 512
 _ROWS_PER_REGION = 2**15
 _MIN_BUCKET_ROWS = 4
-_TURNS_FACTOR = 12  # see `_make_alike`
+_TURNS_FACTOR = 9  # see `_make_alike`
 _MAX_SWEEPS = 4
 _MIN_TURNS = 4000
+_MIN_TURNS_PER_BATCH = 256
 _REDEALS_PER_PART = 40
 _MAX_REDEALS = 400
 
@@ -219,12 +220,16 @@ def _make_alike(
     n_batches = -(-n_units // _UNITS_PER_BATCH)
     n_sweeps = 1 if n_batches == 1 else int(np.ceil(turns_per_unit))
 
+    # Setting up a batch costs as much as a hundred turns, so with few turns some are passed over.
+    turns_per_sweep = n_units * turns_per_unit / n_sweeps
+    n_visited = int(np.clip(turns_per_sweep // _MIN_TURNS_PER_BATCH, 1, n_batches))
+    n_visits = int(np.ceil(turns_per_sweep / n_visited))
+
     for sweep in range(n_sweeps):
         # Swaps between like units disturb the first deal least. Later sweeps mix all the units.
         batches = np.array_split(rng.permutation(order) if sweep else order, n_batches)
-        for position in rng.permutation(n_batches):
+        for position in rng.permutation(n_batches)[:n_visited]:
             units = batches[position]
-            n_visits = int(np.ceil(len(units) * turns_per_unit / n_sweeps))
             visits = np.resize(rng.permutation(len(units)), n_visits)
             swap_within(units, visits, labels, imbalances, allow_moves=allow_moves)
 

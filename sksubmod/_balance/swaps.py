@@ -34,9 +34,9 @@ class Imbalance:
 
     def move(self, vectors: Matrix, sources: Indices, destinations: Indices) -> None:
         """Update the errors for units with these vectors, which have changed parts."""
-        vectors = dense(vectors)
-        np.subtract.at(self.errors, sources, vectors)
-        np.add.at(self.errors, destinations, vectors)
+        parts = np.union1d(sources, destinations)[:, None]
+        signs = (parts == destinations).astype(float) - (parts == sources)
+        self.errors[parts.ravel()] += signs @ dense(vectors)
 
 
 def sums_by_label(vectors: Matrix, labels: Indices, n_labels: int) -> Matrix:
