@@ -22,7 +22,7 @@ from sksubmod._utils.threads import hold_blas
 Job = TypeVar("Job")
 Output = TypeVar("Output")
 
-_STEPS_WORTH_PROCESSES = 5000  # over all jobs; they take about as long as starting processes
+_MIN_STEPS_FOR_PROCESSES = 5000  # over all jobs; they take about as long as starting processes
 
 # Not empty once the jobs are called off. Unlike an Event, a list can go to another process.
 _cancelled: ContextVar[Sequence[bool]] = ContextVar("cancelled", default=())
@@ -46,22 +46,32 @@ def run_jobs(
     label: str,
 ) -> list[Output]:
     """Return `function(job)` for each job, in order. Together they take `n_steps` greedy steps."""
-    # Workers started from a pool's own process would keep that pool from closing.
-    long = n_steps >= _STEPS_WORTH_PROCESSES and parent_process() is None
-    prefer = None if code == Code.USERS_PYTHON or (code == Code.BUILT_IN and long) else "threads"
     n_jobs = effective_n_jobs(n_jobs)  # resolved here, or a preference for threads would drop it
-    mode = "generator" if get_active_backend()[0].supports_return_generator else "list"
+    prefer = "threads" if _prefers_threads(code, n_steps) else None
+    backend, _ = get_active_backend()
+    return_as = "generator" if backend.supports_return_generator else "list"
+
     cancelled: list[bool] = []
-    run = partial(_run, function, cancelled)
+    run = delayed(partial(_run, function, cancelled))
     outputs: list[Output] = []
     with progress(label, len(jobs)) as tick:
         try:
-            for output in Parallel(n_jobs, prefer=prefer, return_as=mode)(map(delayed(run), jobs)):
+            for output in Parallel(n_jobs, prefer=prefer, return_as=return_as)(map(run, jobs)):
                 outputs.append(output)
                 tick()
         finally:
             cancelled.append(True)  # joblib leaves its threads running after Ctrl-C or an error
     return outputs
+
+
+def _prefers_threads(code: Code, n_steps: float) -> bool:
+    if code == Code.USERS_PYTHON:
+        return False
+    if code == Code.CALLS_USER:
+        return True
+    # Workers started from a pool's own process would keep that pool from closing.
+    in_worker = parent_process() is not None
+    return in_worker or n_steps < _MIN_STEPS_FOR_PROCESSES
 
 
 def _run(function: Callable[[Any], Any], cancelled: list[bool], job: Any) -> Any:

@@ -9,31 +9,31 @@ from sksubmod._utils.types import Floats, Indices, Matrix
 
 
 def dense(block: Matrix) -> Floats:
-    """A block as a NumPy array."""
+    """Return a block as a NumPy array."""
     return block.toarray() if sparse.issparse(block) else np.asarray(block)
 
 
 def stack_rows(parts: Sequence[Matrix]) -> Matrix:
-    """Stack matrices in the storage of the first, dense or sparse."""
+    """Return the matrices one under the other: sparse if the first is, and else dense."""
     if sparse.issparse(parts[0]):
         return sparse.vstack([sparse.csr_matrix(part) for part in parts], format="csr")
     return np.vstack([dense(part) for part in parts])
 
 
 def transposed(X: Matrix) -> Matrix:
-    """Xᵀ, laid out to be the right operand of a fast product."""
+    """Return Xᵀ, laid out to be the right operand of a fast product."""
     return X.T.tocsr() if sparse.issparse(X) else np.ascontiguousarray(X.T)
 
 
 def squared_norms(X: Matrix) -> Floats:
-    """The squared length of each row, in float64."""
+    """Return the squared length of each row, in float64."""
     if sparse.issparse(X):
         return segment_sums(np.square(X.data, dtype=np.float64), X.indptr)
     return np.einsum("ij,ij->i", X, X, dtype=np.float64)
 
 
 def scale_rows(X: Matrix, factors: Floats) -> Matrix:
-    """A copy of X with each row multiplied by its factor."""
+    """Return a copy of X with each row multiplied by its factor."""
     if sparse.issparse(X):
         data = X.data * np.repeat(factors, np.diff(X.indptr))
         return sparse.csr_matrix((data.astype(X.dtype), X.indices, X.indptr), X.shape)
@@ -41,54 +41,58 @@ def scale_rows(X: Matrix, factors: Floats) -> Matrix:
 
 
 def unit_rows(X: Matrix) -> Matrix:
-    """A copy of X whose rows have length 1, or 0."""
+    """Return a copy of X whose rows have length 1, or 0."""
     return scale_rows(X, inverse(np.sqrt(squared_norms(X))))
 
 
 def inverse(values: Floats) -> Floats:
-    """1 / values, and 0 where a value is 0."""
+    """Return 1 / values, and 0 where a value is 0."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
 def segment_sums(values: Floats, offsets: Indices) -> Floats:
-    """The sums of `values[offsets[i]:offsets[i + 1]]`, for offsets that span `values`."""
+    """Return the sums of `values[offsets[i]:offsets[i + 1]]`, for offsets that span `values`."""
     sums = np.zeros(len(offsets) - 1)
-    filled = offsets[1:] > offsets[:-1]
+    filled = offsets[1:] > offsets[:-1]  # `reduceat` would give an empty segment the next value
     sums[filled] = np.add.reduceat(values, offsets[:-1][filled])
     return sums
 
 
 def without(ground: Indices, removed: Indices | Sequence[int]) -> Indices:
-    """The ground set less some elements, in the same order."""
+    """Return the ground set less some elements, in the same order."""
     return ground[~np.isin(ground, np.asarray(removed, dtype=np.intp), kind="table")]
 
 
 def sparse_row(X: Matrix, row: int) -> tuple[Indices, Floats]:
-    """The columns and values of one row of a CSR matrix, as views."""
+    """Return the columns and values of one row of a CSR matrix, as views."""
     span = slice(X.indptr[row], X.indptr[row + 1])
     return X.indices[span], X.data[span]
 
 
 def spans(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
-    """The runs `starts[i] + range(lengths[i])` one after another, and the offset of each."""
+    """Return the ranges `starts[i] + range(lengths[i])` joined, and their offsets as in CSR."""
     offsets = np.zeros(len(lengths) + 1, np.intp)
     lengths.cumsum(out=offsets[1:])
-    return (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1]), offsets
+    # Count through all the ranges at once, and shift each from its offset to its start.
+    shifts = (starts - offsets[:-1]).repeat(lengths)
+    return shifts + np.arange(offsets[-1]), offsets
 
 
 def greatest(values: Floats, count: int) -> Indices:
-    """The positions of the `count` greatest values, in no order."""
+    """Return the positions of the `count` greatest values, in no order."""
     if count >= len(values):
         return np.arange(len(values))
     return values.argpartition(-count)[-count:]
 
 
 def ranks_within(groups: Indices, order: Indices) -> Indices:
-    """For each element, how many of its own group come before it in `order`."""
-    grouped = order[np.argsort(groups[order], kind="stable")]
+    """Return, for each element, how many of its own group come before it in `order`."""
+    # A stable sort by group keeps `order` within each, so a rank is the distance from its start.
+    by_group = order[np.argsort(groups[order], kind="stable")]
     sizes = np.bincount(groups)
+    group_starts = sizes.cumsum() - sizes
     ranks = np.empty(len(groups), np.intp)
-    ranks[grouped] = np.arange(len(groups)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    ranks[by_group] = np.arange(len(groups)) - np.repeat(group_starts, sizes)
     return ranks
 
 
@@ -102,12 +106,14 @@ def positions_by_label(labels: Indices, n_labels: int) -> list[Indices]:
 
 
 def spread_rows(n: int, count: int = 32) -> Indices:
-    """A few rows from all over the data."""
-    return np.arange(n) if n <= count else np.arange(count) * (n - 1) // (count - 1)
+    """Return up to `count` row numbers, evenly spaced from the first row to the last."""
+    if n <= count:
+        return np.arange(n)
+    return np.arange(count) * (n - 1) // (count - 1)
 
 
 def equal_rows(X: Matrix) -> Indices:
-    """A number for each row, which rows share just if they are equal."""
+    """Return a number for each row, which rows share just if they are equal."""
     if sparse.issparse(X):
         keys = (b"".join(part.tobytes() for part in sparse_row(X, i)) for i in range(X.shape[0]))
     else:

@@ -14,7 +14,7 @@ n_cache_holders = ContextVar("n_cache_holders", default=1)
 
 @contextmanager
 def share_cache(n_holders: int) -> Iterator[None]:
-    """States started here get a share of the cache, because `n_holders` will live at once."""
+    """Give the states that start in this block a share of the cache: `n_holders` live at once."""
     token = n_cache_holders.set(n_holders)
     try:
         yield
@@ -24,7 +24,7 @@ def share_cache(n_holders: int) -> Iterator[None]:
 
 @cache
 def _total_memory() -> float:
-    """Bytes of memory of the machine or its container; infinite where the system won't say."""
+    """Return the bytes of memory of the machine or its container; infinity if they are unknown."""
     limits = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

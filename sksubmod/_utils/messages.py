@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -18,13 +18,17 @@ Notes = dict[tuple[str, Any], str]
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Give a warning that points at the caller's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_globals.get("__name__", "").startswith("sklearn.")
-    ):
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and _is_library_code(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _is_library_code(frame: FrameType) -> bool:
+    in_scikit_learn = frame.f_globals.get("__name__", "").startswith("sklearn.")
+    return in_scikit_learn or frame.f_code.co_filename.startswith(_PACKAGE)
 
 
 def quoted(value: Any, spell: Callable[[Any], str] = repr) -> str:

@@ -35,7 +35,7 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def libraries(user_api: str) -> ThreadpoolController:
-    """The loaded "blas" or "openmp" libraries. Finding them takes milliseconds."""
+    """Return the loaded "blas" or "openmp" libraries. Finding them takes milliseconds."""
     return ThreadpoolController().select(user_api=user_api)
 
 
@@ -47,13 +47,18 @@ def hold_blas(most_threads: int | None = None) -> Iterator[None]:
     fit that finds it at 1 leaves it alone, and runs its tiles in turn.
     """
     with ExitStack() as stack:
-        if not (n_threads := _n_threads.get()):
+        n_threads = _n_threads.get()
+        if not n_threads:  # this is the outermost call
             with _lock:
                 counts = [library.num_threads for library in libraries("blas").lib_controllers]
                 if max(counts, default=1) > 1:
                     stack.callback(_restore, libraries("blas").limit(limits=1))
             n_threads = min(counts) if counts else _threads_in_environment()
-        stack.callback(_n_threads.reset, _n_threads.set(min(n_threads, most_threads or n_threads)))
+
+        if most_threads:
+            n_threads = min(n_threads, most_threads)
+        token = _n_threads.set(n_threads)
+        stack.callback(_n_threads.reset, token)
         yield
 
 
@@ -64,10 +69,14 @@ def _restore(limiter: Any) -> None:
 
 
 def _threads_in_environment() -> int:
-    """The limit for a BLAS that threadpoolctl cannot see, such as Apple's Accelerate."""
-    names = ("VECLIB_MAXIMUM", "OPENBLAS_NUM", "MKL_NUM", "OMP_NUM")
-    values = [os.environ.get(f"{name}_THREADS", "").partition(",")[0].strip() for name in names]
-    return min([cpu_count(), *(int(value) for value in values if value.isdigit() and int(value))])
+    """Return the limit for a BLAS that threadpoolctl cannot see, such as Apple's Accelerate."""
+    limits = [cpu_count()]
+    for prefix in ("VECLIB_MAXIMUM", "OPENBLAS_NUM", "MKL_NUM", "OMP_NUM"):
+        # OpenMP allows a list, with one number for each level of nesting.
+        value = os.environ.get(f"{prefix}_THREADS", "").partition(",")[0].strip()
+        if value.isdigit() and int(value) > 0:
+            limits.append(int(value))
+    return min(limits)
 
 
 def run_tasks(
@@ -75,9 +84,10 @@ def run_tasks(
 ) -> list[Output]:
     """Return `work(task)` for each task. The caller works too: a sleeping core is slow to wake."""
     outputs: list[Any] = [None] * len(tasks)
-    waiting = list(reversed(range(len(tasks))))
+    waiting = list(reversed(range(len(tasks))))  # `pop` is atomic, so the threads need no lock
 
     def drain() -> None:
+        """Do waiting tasks until there are none."""
         try:
             with hold_blas(1):
                 while True:
@@ -91,38 +101,41 @@ def run_tasks(
             waiting.clear()  # after an error or Ctrl-C, the others stop at their next task
 
     with hold_blas(), progress(label, len(tasks)) as tick, ExitStack() as stack:
-        helpers: list[Future[None]] = []
-        if n_helpers := max(0, min(_n_threads.get(), len(tasks)) - 1):
+        futures: list[Future[None]] = []
+        n_other_threads = min(_n_threads.get(), len(tasks)) - 1
+        if n_other_threads > 0:
             with suppress(RuntimeError):  # no pool takes work once the main thread has ended
-                pool = stack.enter_context(ThreadPoolExecutor(n_helpers, "sksubmod"))
-                stack.callback(waiting.clear)
-                helpers.extend(pool.submit(drain) for _ in range(n_helpers))
+                pool = stack.enter_context(ThreadPoolExecutor(n_other_threads, "sksubmod"))
+                stack.callback(waiting.clear)  # runs before the pool waits for its threads
+                futures.extend(pool.submit(drain) for _ in range(n_other_threads))
         drain()
-        for helper in helpers:
-            helper.result()
+        for future in futures:
+            future.result()
     return outputs
 
 
 def run_uneven(work: Callable[[int], Output], sizes: Floats) -> list[Output]:
-    """Return `work(i)` for tasks of these sizes. A large one has all the threads for its own tiles.
+    """Return `work(i)` for tasks of these sizes.
 
-    Tasks that are too small to be worth a thread, as they would mostly hold the GIL, run in turn.
+    Those of a middling size run side by side, the largest first. The others run in turn: a small
+    one would mostly hold the GIL, and one with over half the work needs all threads for its tiles.
     """
-    order = np.argsort(-sizes, kind="stable").tolist()
-    shared = [i for i in order if _MIN_SHARED_SIZE <= sizes[i] <= sizes.sum() / 2]
-    outputs = dict(zip(shared, run_tasks(work, shared), strict=True))
+    largest_first = np.argsort(-sizes, kind="stable").tolist()
+    half = sizes.sum() / 2
+    middling = [i for i in largest_first if _MIN_SHARED_SIZE <= sizes[i] <= half]
+    outputs = dict(zip(middling, run_tasks(work, middling), strict=True))
     return [outputs[i] if i in outputs else work(i) for i in range(len(sizes))]
 
 
 def slices(length: int, step: int) -> list[slice]:
-    """Cut `range(length)` into pieces of `step`."""
+    """Return slices that cut `range(length)` into pieces of `step`."""
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def map_rows(
     work: Callable[[Indices], Floats], rows: Indices, step: int, label: str | None = None
 ) -> Floats:
-    """Join `work(chunk)` over chunks of `step` rows."""
+    """Return `work(chunk)` for the chunks of `step` rows, joined into one array."""
     if len(rows) <= step and label is None:
         return work(rows)
     parts = run_tasks(work, [rows[piece] for piece in slices(len(rows), step)], label)

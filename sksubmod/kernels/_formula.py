@@ -1,6 +1,7 @@
 """The contract of a kernel's formula: how to compute any block of the similarities."""
 
 from abc import ABC, abstractmethod
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,28 +17,30 @@ TILE = 768  # large enough that threads seldom wait for the GIL, small enough to
 class Entries(NamedTuple):
     """Some entries of some rows, laid out as in a CSR matrix."""
 
-    offsets: Indices
+    offsets: Indices  # where each row's entries start, and then their number
     columns: Indices
     values: Floats
 
     @classmethod
     def of(cls, strip: Floats, chosen: Mask) -> "Entries":
-        """The chosen entries of a dense strip."""
-        flat = np.flatnonzero(chosen)
-        starts = np.arange(len(strip) + 1) * strip.shape[1]
-        offsets = np.searchsorted(flat, starts)
-        values = strip.ravel().take(flat, mode="clip")
-        flat -= flat // strip.shape[1] * strip.shape[1]  # twice as fast as %
-        return cls(offsets, flat, values)
+        """Return the chosen entries of a dense strip."""
+        n_rows, width = strip.shape
+        positions = np.flatnonzero(chosen)  # in the flattened strip
+        offsets = np.searchsorted(positions, np.arange(n_rows + 1) * width)
+        values = strip.ravel().take(positions, mode="clip")  # "clip" spares a check of the bounds
+
+        # This is positions % width, twice as fast, and in place.
+        positions -= positions // width * width
+        return cls(offsets, columns=positions, values=values)
 
     def where(self, chosen: Mask) -> "Entries":
-        """The chosen ones of these entries."""
+        """Return the chosen ones of these entries."""
         kept = np.flatnonzero(chosen)
         offsets = np.searchsorted(kept, self.offsets)
         return Entries(offsets, self.columns.take(kept), self.values.take(kept))
 
     def rows(self) -> Indices:
-        """Each entry's position among the rows."""
+        """Return each entry's position among the rows."""
         return np.arange(len(self.offsets) - 1).repeat(np.diff(self.offsets))
 
 
@@ -67,63 +70,66 @@ class Formula(ABC):
 
     @abstractmethod
     def operand(self, columns: Indices) -> Any:
-        """Get some columns ready for `block`, which may use them many times."""
+        """Return some columns, prepared for `block`, which may use them many times."""
 
     @abstractmethod
     def block(self, rows: Indices, operand: Any) -> Floats:
         """Return a new, C-ordered array of `dtype`. Several threads call this at once."""
 
     def above(self, rows: Indices, operand: Any, floor: Floats) -> Entries:
-        """The entries of a block that exceed their column's floor."""
+        """Return the entries of a block that exceed their column's floor."""
         block = self.block(rows, operand)
         return Entries.of(block, block > floor)
 
     def top(self, rows: Indices, operand: Any, count: int) -> tuple[Indices, Floats]:
-        """The columns and values of each row's greatest entries, greatest first."""
+        """Return the columns and values of each row's greatest entries, greatest first."""
         return top_entries(self.block(rows, operand), count)
 
     def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
-        """The block (rows, columns) times a vector."""
+        """Return the block (rows, columns) times a vector."""
         if len(columns) > TILE:
             parts = slices(len(columns), TILE)
-            return np.sum([self.times(rows, columns[p], weights[p]) for p in parts], axis=0)
+            sums = [self.times(rows, columns[part], weights[part]) for part in parts]
+            return np.sum(sums, axis=0)
+
+        # With fewer columns, more rows make up a tile's worth of work.
         operand = self.operand(columns)
         step = TILE * min(8, TILE // len(columns))
         return map_rows(lambda chunk: self.block(chunk, operand) @ weights, rows, step)
 
     def diagonal(self, rows: Indices) -> Floats:
-        """s_ii for each of `rows`."""
-        tiles = (rows[part] for part in slices(len(rows), 64))
-        parts = [self.block(tile, self.operand(tile)).diagonal().copy() for tile in tiles]
-        return np.concatenate(parts) if parts else np.empty(0)
+        """Return s_ii for each of `rows`."""
+        # Small square blocks waste few entries. The copies let go of those blocks.
+        diagonals = []
+        for part in slices(len(rows), 64):
+            block = self.block(rows[part], self.operand(rows[part]))
+            diagonals.append(block.diagonal().copy())
+        return np.concatenate(diagonals) if diagonals else np.empty(0)
 
     def transposed(self) -> "Formula":
-        """The formula of s_ji."""
+        """Return the formula of s_ji."""
         return self if self.symmetric else _Transposed(self)
 
     def in_float64(self) -> "Formula":
-        """The same formula with less rounding, if its entries are large enough to need that."""
+        """Return the formula with less rounding, if its entries are large enough to need that."""
         return self
 
     def is_symmetric(self) -> bool:
-        """Whether s_ij = s_ji up to rounding. This may cost a pass over the matrix."""
+        """Return whether s_ij = s_ji up to rounding. This may cost a pass over the matrix."""
         if self.symmetric:
             return True
-        tiles = [np.arange(tile.start, tile.stop) for tile in slices(self.n, TILE)]
-        return all(
-            np.allclose(
-                self.block(a, self.operand(b)),
-                self.block(b, self.operand(a)).T,
-                rtol=16 * self.sum_error,
-                atol=0,
-            )
-            for i, a in enumerate(tiles)
-            for b in tiles[i:]
-        )
+        parts = [np.arange(part.start, part.stop) for part in slices(self.n, TILE)]
+        for rows, columns in combinations_with_replacement(parts, 2):
+            tile = self.block(rows, self.operand(columns))
+            opposite = self.block(columns, self.operand(rows))
+            if not np.allclose(tile, opposite.T, rtol=16 * self.sum_error, atol=0):
+                return False
+        return True
 
 
 class _Transposed(Formula):
-    symmetric = positive_definite = False
+    symmetric = False
+    positive_definite = False
 
     def __init__(self, formula: Formula) -> None:
         super().__init__(formula.n, formula.dtype)
@@ -133,4 +139,6 @@ class _Transposed(Formula):
         return columns
 
     def block(self, rows: Indices, operand: Any) -> Floats:
-        return np.ascontiguousarray(self._formula.block(operand, self._formula.operand(rows)).T)
+        columns = operand
+        block = self._formula.block(columns, self._formula.operand(rows))
+        return np.ascontiguousarray(block.T)

@@ -11,50 +11,62 @@ from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._formula import TILE, Formula
 
-# A dense multiplication is some 400 times as fast as a sparse one, whose count goes as share².
-_COMMON_SHARE = 1 / 20
+# A feature that a share p of the rows have takes part in p² of all the products. A dense
+# multiplication is some 400 times as fast as a sparse one, so from p = 1/20 on it is the quicker.
+_MIN_COMMON_SHARE = 1 / 20
 _MAX_COMMON_FEATURES = 128  # bounds the memory of an operand
+
+# Squared row lengths between which float32 products and their sums are safe.
+_MIN_FLOAT32_SQUARE = 1e-24
+_MAX_FLOAT32_SQUARE = 1e24
 
 
 class Products:
-    """z_i·z_j. The commonest features of sparse points fill most products, so they go dense."""
+    """Blocks of z_i·z_j, for dense or sparse points.
+
+    The commonest features of sparse points fill most products, so those are multiplied as arrays.
+    """
 
     def __init__(self, points: Matrix) -> None:
         self._points = points
         self._split: tuple[Matrix, Matrix] | None = None
 
-    def _common_and_rare(self) -> tuple[Matrix, Matrix]:
-        if self._split is None:
-            points = self._points
-            counts = np.bincount(points.indices, minlength=points.shape[1])
-            most = np.argsort(-counts, kind="stable")[:_MAX_COMMON_FEATURES]
-            filled = counts > points.shape[0] / 2  # as an array, these take no more memory
-            common = filled.copy()
-            common[most] = counts[most] > _COMMON_SHARE * points.shape[0]
-            part = points[:, common]
-            self._split = dense(part) if (filled == common).all() else part, points[:, ~common]
-        return self._split
-
     def operand(self, columns: Indices) -> Any:
-        """Get some columns ready for `block`."""
+        """Return the points of some columns, laid out for `block`."""
         if not sparse.issparse(self._points):
             return transposed(self._points[columns])
         common, rare = self._common_and_rare()
         return dense(common[columns]).T, transposed(rare[columns])
 
     def block(self, rows: Indices, operand: Any) -> Floats:
-        """A new dense block."""
+        """Return a new dense block: the products of `rows` with the columns of `operand`."""
         if not sparse.issparse(self._points):
             return self._points.take(rows, axis=0) @ operand
         common, rare = self._common_and_rare()
-        block = dense(rare[rows] @ operand[1])
+        common_operand, rare_operand = operand
+        block = dense(rare[rows] @ rare_operand)
         if common.shape[1]:
-            block += dense(common[rows]) @ operand[0]
+            block += dense(common[rows]) @ common_operand
         return block
 
+    def _common_and_rare(self) -> tuple[Matrix, Matrix]:
+        """Return the sparse points as two matrices: their common features, and all the others."""
+        if self._split is not None:
+            return self._split
+        n, n_features = self._points.shape
+        counts = np.bincount(self._points.indices, minlength=n_features)
 
-# Squared row lengths between which float32 products and their sums are safe.
-_FLOAT32_RANGE = (1e-24, 1e24)
+        # Features that are mostly filled take no more memory as an array, so any number will do.
+        is_mostly_filled = counts > n / 2
+        is_common = is_mostly_filled.copy()
+        commonest = np.argsort(-counts, kind="stable")[:_MAX_COMMON_FEATURES]
+        is_common[commonest] = counts[commonest] > _MIN_COMMON_SHARE * n
+
+        common = self._points[:, is_common]
+        if np.array_equal(is_common, is_mostly_filled):
+            common = dense(common)
+        self._split = (common, self._points[:, ~is_common])
+        return self._split
 
 
 class InnerProduct(Formula):
@@ -64,7 +76,9 @@ class InnerProduct(Formula):
 
     def __init__(self, points: Matrix, squares: Floats) -> None:
         super().__init__(points.shape[0], points.dtype)
-        self.factors, self._products, self._squares = points, Products(points), squares
+        self.factors = points
+        self._products = Products(points)
+        self._squares = squares
         if not sparse.issparse(points):
             self.entry_cost = points.shape[1]
         self.largest = float(squares.max())
@@ -77,11 +91,13 @@ class InnerProduct(Formula):
         return self._products.block(rows, operand)
 
     def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
-        total = np.zeros(self.factors.shape[1])
+        # Σ_j w_j z_i·z_j = z_i·Σ_j w_j z_j, which takes time linear in the data.
+        weighted_sum = np.zeros(self.factors.shape[1])
         step = len(columns) if sparse.issparse(self.factors) else TILE
         for part in slices(len(columns), step):
-            total += weights[part] @ self.factors[columns[part]]
-        return (self.factors @ total.astype(self.dtype))[rows].astype(np.float64)
+            weighted_sum += weights[part] @ self.factors[columns[part]]
+        products = self.factors @ weighted_sum.astype(self.dtype)
+        return products[rows].astype(np.float64)
 
     def diagonal(self, rows: Indices) -> Floats:
         return self._squares[rows]
@@ -93,37 +109,48 @@ class InnerProduct(Formula):
 
 
 def with_squares(X: Matrix) -> tuple[Matrix, Floats]:
-    """X in a type that holds its products, and its squared row lengths."""
+    """Return X in a type that holds its products, and its squared row lengths."""
     squares = squared_norms(X)
-    least = squares.min(initial=1, where=squares > 0)
-    if least < _FLOAT32_RANGE[0] or squares.max() > _FLOAT32_RANGE[1]:
+    smallest = squares.min(initial=1, where=squares > 0)
+    if smallest < _MIN_FLOAT32_SQUARE or squares.max() > _MAX_FLOAT32_SQUARE:
         X = X.astype(np.float64, copy=False)
     return X, squares
 
 
 def linear(X: Matrix) -> Formula:
-    """The plain inner product."""
+    """Return the formula of the plain inner product."""
     X, squares = with_squares(X)
-    return InnerProduct(X if sparse.issparse(X) else np.ascontiguousarray(X), squares)
+    if not sparse.issparse(X):
+        X = np.ascontiguousarray(X)
+    return InnerProduct(X, squares)
 
 
 def cosine(X: Matrix, shifted: bool) -> Formula:
-    """The cosine, or (1 + cosine) / 2 if `shifted`, which one constant column brings about.
+    """Return the formula of the cosine, or of (1 + cosine) / 2 if `shifted`.
 
-    Rows of zeros get a direction of their own, so that they are copies of each other.
+    Both are inner products of points of length 1. Rows of zeros count as copies of each other.
     """
     X, squares = with_squares(X)
-    share, empty = 0.5 if shifted else 1.0, squares == 0
-    factors = (np.sqrt(share) * inverse(np.sqrt(squares))).astype(X.dtype)
-    marks = np.column_stack([np.ones(len(empty)), empty])[:, [shifted, bool(empty.any())]]
-    marks = (np.sqrt(share) * marks).astype(X.dtype)
+    n, n_features = X.shape
+    length = np.sqrt(0.5 if shifted else 1.0)
+    scales = (length * inverse(np.sqrt(squares))).astype(X.dtype)
+
+    # A constant column adds the 1/2 of the shift, and another gives the rows of zeros a direction.
+    is_zero = squares == 0
+    extra = np.empty((n, 0))
+    if shifted:
+        extra = np.column_stack([extra, np.ones(n)])
+    if is_zero.any():
+        extra = np.column_stack([extra, is_zero])
+    extra = (length * extra).astype(X.dtype)
+
     if sparse.issparse(X):
-        points = sparse.hstack([scale_rows(X, factors), sparse.csr_matrix(marks)], format="csr")
-    else:
-        points = np.empty((len(X), X.shape[1] + marks.shape[1]), X.dtype)
-        np.multiply(X, factors[:, None], out=points[:, : X.shape[1]])
-        points[:, X.shape[1] :] = marks
-    return InnerProduct(points, np.ones(len(empty)))
+        points = sparse.hstack([scale_rows(X, scales), sparse.csr_matrix(extra)], format="csr")
+    else:  # written in place, to spare a copy of the data
+        points = np.empty((n, n_features + extra.shape[1]), X.dtype)
+        np.multiply(X, scales[:, None], out=points[:, :n_features])
+        points[:, n_features:] = extra
+    return InnerProduct(points, np.ones(n))
 
 
 class Jaccard(Formula):
@@ -134,14 +161,16 @@ class Jaccard(Formula):
     def __init__(self, X: Matrix) -> None:
         X, squares = with_squares(X)
         super().__init__(X.shape[0], X.dtype)
-        self._products, self._squares = Products(X), squares.astype(X.dtype)
+        self._products = Products(X)
+        self._squares = squares.astype(X.dtype)
         self.entry_error = 4 * self.sum_error
 
     def operand(self, columns: Indices) -> Any:
         return self._products.operand(columns), self._squares[columns]
 
     def block(self, rows: Indices, operand: Any) -> Floats:
-        return tanimoto(self._products.block(rows, operand[0]), self._squares[rows], operand[1])
+        right, column_squares = operand
+        return tanimoto(self._products.block(rows, right), self._squares[rows], column_squares)
 
     def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))

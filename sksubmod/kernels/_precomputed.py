@@ -14,14 +14,16 @@ from sksubmod.kernels._formula import Entries, Formula
 
 
 class _Stored(Formula):
-    symmetric = positive_definite = False
+    symmetric = False
+    positive_definite = False
     stored = True
     entry_cost = 0
 
     def __init__(self, matrix: Matrix) -> None:
         super().__init__(matrix.shape[0], matrix.dtype)
         self._matrix = matrix
-        self.entry_error, self.largest = 0.0, float(matrix.max())
+        self.entry_error = 0.0
+        self.largest = float(matrix.max())
 
     def diagonal(self, rows: Indices) -> Floats:
         return self._matrix.diagonal()[rows]
@@ -31,7 +33,7 @@ class _Stored(Formula):
 
 
 class DenseMatrix(_Stored):
-    """An n × n array, read in place."""
+    """An n × n array, read in place. An operand is the columns' numbers, or None for all."""
 
     def operand(self, columns: Indices) -> Any:
         return None if self._is_all(columns) else columns
@@ -39,17 +41,19 @@ class DenseMatrix(_Stored):
     def block(self, rows: Indices, operand: Any) -> Floats:
         if operand is None:
             return np.ascontiguousarray(self._matrix[rows])
+        # For many columns, it is quicker to copy whole rows and then take from those.
         if len(operand) < self.n // 4:
             return np.ascontiguousarray(self._matrix[np.ix_(rows, operand)])
         return self._matrix[rows].take(operand, axis=1)
 
     def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
-        operand, step = self.operand(columns), max(32, 2**18 // len(columns))
+        operand = self.operand(columns)
+        step = max(32, 2**18 // len(columns))  # rows whose block stays in the processor's cache
         return map_rows(lambda chunk: self.block(chunk, operand) @ weights, rows, step)
 
 
 class SparseMatrix(_Stored):
-    """An n × n CSR matrix."""
+    """An n × n CSR matrix. An operand is a CSR matrix of all the rows and some columns."""
 
     sparse = True
 
@@ -63,15 +67,19 @@ class SparseMatrix(_Stored):
         return self._transpose
 
     def operand(self, columns: Indices) -> Any:
-        return self._matrix if self._is_all(columns) else self._by_column()[columns].T.tocsr()
+        if self._is_all(columns):
+            return self._matrix
+        return self._by_column()[columns].T.tocsr()
 
     def block(self, rows: Indices, operand: Any) -> Floats:
         return dense(operand[rows])
 
     def above(self, rows: Indices, operand: Any, floor: Floats) -> Entries:
+        # Read the rows from the CSR arrays, since SciPy's indexing costs too much for each call.
         starts = operand.indptr[rows]
-        flat, offsets = spans(starts, operand.indptr[rows + 1] - starts)
-        entries = Entries(offsets, operand.indices.take(flat), operand.data.take(flat))
+        lengths = operand.indptr[rows + 1] - starts
+        positions, offsets = spans(starts, lengths)
+        entries = Entries(offsets, operand.indices.take(positions), operand.data.take(positions))
         return entries.where(entries.values > floor.take(entries.columns))
 
     def times(self, rows: Indices, columns: Indices, weights: Floats) -> Floats:
@@ -83,18 +91,19 @@ class SparseMatrix(_Stored):
         return SparseMatrix(self._by_column(), self._matrix)
 
     def is_symmetric(self) -> bool:
-        excess = abs(self._matrix - self._by_column()) - 16 * self.sum_error * self._matrix
-        return bool(excess.max() <= 0)
+        differences = abs(self._matrix - self._by_column())
+        tolerances = 16 * self.sum_error * self._matrix
+        return bool((differences - tolerances).max() <= 0)
 
 
 def precomputed(matrix: Matrix) -> Formula:
-    """Check a square matrix of similarities and wrap it."""
+    """Return the formula of a square matrix of similarities, which is checked."""
     check_similarities(matrix)
     return SparseMatrix(matrix) if sparse.issparse(matrix) else DenseMatrix(matrix)
 
 
 def nearest_neighbors(formula: Formula, n_neighbors: int) -> Formula:
-    """Keep s_ij only where i is j itself or one of the `n_neighbors` rows most like j."""
+    """Return `formula` with s_ij kept only if i is j, or among the `n_neighbors` most like j."""
     if n_neighbors + 1 >= formula.n:
         return formula
     require_graph_memory(formula.n, n_neighbors)
