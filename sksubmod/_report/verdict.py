@@ -153,6 +153,8 @@ def _coverage_in_words(comparison: Comparison, picks: Scores, random: Scores) ->
         )
     if usual == 0:
         return f"With {name}, every {row} would have a copy among the picks"
+    if own == 0:
+        return f"Every {row} has a copy among the picks, which is not always so with {name}"
 
     change = own / usual - 1
     if abs(change) < 0.01:

@@ -125,43 +125,37 @@ class SubsetEstimator(SelectorWrapper):
         forget_fit(self)
         for_selector, for_estimator = self._route(params)
         self._check_targets(X, y, {"groups": params.get("groups"), **for_estimator})
+
+        # If the picks are to be weighted, the given weights are those of the rows they stand for.
         weights = for_estimator.get("sample_weight")
         if self.weighted:
             keyword = weights_keyword(self.estimator)
-            weights = for_estimator.pop(keyword, for_estimator.pop("sample_weight", None))
+            for_estimator.pop("sample_weight", None)
+            weights = for_estimator.pop(keyword, weights)
             weights = for_selector.get("sample_weight", weights)
             if weights is not None and has_fit_parameter(self.selector, "sample_weight"):
                 for_selector["sample_weight"] = weights
-        counted = _counted_rows(weights)
-        if counted is not None:
-            given = for_selector.get("candidates")
-            allowed = counted if given is None else check_mask("candidates", given, len(counted))
-            for_selector["candidates"] = allowed & counted
-        selector = clone(self.selector).fit(X, y, **for_selector)
+
+        selector = self._pick(X, y, for_selector, _counted_rows(weights))
         picks = selector.indices_
-        if not len(picks):
-            raise ValueError(f"The selector picked no row to train on. {why_none(selector)}")
-        classifies = is_classifier(self.estimator)
-        if classifies:
-            check_classes(self.estimator, y, selector, counted)
 
         for_estimator = slice_per_row_params(X, for_estimator, picks)
         if self.weighted:
-            for_estimator[keyword] = training_weights(
-                selector,
-                X,
-                y if classifies or selector.within == "classes" else None,
-                for_selector.get("group_labels"),
-                weights,
-            )
-        self.estimator_ = clone(self.estimator).fit(
-            self._picked_columns(take_rows(X, picks), picks),
-            None if y is None else take_rows(y, picks),
-            **for_estimator,
-        )
+            by_class = is_classifier(self.estimator) or selector.within == "classes"
+            classes = y if by_class else None
+            groups = for_selector.get("group_labels")
+            for_estimator[keyword] = training_weights(selector, X, classes, groups, weights)
+
+        picked_rows = self._picked_columns(take_rows(X, picks), picks)
+        picked_targets = None if y is None else take_rows(y, picks)
+        self.estimator_ = clone(self.estimator).fit(picked_rows, picked_targets, **for_estimator)
+
+        # A classifier answers for all the classes of y, even those that the picks lack.
         if hasattr(self.estimator_, "classes_"):
-            known = self.estimator_.classes_
-            self.classes_ = all_classes(self.estimator_, y, picks) if classifies else known
+            self.classes_ = self.estimator_.classes_
+            if is_classifier(self.estimator):
+                self.classes_ = all_classes(self.estimator_, y, picks)
+
         copy_input_attributes(selector, self)
         self.selector_ = selector
         return self
@@ -184,19 +178,38 @@ class SubsetEstimator(SelectorWrapper):
         check_is_fitted(self)
         return self.selector_.report(X, y, **params)
 
+    def _pick(
+        self, X: Any, y: Any, keywords: dict[str, Any], counted: Mask | None
+    ) -> SubmodularSelector:
+        """Return a fitted clone of the selector, which has picked only `counted` rows."""
+        if counted is not None:
+            allowed = counted
+            if keywords.get("candidates") is not None:
+                allowed = counted & check_mask("candidates", keywords["candidates"], len(counted))
+            keywords = {**keywords, "candidates": allowed}
+
+        selector = clone(self.selector).fit(X, y, **keywords)
+        if not len(selector.indices_):
+            raise ValueError(f"The selector picked no row to train on. {why_none(selector)}")
+        if is_classifier(self.estimator):
+            check_classes(self.estimator, y, selector, counted)
+        return selector
+
     def _check_targets(self, X: Any, y: Any, params: dict[str, Any]) -> None:
-        """The estimator will see only the picked rows, so check the others here."""
+        """Check what goes with all the rows, since the estimator will see only the picked ones."""
         if y is None and get_tags(self).target_tags.required:
             raise ValueError("SubsetEstimator requires y to be passed, but the target y is None.")
+
         for name, value in {"y": y, **params}.items():
-            if (name in ("y", "groups") or name.endswith("sample_weight")) and not _is_scalar(
-                value
-            ):
+            is_per_row = name in ("y", "groups") or name.endswith("sample_weight")
+            if is_per_row and not _is_scalar(value):
                 check_length(name, n_rows(value), n_rows(X))
+
         if y is not None:
             assert_all_finite(y if sparse.issparse(y) else as_array(y), input_name="y")
 
     def _picked_columns(self, X: Any, picks: Indices) -> Any:
+        """Return X or, if it is a precomputed kernel, only its columns of the picks."""
         if not get_tags(self.estimator).input_tags.pairwise:
             return X
         return X.tocsr()[:, picks] if sparse.issparse(X) else np.asarray(X)[:, picks]
@@ -300,7 +313,10 @@ class SubsetEstimator(SelectorWrapper):
         return super().get_metadata_routing().add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Any:
-        tags, picking = deepcopy(get_tags(self.estimator)), get_tags(self.selector)
+        tags = deepcopy(get_tags(self.estimator))
+        picking = get_tags(self.selector)
+
+        # X must suit both the estimator and the selector.
         tags.array_api_support = False
         tags.input_tags.allow_nan &= picking.input_tags.allow_nan
         tags.input_tags.string &= picking.input_tags.string
@@ -312,7 +328,7 @@ class SubsetEstimator(SelectorWrapper):
 
 
 def _counted_rows(sample_weight: Any) -> Mask | None:
-    """The rows whose weight is not 0, or None if that is all of them.
+    """Return the rows whose weight is not 0, or None if that is all of them.
 
     A pick of weight 0 would teach the estimator nothing, and bagging leaves rows out that way.
     """
