@@ -5,26 +5,25 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 from sklearn.exceptions import EfficiencyWarning
 
-from sksubmod._engine.limits import read_rows, spacing_of
+from sksubmod._engine.limits import read_rows
+from sksubmod._engine.min_distance import min_distance_for
 from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.search import Instance
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import warn_if_short
-from sksubmod._engine.shortcuts.choice import pick
 from sksubmod._engine.task import Outcome, Task
-from sksubmod._engine.within import pick_within
 from sksubmod._input.keywords import weights_of
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._near.thinning import Duplicates
 from sksubmod._utils.messages import warn
-from sksubmod._utils.types import Matrix
+from sksubmod._utils.types import Indices, Matrix
 from sksubmod.algorithms._finish import result_of
 from sksubmod.algorithms._result import Result
-from sksubmod.kernels._similarity import Similarity
-
-_MAX_QUIET_ROWS = 25_000
+from sksubmod.kernels._similarity import KernelChoice, Similarity
 
 
 class Fit(NamedTuple):
@@ -42,66 +41,104 @@ class Fit(NamedTuple):
     def of(
         cls, task: Task, reading: Reading, rows: RowFacts, outcome: Outcome, X: Matrix = None
     ) -> "Fit":
-        """Judge why the search stopped, and warn if it is short. X is for a least distance."""
+        """Return the fit, with the reason for stopping. Warn if it is short.
+
+        Without the features X, a least distance plays no part in that reason.
+        """
+        solution = outcome.solution
         constraint = rows.constraint if X is None else task.constraint(X, rows)
-        solution, ground = outcome.solution, np.flatnonzero(rows.candidates)
         if task.thins(rows) and outcome.duplicates is None:
-            spacing = spacing_of(task.settings, X, rows.fixed, rows.strata)
-            members = np.append(np.flatnonzero(rows.fixed), solution.indices)
-            found = spacing.duplicates(members) if spacing else Duplicates.none(task.n)
-            outcome = outcome._replace(duplicates=found)
+            outcome = outcome._replace(duplicates=duplicates_of(solution.indices, rows, X))
         barred = None if outcome.duplicates is None else outcome.duplicates.of >= 0
-        result = result_of(constraint, ground, solution, barred)
+        result = result_of(constraint, np.flatnonzero(rows.candidates), solution, barred)
         warn_if_short(task, rows, constraint, result, outcome)
+
         if rows.n_required:
-            head = np.array(outcome.solution.required_gains)
-            result = replace(
-                result,
-                indices=np.append(np.flatnonzero(rows.required), result.indices),
-                gains=np.append(head, result.gains),
-                value=result.value + float(head.sum()),
-                # A ratio for the other rows holds for the whole, unless these take value away.
-                approximation_ratio=result.approximation_ratio if head.sum() >= 0 else None,
-            )
+            result = _with_required(result, rows, np.array(solution.required_gains))
         usage = {kind: family.usage(result.indices) for kind, family in rows.families.items()}
-        steering = {
-            "relevance": rows.relevance is not None,
-            "sample_weight": rows.weights is not None,
-            "candidates": (rows.candidates | rows.fixed).mean() < 0.9,
-            "preselected rows": rows.preselected.sum() > 0.1 * len(result.indices),
-            "required rows": rows.n_required > 0.1 * len(result.indices),
-        }
-        steered_by = tuple(name for name, steers in steering.items() if steers)
+        steered_by = _steering(rows, len(result.indices))
         return cls(task, reading, rows.constraint.overlap, outcome, result, usage, steered_by)
 
 
 def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit:
     """Pick rows of a table. `given` holds y and the keywords."""
-    reading = Reading.of(table, settings.group_by)
+    choice = KernelChoice.of(settings.kernel, table, settings.instructions)
+    reading = Reading.of(table, choice.told)
     keywords = settings.read(given, table.n, reading.labels(table))
     weights = weights_of(keywords)
-    reading, X = reading.learn(table, settings.kernel, weights, settings.column_weights)
-    similarity = Similarity.of(X, settings.kernel, settings.gamma, weights)
-    rows = read_rows(settings, keywords, X)
+
+    reading, X = reading.learn(table, choice.mode, weights, choice.told)
+    similarity = Similarity.of(X, choice.kernel, settings.gamma, weights)
+    min_distance = min_distance_for(settings.min_distance, similarity, reading, table, X)
+    rows = read_rows(settings, keywords, min_distance, X)
     task = Task.of(settings, rows, similarity, reading.names(table, X.shape[1]))
-    _warn_if_long(task, rows)
-    outcome = (
-        pick_within(task, X, rows) if settings.within else pick(task, X, rows, task.reference(rows))
-    )
-    return Fit.of(task, reading, rows, outcome, X)
 
-
-def _warn_if_long(task: Task, rows: RowFacts) -> None:
-    """Say so before an exact search that the user has not asked for, and that has a quick way."""
-    settings, sizes = task.settings, [task.n] if rows.strata is None else np.bincount(rows.strata)
-    like = replace(task, n=int(np.sqrt(np.square(sizes, dtype=float).sum())))
-    usual = settings.approximate == settings.n_reference == "auto" and not settings.certify
-    n_pairs = like.n**2 * rows.candidates.mean()
-    long = n_pairs > _MAX_QUIET_ROWS**2 and not (like.approximates or settings.n_neighbors)
-    if usual and long and like.with_settings(approximate=True).covers:
+    instance = Instance.of(task, X, rows)
+    if instance.facts.is_needlessly_slow and not settings.certify:
         warn(
             f"An exact fit compares all pairs of these {task.n:,} rows, which takes a while. "
             "approximate=True is far quicker and nearly as good. approximate=False keeps the "
             "exact fit, without this warning.",
             EfficiencyWarning,
+        )
+    outcome = instance.pick()
+    if task.objective.having("aim", "spread"):
+        _warn_if_gaps_drew_picks(reading, table, rows, outcome.solution.indices)
+    return Fit.of(task, reading, rows, outcome, X)
+
+
+def duplicates_of(picks: Indices, rows: RowFacts, X: Matrix) -> Duplicates:
+    """Return, for each other row, the nearest pick or fixed row that bars it."""
+    spacing = rows.spacing(X)
+    if spacing is None:
+        return Duplicates.none(len(rows.fixed))
+    return spacing.duplicates(np.append(np.flatnonzero(rows.fixed), picks))
+
+
+def _with_required(result: Result, rows: RowFacts, required_gains: np.ndarray) -> Result:
+    """Return `result` with the required rows before its picks."""
+    added = float(required_gains.sum())
+    return replace(
+        result,
+        indices=np.append(np.flatnonzero(rows.required), result.indices),
+        gains=np.append(required_gains, result.gains),
+        value=result.value + added,
+        # A ratio for the other rows holds for the whole, unless these take value away.
+        approximation_ratio=result.approximation_ratio if added >= 0 else None,
+    )
+
+
+def _steering(rows: RowFacts, n_picks: int) -> tuple[str, ...]:
+    """Return the keywords that weigh enough to make the picks unlike the whole."""
+    steers = {
+        "relevance": rows.relevance is not None,
+        "sample_weight": rows.weights is not None,
+        "candidates": (rows.candidates | rows.fixed).mean() < 0.9,
+        "preselected rows": rows.preselected.sum() > 0.1 * n_picks,
+        "required rows": rows.n_required > 0.1 * n_picks,
+    }
+    return tuple(name for name, does in steers.items() if does)
+
+
+def _warn_if_gaps_drew_picks(
+    reading: Reading, table: Table, rows: RowFacts, picks: Indices
+) -> None:
+    """A gap lies apart from every value, so a search for extremes is drawn to the rows with one."""
+    if reading.kinds is None or not len(picks):
+        return
+    compared = reading.compared(table)
+    has_gap = np.zeros(table.n, dtype=bool)
+    for kind in reading.kinds:
+        for position in kind.positions:
+            has_gap |= table.column(compared[position]).gaps
+
+    # Warn only of what chance would seldom bring about.
+    usual_share = has_gap[rows.candidates].mean()
+    n_with_gap = int(has_gap[picks].sum())
+    chance = stats.binom.sf(n_with_gap - 1, len(picks), usual_share)
+    if chance < 0.02 and n_with_gap > 1.25 * usual_share * len(picks):
+        warn(
+            f"{n_with_gap:,} of the {len(picks):,} picks have a gap, though only {usual_share:.0%} "
+            "of the rows do. A gap sets a row apart, so it passes for an extreme. Fill the gaps "
+            "in, or allow only complete rows. In pandas, pass candidates=X.notna().all(axis=1)."
         )

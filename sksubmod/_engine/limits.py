@@ -1,40 +1,42 @@
 """From the settings and the keywords to `RowFacts`, with all the limits as one constraint."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from sksubmod._engine.min_distance import MinDistance
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._input.keywords import GROUPS_ARE_THE_SPLITTERS, Keywords, weights_of
-from sksubmod._utils.linalg import dense
 from sksubmod._utils.messages import warn
-from sksubmod._utils.types import Floats, Indices, Mask, Matrix
+from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._group_limits import Capacities, Groups, limited
 from sksubmod.constraints._intersection import Intersection
 from sksubmod.constraints._knapsack import Knapsack
 from sksubmod.constraints._limit_forms import read_range
+from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._conflicts import group_name
 from sksubmod.constraints._minimums._requirements import Requirements
 from sksubmod.constraints._minimums._spaced import spaced_quotas
 from sksubmod.constraints._quotas import requirements
 from sksubmod.constraints._shares import UNLIMITED, Size
 from sksubmod.constraints._size_limit import SizeLimit
-from sksubmod.constraints._spacing import Spacing
-from sksubmod.kernels._similarity import Similarity
 
 
 def resolve_size(n_select: Any, n: int) -> tuple[int, int | None]:
-    """`n_select` as the least and the most number of rows."""
+    """Return `n_select` as the least and the most number of rows."""
 
     def count(end: Any) -> Any:
-        share = isinstance(end, Real) and not isinstance(end, Integral) and 0 < float(end) <= 1
-        return max(1, round(end * n)) if share else end
+        is_share = isinstance(end, Real) and not isinstance(end, Integral) and 0 < float(end) <= 1
+        return max(1, round(end * n)) if is_share else end
 
+    if n_select is None:
+        return 0, None
     if not isinstance(n_select, tuple):
-        return 0, None if n_select is None else int(count(n_select))
+        return 0, int(count(n_select))
     least, most = read_range("n_select", tuple(map(count, n_select)))
     if most == 0:
         raise ValueError(f"n_select={n_select!r} allows no row. Raise its second number.")
@@ -42,65 +44,128 @@ def resolve_size(n_select: Any, n: int) -> tuple[int, int | None]:
 
 
 def read_rows(
-    settings: Settings, keywords: Keywords, X: Matrix = None, *, in_parts: bool = False
+    settings: Settings,
+    keywords: Keywords,
+    min_distance: MinDistance | None = None,
+    X: Matrix = None,
+    *,
+    in_parts: bool = False,
 ) -> RowFacts:
-    """Check the keywords against the limits. With `in_parts`, more rows are still to come.
+    """Return the facts of the rows, with the keywords checked against the limits.
 
-    Given the features X, minimums leave room for any least distance.
+    Given the features X, minimums leave room for the least distance. With `in_parts`, more rows
+    are still to come, so it is no fault if these offer nothing to pick.
     """
-    n, weights, required = keywords["n"], weights_of(keywords), keywords["required"]
-    held, head = keywords["preselected"] | required, np.flatnonzero(required)
-    free = keywords["candidates"] & ~held
-    size = Size(*resolve_size(settings.n_select, n), free | required, weights)
+    n = keywords["n"]
+    weights = weights_of(keywords)
+    required = np.flatnonzero(keywords["required"])
+    fixed = keywords["preselected"] | keywords["required"]
+    candidates = keywords["candidates"] & ~fixed
+    size = Size(*resolve_size(settings.n_select, n), candidates | keywords["required"], weights)
+
     groups = _read_groups(keywords["group_labels"], settings, size, in_parts)
     classes = _read_classes(keywords["y"], settings, size, in_parts)
-    knapsack = _read_knapsack(keywords["costs"], keywords["budgets"])
     families = {noun: each for noun, each in (("group", groups), ("class", classes)) if each}
-    cells, ground = _read_cells(settings, keywords), np.flatnonzero(free)
-    if not (in_parts or len(ground) or len(head)):
+    knapsack = _read_knapsack(keywords["costs"], keywords["budgets"])
+    rows = RowFacts(
+        size=None if size.most is None else size.most - len(required),
+        constraint=_upper_limits(n, size, families, knapsack),
+        families=families,
+        relevance=keywords["relevance"],
+        weights=weights,
+        candidates=candidates,
+        fixed=fixed,
+        required=keywords["required"],
+        strata=_read_strata(settings, keywords),
+        min_distance=min_distance,
+    )
+
+    ground = np.flatnonzero(candidates)
+    must_offer_a_row = not (in_parts or len(required))
+    if must_offer_a_row and not len(ground):
         raise ValueError(
             "No row can be picked: each one is preselected or not among the candidates. Mark "
             "at least one row as a candidate that is not preselected."
         )
+
+    # The constraint is on what the required rows leave, so those must fit by themselves.
     has_minimums = size.least or any(family.has_minimums for family in families.values())
-    if has_minimums or len(head):
+    if has_minimums or len(required):
         needs = requirements(n, size, families)
-        needs = needs.with_budgets(knapsack.table, knapsack.budgets) if knapsack else needs
-        _check_required(needs, head, keywords["preselected"])
-    if len(head) and X is not None:
-        _check_apart(spacing_of(settings, X, keywords["preselected"], cells), head)
-    if has_minimums:
-        spacing = None if X is None else spacing_of(settings, X, held, cells)
-        constraint: BaseConstraint = spaced_quotas(needs.after(head), ground, spacing)
-    else:
-        parts: list[BaseConstraint] = [SizeLimit(n, n + 1 if size.most is None else size.most)]
-        parts += [Capacities(*limited(*families.values()))] if families else []
-        constraint = Intersection(*parts, *([knapsack] if knapsack else []))
-        constraint = constraint.after(head) if len(head) else constraint
-    if not (in_parts or len(head) or constraint.start().screen(ground).any()):
+        if knapsack:
+            needs = needs.with_budgets(knapsack.table, knapsack.budgets)
+        _check_required(needs, required, np.flatnonzero(keywords["preselected"]))
+        if X is not None:
+            check_required_apart(rows, X)
+        if has_minimums:
+            spacing = None if X is None else rows.spacing(X)
+            rows = replace(rows, constraint=spaced_quotas(needs.after(required), ground, spacing))
+        else:
+            rows = replace(rows, constraint=rows.constraint.after(required))
+
+    if must_offer_a_row and not rows.constraint.start().screen(ground).any():
         raise ValueError(
             "The limits bar every row: each candidate is in a group or class with a limit of "
             "0, or costs more than the budget. Raise group_limits, class_limits or budget."
         )
-    left, scores = size.most and size.most - len(head), keywords["relevance"]
-    return RowFacts(left, constraint, families, scores, weights, free, held, required, cells)
+    return rows
 
 
-def _check_required(needs: Requirements, head: Indices, preselected: Mask) -> None:
+def with_features(rows: RowFacts, X: Matrix) -> RowFacts:
+    """Return `rows`, which were read without their features, as `read_rows` gives them with X."""
+    check_required_apart(rows, X)
+    spacing = rows.spacing(X)
+    quotas = rows.constraint.parts()[0]
+    if spacing and isinstance(quotas, Completable):
+        return replace(rows, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
+    return rows
+
+
+def check_required_apart(rows: RowFacts, X: Matrix) -> None:
+    """Refuse required rows that are too close to each other, or to a preselected row."""
+    spacing = replace(rows, fixed=rows.preselected).spacing(X) if rows.n_required else None
+    if spacing is None:
+        return
+    limits = spacing.start()
+    for row in np.flatnonzero(rows.required).tolist():
+        if not limits.feasible(np.array([row]))[0]:
+            raise ValueError(
+                "The required rows alone break a limit: one of them is within min_distance of "
+                "another, or of a preselected row. Lower min_distance, or require fewer rows."
+            )
+        limits.add(row)
+
+
+def _upper_limits(
+    n: int, size: Size, families: dict[str, Groups], knapsack: Knapsack | None
+) -> BaseConstraint:
+    parts: list[BaseConstraint] = [SizeLimit(n, n + 1 if size.most is None else size.most)]
+    if families and not any(family.has_minimums for family in families.values()):
+        parts.append(Capacities(*limited(*families.values())))
+    if knapsack:
+        parts.append(knapsack)
+    return Intersection(*parts)
+
+
+def _check_required(needs: Requirements, required: Indices, preselected: Indices) -> None:
     """Refuse required rows that break a limit by themselves. Shares bend for them instead."""
-    if len(both := head[preselected[head]]):
+    both = np.intersect1d(required, preselected)
+    if len(both):
         raise ValueError(
             f"Row {both[0]} is both required, which puts it in the subset, and preselected, which "
             "keeps it out. Mark it as one of the two."
         )
-    counts, spent = needs.counts(head), needs.spent(head)
+
+    counts = needs.counts(required)
     broken = [
-        f"{group_name(needs.names[g])} allows {needs.most[g]:,} and they are {counts[g]:,}"
-        for g in np.flatnonzero((counts > needs.most) & ~needs.soft).tolist()
+        f"{group_name(needs.names[group])} allows {needs.most[group]:,} and they are "
+        f"{counts[group]:,}"
+        for group in np.flatnonzero((counts > needs.most) & ~needs.soft).tolist()
     ]
+    spent = needs.spent(required)
     broken += [
-        f"the budget is {needs.budgets[b]:g} and they cost {spent[b]:g}"
-        for b in np.flatnonzero(spent > needs.allowances)
+        f"the budget is {needs.budgets[budget]:g} and they cost {spent[budget]:g}"
+        for budget in np.flatnonzero(spent > needs.allowances)
     ]
     if broken:
         raise ValueError(
@@ -109,53 +174,17 @@ def _check_required(needs: Requirements, head: Indices, preselected: Mask) -> No
         )
 
 
-def check_required_apart(settings: Settings, X: Matrix, rows: RowFacts) -> None:
-    """Refuse required rows that are too close to each other, or to a preselected row."""
-    if rows.n_required:
-        _check_apart(
-            spacing_of(settings, X, rows.preselected, rows.strata), np.flatnonzero(rows.required)
-        )
-
-
-def _check_apart(spacing: Spacing | None, required: Indices) -> None:
-    if spacing is None:
-        return
-    limits = spacing.start()
-    for row in required.tolist():
-        if not limits.feasible(np.array([row]))[0]:
-            raise ValueError(
-                "The required rows alone break a limit: one of them is within min_distance="
-                f"{spacing.distance:g} of another, or of a preselected row. Lower min_distance, or "
-                "require fewer rows."
-            )
-        limits.add(row)
-
-
-def _read_cells(settings: Settings, keywords: Keywords) -> Indices | None:
+def _read_strata(settings: Settings, keywords: Keywords) -> Indices | None:
     if settings.within is None:
         return None
-    name = "y" if settings.within == "classes" else "group_labels"
-    if (cells := keywords[name].strata()) is None:
+    labels = keywords["y" if settings.within == "classes" else "group_labels"]
+    strata = labels.strata()
+    if strata is None:
         raise ValueError(
             f"within={settings.within!r} needs at most one label per row and column, and some rows "
             "have several. Keep one tag for each row, or make each row's tags one tuple."
         )
-    return cells
-
-
-def spacing_of(
-    settings: Settings, X: Matrix, preselected: Mask, cells: Indices | None = None
-) -> Spacing | None:
-    """The least distance between the rows of X, if there is one to measure."""
-    distance, kernel = settings.min_distance, settings.kernel
-    if not distance or kernel == "precomputed":
-        return None
-    # A step for each row may follow, and SciPy's cost per call would be most of a step.
-    small = X.shape[1] <= 1024 and X.shape[0] * X.shape[1] <= 2**24
-    X = dense(X) if small and settings.n_select is None else X
-    return Spacing(
-        Similarity(kernel).metric, X, float(distance), np.flatnonzero(preselected), cells
-    )
+    return strata
 
 
 def _read_groups(labels: Any, settings: Settings, size: Size, in_parts: bool) -> Groups | None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sksubmod._near.distances import rows_per_chunk
 from sksubmod._near.measures import nearest_rows
-from sksubmod._near.space import rows_per_chunk
 from sksubmod._utils.linalg import dense, equal_rows, positions_by_label, stack_rows
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.threads import run_tasks, slices
@@ -27,18 +27,18 @@ def require_output_memory(n: int, n_picks: int, itemsize: int) -> None:
 
 
 class Picks(NamedTuple):
-    """The picks' row numbers and features. A precomputed kernel goes by the numbers."""
+    """The picks' row numbers and features. A kernel that has no features goes by the numbers."""
 
     similarity: Similarity
     indices: Indices
     points: Matrix
-    cells: Indices | None = None  # of the picks and then of the rows to compare, if those count
+    strata: Indices | None = None  # of the picks and then of the rows to compare, if those count
 
     def similarities(self, X: Matrix) -> Floats:
-        """Entry (j, i) is how well pick i stands for row j of X."""
+        """Return the array whose entry (j, i) is how well pick i stands for row j of X."""
         require_output_memory(X.shape[0], len(self.indices), X.dtype.itemsize)
-        if self.similarity.kernel == "precomputed":
-            return dense(self._columns(X))
+        if not self.similarity.has_features:
+            return dense(self._stored_similarities(X))
         output = np.empty((X.shape[0], len(self.indices)), X.dtype)
 
         def store(rows: Indices, block: Floats) -> None:
@@ -50,65 +50,72 @@ class Picks(NamedTuple):
             output[rows] = np.maximum(block, 0, out=block)
 
         if len(self.indices):
-            self._each_block(X, store)
+            self._for_each_block(X, store)
         return output
 
     def scores(self, X: Matrix) -> Floats:
-        """Minus each row's distance to the nearest pick; if precomputed, its best similarity."""
-        if self.cells is not None:
+        """Return minus each row's distance to its nearest pick, or else its best similarity."""
+        if self.strata is not None:
             scores = np.empty(X.shape[0])
-            for rows, own in self._by_cell():
-                scores[rows] = self.take(own).scores(X[rows])
+            for rows, positions in self._by_stratum():
+                scores[rows] = self.take(positions).scores(X[rows])
             return scores
-        if self.similarity.kernel == "precomputed":
-            return dense(self._columns(X).max(axis=1)).ravel().astype(np.float64)
-        return -nearest_rows(self.similarity.metric, X, self.points)[1]
+        if not self.similarity.has_features:
+            best = self._stored_similarities(X).max(axis=1)
+            return dense(best).ravel().astype(np.float64)
+        _, distances = nearest_rows(self.similarity.distance, X, self.points)
+        return -distances
 
     def nearest(self, X: Matrix) -> Indices:
-        """The position of each row's nearest pick; under a user's kernel, of the most similar."""
-        if self.cells is not None:
-            found = np.empty(X.shape[0], np.intp)
-            for rows, own in self._by_cell():
-                found[rows] = own[self.take(own).nearest(X[rows])]
-            return found
-        if self.similarity.kernel == "precomputed":
-            return np.asarray(self._columns(X).argmax(axis=1)).ravel()
-        if not callable(self.similarity.kernel):
-            return nearest_rows(self.similarity.metric, X, self.points)[0]
-        positions = np.empty(X.shape[0], np.intp)
-        self._each_block(X, lambda rows, block: positions.put(rows, block.argmax(axis=1)))
-        return positions
+        """Return the position of each row's nearest pick, or under a user's kernel its likest."""
+        nearest = np.empty(X.shape[0], np.intp)
+        if self.strata is not None:
+            for rows, positions in self._by_stratum():
+                nearest[rows] = positions[self.take(positions).nearest(X[rows])]
+        elif not self.similarity.has_features:
+            nearest = np.asarray(self._stored_similarities(X).argmax(axis=1)).ravel()
+        elif self.similarity.is_users:
+            self._for_each_block(X, lambda rows, block: nearest.put(rows, block.argmax(axis=1)))
+        else:
+            nearest, _ = nearest_rows(self.similarity.distance, X, self.points)
+        return nearest
 
     def weights(self, X: Matrix, sample_weight: Floats | None) -> Floats:
-        """How many rows of X each pick stands for. Equal picks share their rows."""
-        totals = np.bincount(self.nearest(X), sample_weight, len(self.indices))
+        """Return how many rows of X each pick stands for."""
+        n_picks = len(self.indices)
+        totals = np.bincount(self.nearest(X), sample_weight, n_picks)
+
+        # The first of some equal picks gets all their rows, so share those out evenly.
         twins = equal_rows(self.points)
-        if self.cells is not None:
-            twins = np.unique(self.cells[: len(twins)] * len(twins) + twins, return_inverse=True)[1]
+        if self.strata is not None:
+            _, twins = np.unique(self.strata[:n_picks] * n_picks + twins, return_inverse=True)
         return np.bincount(twins, totals)[twins] / np.bincount(twins)[twins]
 
     def take(self, positions: Indices) -> "Picks":
-        """Some of the picks."""
+        """Return some of the picks."""
         return Picks(self.similarity, self.indices[positions], self.points[positions])
 
-    def _by_cell(self) -> Iterator[tuple[Indices, Indices]]:
-        """The rows of each cell, and its picks; or all the picks, if it has none."""
-        assert self.cells is not None
+    def _by_stratum(self) -> Iterator[tuple[Indices, Indices]]:
+        """Yield each stratum's rows and the positions of its picks; of all, if it has none."""
+        assert self.strata is not None
         n_picks = len(self.indices)
-        for members in positions_by_label(self.cells, self.cells.max() + 1):
-            own, rows = members[members < n_picks], members[members >= n_picks] - n_picks
+        for members in positions_by_label(self.strata, self.strata.max() + 1):
+            positions = members[members < n_picks]
+            rows = members[members >= n_picks] - n_picks
             if len(rows):
-                yield rows, own if len(own) else np.arange(n_picks)
+                yield rows, positions if len(positions) else np.arange(n_picks)
 
-    def _columns(self, X: Matrix) -> Matrix:
+    def _stored_similarities(self, X: Matrix) -> Matrix:
         check_similarities(X)
         return X[:, self.indices]
 
-    def _each_block(self, X: Matrix, use: Callable[[Indices, Floats], None]) -> None:
+    def _for_each_block(self, X: Matrix, use: Callable[[Indices, Floats], None]) -> None:
         """Call `use(rows, block)`, where entry (j, i) is how well pick i stands for row j."""
 
         def compare(part: slice) -> None:
-            rows, n_rows = X[part], part.stop - part.start
+            # One formula holds these rows, and after them the picks.
+            rows = X[part]
+            n_rows = rows.shape[0]
             with np.errstate(under="ignore"):
                 formula = self.similarity.formula(stack_rows([rows, self.points])).transposed()
             operand = formula.operand(np.arange(n_rows, formula.n))

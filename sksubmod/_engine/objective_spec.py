@@ -37,33 +37,22 @@ class ObjectiveSpec:
 
     @classmethod
     def read(cls, given: Settings, rows: RowFacts, total_weight: float) -> "ObjectiveSpec":
-        """Check the parameters, for picks that are to stand for `total_weight` rows."""
+        """Return the checked objective, for picks that are to stand for `total_weight` rows."""
         objective = _automatic(given.objective, given.lam, given.diversity)
-        weights = objective if isinstance(objective, Mapping) else {objective: 1.0}
-        terms = {term: check_real(f"The weight of {term!r}", w) for term, w in weights.items()}
-        if not any(terms.values()):
-            raise ValueError(f"objective={objective!r} has no positive weight. Give it one.")
-        # A term of no weight must not change the search.
-        terms = {
-            t: w for t, w in terms.items() if w or not (entry_of(t).fills or entry_of(t).ordered)
-        }
-
-        settings = dict(given.objective_params or {})
-        known = sorted({name for term in terms for name in entry_of(term).settings})
-        if unknown := [name for name in settings if name not in known]:
-            raise ValueError(
-                f"objective_params has {unknown[0]!r}, but objective={objective!r} takes "
-                f"{known or 'no settings there'}. Remove or rename it."
-            )
-        share = float(((rows.size or 0) + rows.fixed.sum()) / total_weight)
+        terms = _read_terms(objective)
+        settings = _read_settings(given.objective_params, objective, terms)
+        n_fixed = int(rows.fixed.sum())
+        share = ((rows.size or 0) + n_fixed) / total_weight
         spec = cls(objective, terms, settings, total_weight, share=share, diversity=given.diversity)
         spec._check(rows)
-        limited = given.min_distance is not None or rows.constraint.parts()[1:] or rows.families
-        if spec.having("reads", "relevance") and rows.relevance is None and not limited:
+
+        has_limits = given.min_distance is not None or rows.constraint.parts()[1:] or rows.families
+        if spec.having("reads", "relevance") and rows.relevance is None and not has_limits:
             raise ValueError(
                 "objective='linear' is the sum of relevance. With none, it takes the first rows "
                 "that the limits allow. Call fit(X, relevance=...), or set min_distance."
             )
+
         if spec.having("takes_lam"):
             spec = replace(spec, lam=_lam(given.lam, rows, total_weight))
         elif given.lam is not None and not any(map(callable, terms)):
@@ -76,12 +65,18 @@ class ObjectiveSpec:
                 raise ValueError(
                     f"objective={term!r} picks exactly n_select rows, so set n_select."
                 )
-            size = min(rows.constraint.max_size, rows.candidates.sum()) + rows.fixed.sum()
-            spec = replace(spec, balanced_lam=float(total_weight / (2 * max(size, 1))))
-        return spec if given.diversity is None else replace(spec, score_range=score_range(rows))
+            n_picks = min(rows.constraint.max_size, int(rows.candidates.sum()))
+            spec = spec.balanced_for(total_weight, n_picks + n_fixed)
+        if given.diversity is not None:
+            spec = replace(spec, score_range=score_range(rows))
+        return spec
+
+    def balanced_for(self, total_weight: float, size: int) -> "ObjectiveSpec":
+        """Return it with the λ at which graph cut is MMD, for a set of `size` rows."""
+        return replace(self, balanced_lam=float(total_weight / (2 * max(size, 1))))
 
     def having(self, fact: str, value: Any = True) -> list[Any]:
-        """The terms whose `Entry` states this fact."""
+        """Return the terms whose `Entry` states this fact."""
         return [term for term in self.terms if getattr(entry_of(term), fact) == value]
 
     def _check(self, rows: RowFacts) -> None:
@@ -119,45 +114,97 @@ class ObjectiveSpec:
 
     @property
     def shortcut(self) -> str | None:
-        """The shortcut of the one term that is not the relevance."""
+        """The shortcut of the objective, if it is one term and perhaps the relevance."""
         terms = [term for term in self.terms if entry_of(term).reads != "relevance"]
-        alone = len(terms) == 1 and self.terms[terms[0]] and self.diversity is None
-        return entry_of(terms[0]).shortcut if alone else None
+        if len(terms) != 1 or not self.terms[terms[0]] or self.diversity is not None:
+            return None
+        return entry_of(terms[0]).shortcut
+
+    @property
+    def has_cover_term(self) -> bool:
+        """Whether a term is facility location."""
+        return bool(self.having("shortcut", "cover"))
+
+    @property
+    def is_relevance_alone(self) -> bool:
+        """Whether it is named as the sum of the picks' relevance, and nothing else."""
+        return isinstance(self.objective, str) and bool(self.having("reads", "relevance"))
+
+    @property
+    def adds_over_blocks(self) -> bool:
+        """Whether, on a block-diagonal kernel, it is the sum of its values on the blocks."""
+        return len(self.having("adds_over_blocks")) == len(self.terms)
 
     def cover_terms(self, rows: RowFacts) -> tuple[float, Floats]:
-        """The weight of the term that covers, and what each row adds by its relevance."""
-        return self.terms[self.having("shortcut", "cover")[0]], self.bonus(rows)
+        """Return the weight of the term that covers, and what each row adds by its relevance."""
+        cover_term = self.having("shortcut", "cover")[0]
+        return self.terms[cover_term], self.bonus(rows)
 
     def bonus(self, rows: RowFacts) -> Floats:
-        """What each row adds by itself. The linear term values a row with no relevance at 1."""
-        named = [self.terms[term] for term in self.having("reads", "relevance")]
-        usual = np.full(len(rows.candidates), float(bool(named)))
-        return (named or [1.0])[0] * (usual if rows.relevance is None else rows.relevance)
+        """Return what each row adds by itself. With no relevance, a linear term gives 1."""
+        linear_terms = self.having("reads", "relevance")
+        weight = self.terms[linear_terms[0]] if linear_terms else 1.0
+        if rows.relevance is not None:
+            return weight * rows.relevance
+        return np.full(len(rows.candidates), weight if linear_terms else 0.0)
 
     def scaled(self, relevance: Floats) -> Floats:
-        """Relevance on a scale that has no units."""
+        """Return relevance on a scale that has no units."""
         low, high = self.score_range
         return (relevance - low) / (high - low)
 
     def build(self, inputs: Inputs) -> BaseObjective:
-        """The objective, with the relevance."""
-        objectives, weights = [], list(self.terms.values())
+        """Return the objective, with the relevance."""
+        objectives = []
         for entry in map(entry_of, self.terms):
             settings = {key: self.settings[key] for key in entry.settings if key in self.settings}
             objectives.append(entry.build(inputs, **settings))
-        ordered = self.having("ordered")
-        relevance = None if ordered or self.having("reads", "relevance") else inputs.rows.relevance
+        weights = list(self.terms.values())
+
+        # Relevance is one more term, unless a term reads it already or `diversity` weighs it.
+        is_ordered = bool(self.having("ordered"))
+        relevance = inputs.rows.relevance
+        if is_ordered or self.having("reads", "relevance"):
+            relevance = None
         if relevance is not None and self.diversity is None:
             objectives.append(Linear(relevance))
             weights.append(1.0)
-        alone = weights == [1.0] or ordered
-        objective = adopt(objectives[0]) if alone else WeightedSum(objectives, weights)
+
+        stands_alone = weights == [1.0] or is_ordered
+        objective = adopt(objectives[0]) if stands_alone else WeightedSum(objectives, weights)
         if relevance is not None and self.diversity is not None:
             scores = self.scaled(relevance)
             objective = blend(objective, scores, self.diversity, inputs.rows, inputs.constraint)
         if self.diversity is not None and self.diversity < 1:
             objective.traits = objective.traits._replace(ranks=True)
         return objective
+
+
+def _read_terms(objective: Any) -> dict[Any, float]:
+    """Return the terms with their weights."""
+    weights = objective if isinstance(objective, Mapping) else {objective: 1.0}
+    terms = {term: check_real(f"The weight of {term!r}", each) for term, each in weights.items()}
+    if not any(terms.values()):
+        raise ValueError(f"objective={objective!r} has no positive weight. Give it one.")
+
+    # A term of no weight must not change the search.
+    def steers_search(term: Any) -> bool:
+        return entry_of(term).fills or entry_of(term).ordered
+
+    return {term: weight for term, weight in terms.items() if weight or not steers_search(term)}
+
+
+def _read_settings(given: Any, objective: Any, terms: dict[Any, float]) -> dict[str, Any]:
+    """Return `objective_params`, if some term takes each of them."""
+    settings = dict(given or {})
+    known = sorted({name for term in terms for name in entry_of(term).settings})
+    for name in settings:
+        if name not in known:
+            raise ValueError(
+                f"objective_params has {name!r}, but objective={objective!r} takes "
+                f"{known or 'no settings there'}. Remove or rename it."
+            )
+    return settings
 
 
 def _automatic(objective: Any, lam: Any, diversity: float | None) -> Any:

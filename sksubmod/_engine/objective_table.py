@@ -9,7 +9,7 @@ import numpy as np
 
 from sksubmod._engine.diversity import best_scored, most_credit
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._near.measures import KernelMeasure, MetricMeasure
+from sksubmod._near.measures import FeatureMeasure, KernelMeasure
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.types import Matrix
@@ -50,29 +50,42 @@ class Inputs:
 
 
 def _max_min(inputs: Inputs) -> Objective:
-    spec, n, similarity = inputs.spec, inputs.X.shape[0], inputs.similarity
-    measure: KernelMeasure | MetricMeasure
-    if callable(similarity.kernel) or similarity.kernel == "precomputed":
-        measure, code = KernelMeasure(inputs.kernel.formula), inputs.kernel.formula.code
+    spec = inputs.spec
+    similarity = inputs.similarity
+    n_rows = inputs.X.shape[0]
+    measure: KernelMeasure | FeatureMeasure
+    if similarity.is_users or not similarity.has_features:
+        measure = KernelMeasure(inputs.kernel.formula)
+        code = inputs.kernel.formula.code
     else:
-        measure, code = MetricMeasure(similarity.metric, inputs.X, keep=True), Code.BUILT_IN
-    weight, bonus = 1.0, np.zeros(n) if inputs.rows.relevance is None else inputs.rows.relevance
+        measure = FeatureMeasure(similarity.distance, inputs.X, keep=True)
+        code = Code.BUILT_IN
+
+    # Before the first pick, a row's gain is its cap, which is over its distance to any other row.
     if spec.diversity is None or spec.diversity == 1:
-        # The row farthest from the centre comes first.
-        outward = measure.from_centre()
-        first = outward + (measure.reach(outward) or 1.0)  # if all rows are equal, one still gains
+        # The row farthest from the centre comes first. If all rows are equal, one still gains.
+        from_centre = measure.from_centre()
+        caps = from_centre + (measure.reach(from_centre) or 1.0)
     else:
-        first = np.full(n, measure.reach(None))
-    if spec.diversity is not None:
-        best = best_scored(inputs.rows)[:256]
-        distances = measure.between(best)
-        usual = distances.sum() / max(1, distances.size - len(distances))
-        usual = usual if usual > 1e-9 * first.max() else first.max() or 1
-        weight, bonus = spec.diversity / usual, (1 - spec.diversity) * spec.scaled(bonus)
-        if 0 < spec.diversity < 1 and len(best):
-            credit = most_credit(measure, n, best, usual)
-            first = np.minimum(first, np.where(bonus < 0, 1, _OUTLIER) * credit)
-    return MaxMin(measure, first, weight, bonus, code)
+        caps = np.full(n_rows, measure.reach(None))
+
+    relevance = np.zeros(n_rows) if inputs.rows.relevance is None else inputs.rows.relevance
+    if spec.diversity is None:
+        return MaxMin(measure, caps, 1.0, relevance, code)
+
+    # Under `diversity`, the unit of distance is the mean distance among the best-scored rows.
+    best = best_scored(inputs.rows)[:256]
+    distances = measure.between(best)
+    usual = distances.sum() / max(1, distances.size - len(distances))
+    if usual <= 1e-9 * caps.max():  # they are all copies
+        usual = caps.max() or 1
+    bonus = (1 - spec.diversity) * spec.scaled(relevance)
+
+    # An outlier must not win by distance alone, least of all one that is not in the running.
+    if 0 < spec.diversity < 1 and len(best):
+        credit = most_credit(measure, n_rows, best, usual)
+        caps = np.minimum(caps, np.where(bonus < 0, 1, _OUTLIER) * credit)
+    return MaxMin(measure, caps, spec.diversity / usual, bonus, code)
 
 
 def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective:
@@ -83,10 +96,11 @@ def _saturated_coverage(inputs: Inputs, alpha: float | None = None) -> Objective
             "saturated_coverage takes its alpha from n_select, which is None. Set n_select, or "
             "objective_params={'alpha': ...} to about the share of rows that will be picked."
         )
-    kernel, rows = inputs.kernel, inputs.rows
+    kernel = inputs.kernel
     share = inputs.spec.share
-    if share <= 1 or rows.weights is None:
+    if share <= 1 or inputs.rows.weights is None:
         return SaturatedCoverage(kernel, min(1.0, share))
+
     # Small weights, such as shares of 1, call for an alpha above 1. So they are scaled up for the
     # caps, and the value is scaled back.
     heavier = kernel.reference._replace(scale=share * kernel.reference.scale)
@@ -113,6 +127,9 @@ class Entry(NamedTuple):
     reads: Literal["kernel", "features", "relevance"] = "kernel"
     sums_over_rows: bool = False  # so `sample_weight` and `n_reference` apply
     sums_factor: bool = False  # under a kernel of inner products, those sums take linear time
+    adds_over_blocks: bool = (
+        False  # on a block-diagonal kernel, it is the sum of the blocks' values
+    )
     takes_lam: bool = False
     fills: bool = False  # it implies `fill`
     refines: bool = False  # it implies `refine`
@@ -120,20 +137,26 @@ class Entry(NamedTuple):
     ordered: bool = False  # no function of a set: it stands alone, and weighs relevance itself
     # What the report judges it by: a pick near each row, the whole's distribution, or distance.
     aim: Literal["coverage", "likeness", "spread"] = "coverage"
-    shortcut: Literal["cover", "mirror"] | None = None
+    shortcut: Literal["cover", "miniature"] | None = None
 
 
 OBJECTIVES = {
     "facility_location": Entry(
-        lambda inputs: FacilityLocation(inputs.kernel), sums_over_rows=True, shortcut="cover"
+        lambda inputs: FacilityLocation(inputs.kernel),
+        sums_over_rows=True,
+        adds_over_blocks=True,
+        shortcut="cover",
     ),
     "graph_cut": Entry(
         lambda inputs: GraphCut(inputs.kernel, inputs.spec.lam),
         sums_over_rows=True,
         sums_factor=True,
+        adds_over_blocks=True,
         takes_lam=True,
     ),
-    "saturated_coverage": Entry(_saturated_coverage, ("alpha",), sums_over_rows=True),
+    "saturated_coverage": Entry(
+        _saturated_coverage, ("alpha",), sums_over_rows=True, adds_over_blocks=True
+    ),
     "mmd": Entry(
         lambda inputs: GraphCut(inputs.kernel, inputs.spec.balanced_lam),
         sums_over_rows=True,
@@ -142,11 +165,11 @@ OBJECTIVES = {
         refines=True,
         exact_size=True,
         aim="likeness",
-        shortcut="mirror",
+        shortcut="miniature",
     ),
     "max_min": Entry(_max_min, ordered=True, aim="spread"),
-    "log_det": Entry(_log_det, aim="spread"),
-    "linear": Entry(_linear, reads="relevance"),
+    "log_det": Entry(_log_det, adds_over_blocks=True, aim="spread"),
+    "linear": Entry(_linear, reads="relevance", adds_over_blocks=True),
     "feature_based": Entry(
         lambda inputs, **settings: FeatureBased(inputs.X, **settings),
         ("concave", "weights"),

@@ -9,20 +9,6 @@ from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Floats
 from sksubmod.kernels._matrix import Reference
 
-MAX_EXACT_ROWS = 60_000
-_MIN_ROWS = 10_000
-_ROWS_PER_PICK = 40
-_MIN_ROWS_FOR_SHORTLIST = 24_000  # few candidates can afford more of them
-
-
-def automatic_size(n_picks: int, *, shortlist: bool = False) -> int:
-    """Return how many reference rows serve so many picks."""
-    if shortlist:
-        wanted = max(2 * _ROWS_PER_PICK * n_picks, _MIN_ROWS_FOR_SHORTLIST)
-    else:
-        wanted = max(_ROWS_PER_PICK * n_picks, _MIN_ROWS)
-    return min(wanted, MAX_EXACT_ROWS)
-
 
 def draw_reference(n: int, weights: Floats | None, size: int | None, seed: Any) -> Reference:
     """Return all of the n rows that have a weight, or a sample of `size` that stands for them."""

@@ -1,12 +1,12 @@
 """What is known of each row, and the limits on the picks."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod._engine.min_distance import MinDistance
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.constraints import SizeLimit
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._group_limits import Groups
@@ -14,13 +14,15 @@ from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
 from sksubmod.constraints._quotas import joined, requirements
 from sksubmod.constraints._shares import UNLIMITED, Size
+from sksubmod.constraints._spacing import Spacing
 
 
 @dataclass(frozen=True)
 class RowFacts:
     """All that is known about the rows, apart from their features.
 
-    Required rows count as preselected, and `size` and `constraint` are what they leave.
+    `size` and `constraint` are what the required rows leave. Every field that is an array has one
+    entry for each row, and follows the rows into any part of the data.
     """
 
     size: int | None  # the most picks
@@ -32,6 +34,7 @@ class RowFacts:
     fixed: Mask  # the preselected rows and the required ones
     required: Mask
     strata: Indices | None = None  # under `within`, rows are compared only in their own
+    min_distance: MinDistance | None = None
 
     @property
     def n_required(self) -> int:
@@ -40,7 +43,7 @@ class RowFacts:
 
     @property
     def preselected(self) -> Mask:
-        """The rows that the user passed as preselected."""
+        """The fixed rows that are no part of the subset."""
         return self.fixed & ~self.required
 
     @property
@@ -59,6 +62,11 @@ class RowFacts:
         return np.ones(len(self.candidates)) if self.weights is None else self.weights
 
     @property
+    def has_quotas_or_budget(self) -> bool:
+        """Whether the limits ask for more than an upper limit on the size."""
+        return not all(isinstance(part, SizeLimit) for part in self.constraint.parts())
+
+    @property
     def capped(self) -> Mask:
         """The rows that a budget or a group's upper limit applies to."""
         capped: Any = self.constraint.cost_shares().any(axis=1)
@@ -68,54 +76,90 @@ class RowFacts:
 
     @property
     def likely_size(self) -> int:
-        """About how many picks there will be."""
-        usual = self.constraint.cost_shares().mean(axis=0).max(initial=0)
-        most = min(self.constraint.max_size, int(np.count_nonzero(self.candidates)))
-        return max(1, int(min(most, 4 / usual) if usual else most))
+        """About how many picks there will be, and at least 1."""
+        size = min(self.constraint.max_size, int(np.count_nonzero(self.candidates)))
+
+        # Greedy favours cheap rows, so a budget buys a few times as many as at the mean cost.
+        mean_share = self.constraint.cost_shares().mean(axis=0).max(initial=0)
+        if mean_share:
+            size = int(min(size, 4 / mean_share))
+        return max(size, 1)
+
+    def limits_keep_to_strata(self, thins: bool) -> bool:
+        """Return whether the limits ask only how many rows each stratum gives, and can be met."""
+        assert self.strata is not None
+        constraint = self.constraint
+        if constraint.cost_shares().size or (constraint.has_minimums and self.min_distance):
+            return False
+        patterns = constraint.patterns()
+        if patterns is None:
+            return True
+        if thins and patterns.any():
+            return False
+        pattern_of_stratum = np.zeros(self.strata.max() + 1, patterns.dtype)
+        pattern_of_stratum[self.strata] = patterns
+        return bool((pattern_of_stratum[self.strata] == patterns).all())
+
+    def spacing(self, X: Matrix) -> Spacing | None:
+        """Return any least distance as a constraint on these rows, whose features are X."""
+        if self.min_distance is None:
+            return None
+        return self.min_distance.constraint(X, self.fixed, self.strata, thins=self.size is None)
 
     def affordable(self) -> "RowFacts":
-        """The same, less the candidates that a budget bars."""
+        """Return the same, less the candidates that a budget bars."""
         if not self.constraint.cost_shares().shape[1]:
             return self
-        ground, candidates = np.flatnonzero(self.candidates), self.candidates.copy()
+        ground = np.flatnonzero(self.candidates)
+        candidates = self.candidates.copy()
         candidates[ground] = self.constraint.start().screen(ground)
         return replace(self, candidates=candidates)
 
     def exactly_full(self) -> "RowFacts":
-        """The same with `size` as a minimum too, unless no set can be that large."""
-        parts, ground = self.constraint.parts(), np.flatnonzero(self.candidates)
-        if not self.size or (len(parts) == 1 and not self.constraint.has_minimums):
+        """Return the same with `size` as a minimum too, unless no set can be that large."""
+        if not (self.size and self.has_quotas_or_budget):
             return self
-        n = len(self.candidates)
-        with suppress(ImpossibleQuotasError):
-            full = Completable(requirements(n, Size(self.size, self.size), {}), ground)
-            return replace(self, constraint=joined([full, *parts], ground))
-        return self
+        ground = np.flatnonzero(self.candidates)
+        needs = requirements(len(self.candidates), Size(self.size, self.size), {})
+        try:
+            constraint = joined([Completable(needs, ground), *self.constraint.parts()], ground)
+        except ImpossibleQuotasError:
+            return self
+        return replace(self, constraint=constraint)
 
     def take(self, rows: Indices, among: Mask | None = None) -> "RowFacts":
-        """The same problem on some of the rows, and if given, with only candidates `among` them.
+        """Return the same problem on some of the rows. If given, only those `among` are candidates.
 
-        Those must hold a way to meet any minimums.
+        The candidates must hold a way to meet any minimums.
         """
         part = self.alone(rows, self.size)
         candidates = part.candidates if among is None else part.candidates & among
-        return replace(
-            part, candidates=candidates, constraint=self.constraint.take(rows, candidates)
-        )
+        constraint = self.constraint.take(rows, candidates)
+        return replace(part, candidates=candidates, constraint=constraint)
 
     def alone(self, rows: Indices, size: int | None) -> "RowFacts":
-        """Some of the rows, with no limit but a size."""
-        relevance, weights = (
-            None if v is None else v[rows] for v in (self.relevance, self.weights)
+        """Return some of the rows as one stratum, limited only by a size and any distance."""
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        arrays["strata"] = None
+        return replace(
+            self,
+            **arrays,
+            size=size,
+            constraint=SizeLimit(len(rows), len(rows) + 1 if size is None else size),
+            families={},
+            min_distance=self.min_distance and self.min_distance.take(rows),
         )
-        masks = self.candidates[rows], self.fixed[rows], self.required[rows]
-        limit = SizeLimit(len(rows), len(rows) + 1 if size is None else size)
-        return RowFacts(size, limit, {}, relevance, weights, *masks)
 
     def after(self, picks: Indices) -> "RowFacts":
-        """The problem that is left once `picks` are made, in which they are preselected."""
-        held = self.fixed.copy()
-        held[picks] = True
-        size = None if self.size is None else self.size - len(picks)
-        constraint, candidates = self.constraint.after(picks), self.candidates & ~held
-        return replace(self, size=size, constraint=constraint, candidates=candidates, fixed=held)
+        """Return the problem that is left once `picks` are made, in which they are fixed."""
+        fixed = self.fixed.copy()
+        fixed[picks] = True
+        return replace(
+            self,
+            size=None if self.size is None else self.size - len(picks),
+            constraint=self.constraint.after(picks),
+            candidates=self.candidates & ~fixed,
+            fixed=fixed,
+        )

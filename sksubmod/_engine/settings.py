@@ -1,5 +1,6 @@
-"""The selector's parameters. Each field is the parameter of its name."""
+"""The selector's parameters, as the engine gets them."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -9,6 +10,7 @@ import numpy as np
 
 from sksubmod._input.keywords import Keywords, read_keywords
 from sksubmod._input.labels import Labels
+from sksubmod._input.reading import Instructions
 from sksubmod._utils.progress import verbosity
 from sksubmod._utils.threads import hold_blas
 from sksubmod.algorithms._search import Search
@@ -16,7 +18,7 @@ from sksubmod.algorithms._search import Search
 
 @dataclass(frozen=True)
 class Settings:
-    """All that bears on which rows are picked."""
+    """All that bears on which rows are picked. Fields are named after the parameters."""
 
     search: Search
     n_select: Any
@@ -25,12 +27,13 @@ class Settings:
     group_limits: Any
     class_limits: Any
     budget: Any
-    min_distance: float | None
+    min_distance: float | Mapping[Any, float | datetime.timedelta] | None
     objective: Any
     lam: float | str | None
     objective_params: Mapping[str, Any] | None
     diversity: float | None
     kernel: Any
+    column_kinds: Mapping[Any, Any] | None
     column_weights: Mapping[Any, float] | None
     gamma: float | str
     n_neighbors: int | None
@@ -42,13 +45,28 @@ class Settings:
 
     @classmethod
     def of(cls, selector: Any) -> "Settings":
-        """Read them from a selector whose parameters have been validated."""
-        search = Search(*(getattr(selector, each.name) for each in fields(Search)))
-        return cls(search, *(getattr(selector, each.name) for each in fields(cls)[1:]))
+        """Return the settings of a selector whose parameters have been validated."""
+        search = Search(**{each.name: getattr(selector, each.name) for each in fields(Search)})
+        others = {each.name: getattr(selector, each.name) for each in fields(cls)[1:]}
+        return cls(search, **others)
 
     def read(self, given: Mapping[str, Any], n: int, labels: Labels | None) -> Keywords:
-        """Check y and the keywords of n rows, whose `group_by` columns hold `labels`."""
+        """Return y and the keywords of n rows, checked. `labels` are those of `group_by`."""
         return read_keywords(given, n, labels, budget=self.budget, classes=self.needs_classes)
+
+    @property
+    def instructions(self) -> Instructions:
+        """What these settings say about the columns."""
+        spaced_by = None
+        if isinstance(self.min_distance, Mapping):
+            if len(self.min_distance) != 1:
+                raise ValueError(
+                    f"min_distance has {len(self.min_distance)} keys, but takes one: a column, as "
+                    "in {'price': 10}, or a place, as in {('lat', 'lon'): 5}. A plain number is a "
+                    "distance over all the columns."
+                )
+            (spaced_by,) = self.min_distance
+        return Instructions(self.group_by, self.column_kinds, self.column_weights, spaced_by)
 
     @property
     def needs_classes(self) -> bool:
@@ -57,6 +75,6 @@ class Settings:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """The threads, progress bars and floating-point rules of a fit."""
+        """Set the threads, the progress bars and the floating-point rules of a fit."""
         with hold_blas(), verbosity(bool(self.verbose)), np.errstate(under="ignore"):
             yield

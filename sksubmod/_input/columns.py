@@ -1,8 +1,8 @@
-"""Read one column by what it holds."""
+"""Read one column by the type of what it holds."""
 
 import datetime
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -10,14 +10,19 @@ from typing import Any, Literal
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from scipy import sparse
 
 from sksubmod._input.containers import plain_arrow
+from sksubmod._utils.linalg import dense
+from sksubmod._utils.memory import require_memory
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Indices, Mask
 
-Kind = Literal["number", "boolean", "time", "vector", "text"]
+CellType = Literal["number", "boolean", "time", "vector", "text"]
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
-_VECTORS = (list, tuple, np.ndarray)
+_VECTORS = (list, tuple, np.ndarray, sparse.spmatrix, sparse.sparray)
+_COLLECTIONS = (list, set, np.ndarray)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,87 +34,87 @@ class Column:
     """
 
     name: Hashable
-    kind: Kind
+    kind: CellType
     values: np.ndarray
     categories: np.ndarray | None = None  # the cells as they are, if the dtype is categorical
     order: list[Any] | None = None  # the categories, if they are ordered
     integers: bool = False  # by its dtype
+    cells: np.ndarray | None = None  # as they came, if they were objects or integers
 
     @cached_property
     def distinct(self) -> tuple[list[Any], Indices]:
         """The distinct cells as they come, hashable and with None for a gap; and each row's."""
-        values = self.values if self.categories is None else self.categories
-        if values.dtype != object:
-            values = np.where(np.isnan(values), np.array(None), values)
-        cells = values.tolist()
+        if self.cells is not None:
+            cells = self.cells.tolist()
+        elif self.kind == "text":
+            cells = self.values.tolist()
+        else:
+            cells = np.where(np.isnan(self.values), np.array(None), self.values).tolist()
+
         try:
             distinct = list(dict.fromkeys(cells))
-        except TypeError:  # lists of tags, which match if all of them do
-            distinct = list(dict.fromkeys(cells := [self._hashable(cell) for cell in cells]))
+        except TypeError:  # lists, which match if all their entries do
+            cells = [self._hashable(cell) for cell in cells]
+            distinct = list(dict.fromkeys(cells))
         if len(distinct) == len(cells):
             return distinct, np.arange(len(cells))
         numbers = dict(zip(distinct, range(len(distinct)), strict=True))
         return distinct, np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
 
-    @property
+    @cached_property
     def gaps(self) -> Mask:
         """Which rows have no value."""
         if self.kind == "text":
-            return np.equal(self.values, np.array(None))
+            return np.array([cell is None for cell in self.values.tolist()], dtype=bool)
         return np.isnan(self.values).reshape(len(self.values), -1).any(axis=1)
 
     def _hashable(self, cell: Any) -> Any:
         if isinstance(cell, dict):
             raise TypeError(
-                f"Column {self.name!r} of X holds a dict, and each cell of that argument must be a "
-                "string or a number. Give each key a column of its own."
+                f"Column {quoted(self.name)} of X holds a dict, and each cell of that argument "
+                "must be a string or a number. Give each key a column of its own."
             )
-        return frozenset(cell) if isinstance(cell, list | set | np.ndarray) else cell
+        if sparse.issparse(cell):
+            return tuple(dense(cell).ravel().tolist())
+        if isinstance(cell, _COLLECTIONS):
+            return frozenset(map(self._hashable, cell))
+        return tuple(map(self._hashable, cell)) if isinstance(cell, tuple) else cell
 
 
 def read_column(name: Hashable, series: Any) -> Column:
-    """Tell what a column holds, and read it."""
+    """Return a column of an array, pandas, polars or Arrow as a `Column`."""
     if isinstance(series, np.ndarray):
-        return Column(name, *_read_values(name, series), integers=series.dtype.kind in "iu")
+        return _read_array(name, series)
     if hasattr(getattr(getattr(series, "dtype", None), "pyarrow_dtype", None), "index_type"):
         series = series.array.__arrow_array__()  # pandas has no accessor for Arrow's categories
     wrapped = nw.from_native(plain_arrow(series), series_only=True)
+    if wrapped.dtype in (nw.Categorical, nw.Enum):
+        return _read_categorical(name, wrapped)
     if wrapped.dtype in (nw.Int128, nw.UInt128):
         wrapped = wrapped.cast(nw.Float64)
-    if wrapped.dtype not in (nw.Categorical, nw.Enum):
-        values = wrapped.to_numpy()
-        if wrapped.dtype == nw.String and getattr(series, "dtype", None) != np.dtype(object):
-            values = values.astype(object)  # all text, so only the gaps need a look
-            values[wrapped.is_null().to_numpy()] = None
-            if wrapped.null_count() < len(values):
-                return Column(name, "text", values)
-        return Column(name, *_read_values(name, values), integers=wrapped.dtype.is_integer())
-    cells = np.fromiter(wrapped.to_list(), object, len(wrapped))
-    cells[wrapped.is_null().to_numpy()] = None
-    # Older polars calls every Categorical ordered, by where its values happen to come first.
-    by_chance = nw.dependencies.is_polars_series(series) and wrapped.dtype == nw.Categorical
-    order = _categories(wrapped) if nw.is_ordered_categorical(wrapped) and not by_chance else None
-    if all(map(is_number_type, set(map(type, cells)) - {type(None)})):
-        return Column(name, *_read_values(name, cells), cells, order)
-    return Column(name, "text", cells, cells, order)
+    values = wrapped.to_numpy()
+
+    # A type of strings holds nothing else, so only its gaps need a look.
+    is_object = getattr(series, "dtype", None) == np.dtype(object)
+    if wrapped.dtype == nw.String and not is_object and wrapped.null_count() < len(values):
+        values = values.astype(object)
+        values[wrapped.is_null().to_numpy()] = None
+        return Column(name, "text", values, cells=values)
+    return replace(_read_array(name, values), integers=wrapped.dtype.is_integer())
 
 
 def quantity(cell: Any) -> tuple[str, float]:
-    """Whether one cell is a "number" or a "time", and its value."""
+    """Return whether one cell is a "number" or a "time", and its value; or "" and NaN."""
     if is_number_type(type(cell)):
         return "number", float(cell)
-    return ("time", _cell_seconds(cell)) if isinstance(cell, _TIMES) else ("", np.nan)
-
-
-def _categories(series: Any) -> list[Any]:
-    if series.dtype == nw.Enum:
-        return list(series.dtype.categories)
-    return series.cat.get_categories().to_list()
+    if _is_time_type(type(cell)):
+        return "time", _cell_seconds(cell)
+    return "", np.nan
 
 
 def is_missing(value: Any) -> bool:
-    """Whether one cell is None, NaN, NaT, NA or masked."""
-    if isinstance(value, list | set | frozenset | np.ndarray):
+    """Return whether one cell is None, NaN, NaT, NA or masked."""
+    if isinstance(value, (frozenset, set, *_VECTORS)):
         return value is np.ma.masked
     try:
         return value is None or bool(value != value)
@@ -118,63 +123,109 @@ def is_missing(value: Any) -> bool:
 
 
 def is_number_type(kind: type) -> bool:
-    """Whether values of this type are quantities. NumPy counts a duration as an integer."""
+    """Return whether values of this type are quantities. NumPy counts a duration as an integer."""
     return issubclass(kind, Real | Decimal | np.bool_) and not issubclass(kind, np.timedelta64)
 
 
-def _read_values(name: Hashable, values: np.ndarray) -> tuple[Kind, np.ndarray]:
+def _is_time_type(kind: type) -> bool:
+    return issubclass(kind, _TIMES) or kind.__name__ == "Period"
+
+
+def _read_categorical(name: Hashable, series: Any) -> Column:
+    cells = np.fromiter(series.to_list(), object, len(series))
+    cells[series.is_null().to_numpy()] = None
+
+    # Older polars calls every Categorical ordered, by where its values happen to come first.
+    order = None
+    if series.dtype == nw.Enum:
+        order = list(series.dtype.categories)
+    elif not series.implementation.is_polars() and nw.is_ordered_categorical(series):
+        order = series.cat.get_categories().to_list()
+
+    cell_types = set(map(type, cells)) - {type(None)}
+    if all(map(is_number_type, cell_types)):
+        return replace(_read_array(name, cells), categories=cells, order=order)
+    return Column(name, "text", cells, cells, order, cells=cells)
+
+
+def _read_array(name: Hashable, values: np.ndarray) -> Column:
     if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported, as in column {name!r}. Take its real part.")
-    if values.dtype.kind in "biuf":
-        floats = values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
-        if values.ndim == 2:
-            return "vector", floats
-        return "boolean" if values.dtype == bool else "number", floats
+        raise ValueError(
+            f"Complex data not supported, as in column {quoted(name)}. Take its real part."
+        )
     if values.dtype.kind in "Mm":
-        return "time", _seconds(values)
+        return Column(name, "time", _seconds(values))
+    if values.dtype.kind not in "biuf":
+        if values.ndim == 2:
+            values = np.fromiter(values.tolist(), object, len(values))
+        return _read_objects(name, values.astype(object))
+
+    floats = values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
     if values.ndim == 2:
-        values = np.fromiter(values.tolist(), object, len(values))
-    return _read_cells(name, values.astype(object))
+        return Column(name, "vector", floats)
+    if values.dtype.kind == "f":
+        return Column(name, "number", floats)
+    if values.dtype.kind == "b":
+        return Column(name, "boolean", floats, cells=values)
+    return Column(name, "number", floats, integers=True, cells=values)
 
 
-def _read_cells(name: Hashable, cells: np.ndarray) -> tuple[Kind, np.ndarray]:
-    kinds = set(map(type, cells))
-    if kinds == {str}:
-        return "text", cells
+def _read_objects(name: Hashable, cells: np.ndarray) -> Column:
+    """Return the column of some Python objects, whose gaps are changed to None."""
+    if set(map(type, cells)) == {str}:
+        return Column(name, "text", cells, cells=cells)
     gaps = np.fromiter(map(is_missing, cells), bool, len(cells))
     cells[gaps] = None
     present = cells[~gaps]
-    kinds = set(map(type, present))
+    cell_types = set(map(type, present))
+
     floats = np.full(len(cells), np.nan)
-    if all(map(is_number_type, kinds)):
+    if all(map(is_number_type, cell_types)):
         floats[~gaps] = present
-        return "boolean" if kinds and kinds <= {bool, np.bool_} else "number", floats
-    if all(issubclass(kind, _TIMES) or kind.__name__ == "Period" for kind in kinds):
+        is_boolean = bool(cell_types) and cell_types <= {bool, np.bool_}
+        return Column(name, "boolean" if is_boolean else "number", floats, cells=cells)
+    if all(map(_is_time_type, cell_types)):
         floats[~gaps] = [_cell_seconds(cell) for cell in present]
-        return "time", floats
-    if all(issubclass(kind, _VECTORS) for kind in kinds):
+        return Column(name, "time", floats, cells=cells)
+    if all(issubclass(kind, _VECTORS) for kind in cell_types):
         vectors = _read_vectors(name, present)
         if vectors is not None:
             filled = np.full((len(cells), vectors.shape[1]), np.nan, vectors.dtype)
             filled[~gaps] = vectors
-            return "vector", filled
-    return "text", cells
+            return Column(name, "vector", filled, cells=cells)
+    return Column(name, "text", cells, cells=cells)
 
 
 def _read_vectors(name: Hashable, cells: np.ndarray) -> np.ndarray | None:
-    """The cells as rows of floats; None if they are lists of something else, such as tags."""
-    arrays = [np.asarray(cell) for cell in cells]
+    """Return the cells as rows of floats; None if they list something else, such as tags."""
+    if sparse.issparse(cells[0]):
+        require_memory(
+            24 * len(cells) * max(cells[0].shape),
+            f"The sparse vectors in column {quoted(name)}, made dense,",
+            "Pass them as one sparse matrix, from scipy.sparse.vstack.",
+        )
+    try:
+        arrays = [_as_vector(cell) for cell in cells]
+    except ValueError:  # lists of lists that differ in length
+        return None
     if any(array.ndim != 1 or array.dtype.kind not in "biuf" for array in arrays):
         return None
-    if (lengths := {len(array) for array in arrays}) == {0}:
+    lengths = {len(array) for array in arrays}
+    if lengths == {0}:
         return None
     if len(lengths) > 1:
         raise ValueError(
-            f"Column {name!r} holds vectors of {min(lengths)} to {max(lengths)} numbers. Give "
-            "every row a vector of one length, or drop the column."
+            f"Column {quoted(name)} holds vectors of {min(lengths)} to {max(lengths)} numbers. "
+            "Give every row a vector of one length, or drop the column."
         )
     stacked = np.stack(arrays)
     return stacked if stacked.dtype == np.float32 else stacked.astype(np.float64, copy=False)
+
+
+def _as_vector(cell: Any) -> np.ndarray:
+    if sparse.issparse(cell) and (cell.ndim == 1 or min(cell.shape) == 1):
+        return dense(cell).ravel()
+    return np.asarray(cell)
 
 
 def _seconds(values: Any) -> Any:

@@ -48,7 +48,7 @@ def _only_numbers(X: Any) -> Any:
     ):
         return X
     if not is_frame(X):
-        refuse_texts(X := as_array(X))
+        X = as_array(X)
         if X.dtype.kind not in "biufcO":
             raise ValueError(f"X has a text column or dates (its dtype is {X.dtype}). {_ENCODE}")
         if X.dtype != object or X.ndim != 2:
@@ -57,16 +57,6 @@ def _only_numbers(X: Any) -> Any:
         return np.empty(X.shape)
     names = column_names(X) or range(X.shape[1])
     return np.column_stack([_numbers(*pair) for pair in zip(names, series_of(X), strict=True)])
-
-
-def refuse_texts(X: np.ndarray) -> None:
-    """Explain a plain list of strings."""
-    if X.ndim == 1 and len(X) and isinstance(X[0], str):
-        raise ValueError(
-            "X is a list of texts. Turn them into vectors first, with TfidfVectorizer or an "
-            "embedding model, and set kernel='cosine'. For a column of categories, pass a table "
-            "and set kernel='mixed'."
-        )
 
 
 def _numbers(name: Any, series: Any) -> np.ndarray:

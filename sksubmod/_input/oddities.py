@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sksubmod._input.columns import Column
-from sksubmod._input.encoding import Coded
+from sksubmod._input.kinds import Coded
 from sksubmod._input.table import Table
 from sksubmod._input.text.shapes import shapes_of
 from sksubmod._utils.messages import Notes, warn
@@ -58,7 +58,7 @@ def note_row_numbers(column: Column, notes: Notes, remedy: str | None = None) ->
 
 def note_wild_value(name: Any, coded: Coded, notes: Notes) -> None:
     """One rare value, such as a code for a gap, beside which all the others are alike."""
-    if coded.code.form not in ("number", "time"):
+    if coded.kind.form not in ("number", "time"):
         return
     if len(values := coded.values[~np.isnan(coded.values)]) < _MIN_ROWS:
         return
@@ -68,7 +68,7 @@ def note_wild_value(name: Any, coded: Coded, notes: Notes) -> None:
     if rare and np.var(rest) < (1 - _NEARLY_ALL) * np.var(values):
         low, high = np.quantile(rest, [0.1, 0.9])
         if low < high:
-            shown = np.datetime64(int(wild), "s") if coded.code.form == "time" else f"{wild:g}"
+            shown = np.datetime64(int(wild), "s") if coded.kind.form == "time" else f"{wild:g}"
             notes["wild", name] = (
                 f"In column {name!r}, the value {shown} holds nearly all the variance, so the "
                 "other values hardly differ. If it is a slip or a code for a gap, make it NaN. If "

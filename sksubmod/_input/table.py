@@ -1,6 +1,10 @@
 """X as it came, checked once. From here on, nobody asks what container it is in."""
 
+import re
+import reprlib
 from collections.abc import Hashable, Sequence
+from difflib import get_close_matches
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +13,7 @@ from sklearn.utils import check_array
 
 from sksubmod._input.columns import Column, read_column
 from sksubmod._input.containers import (
+    as_array,
     column_names,
     frame_of,
     is_frame,
@@ -19,61 +24,118 @@ from sksubmod._input.containers import (
     take_columns,
     take_rows,
 )
-from sksubmod._input.matrices import MASKED, check_matrix, refuse_texts
+from sksubmod._input.matrices import MASKED, check_matrix
 from sksubmod._utils.linalg import dense
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Indices, Matrix
 
 
 class Table:
-    """A frame, a sparse matrix or a 2-D array of any cells, with at least one row and column."""
+    """A frame, a sparse matrix or a 2-D array of any cells, with at least one row and column.
+
+    A bare list or Series of texts is a table of one column, and so is a Series of vectors.
+    """
 
     def __init__(self, X: Any) -> None:
         refuse_lazy("X", X)
-        self._series = X if is_series(X) and _holds_vectors(X) else None
-        if self._series is not None:
-            X = frame_of(X)
-        self.names = column_names(X)  # none, unless it is a frame
         self._masked = np.ma.is_masked(X)
+        self._columns: dict[int, Column] = {}
+        self._bare: Any = None  # the one column, if X was only that
+        self.is_texts = False
+
+        if not (is_frame(X) or is_series(X) or sparse.issparse(X)):
+            X = np.where(X.mask, np.array(None), X.data) if self._masked else as_array(X)
+        if is_series(X) or (isinstance(X, np.ndarray) and X.ndim == 1):
+            X = self._from_one_column(X)
+
+        self.names = column_names(X)  # none, unless it is a frame
         if is_frame(X):
             if not min(X.shape):
                 raise ValueError(
                     f"X is empty: its shape is {X.shape}. Pass at least one row and column."
                 )
             X = plain_arrow(X)
-        elif not sparse.issparse(X):
-            X = take_rows(X, np.arange(len(X))) if isinstance(X, list | tuple) else X
-            X = np.where(X.mask, np.array(None), X.data) if self._masked else np.asarray(X)
-            refuse_texts(X)
-            X = np.stack(X.tolist()) if _holds_vectors(X) else X
-        if not self.names and (X.ndim != 2 or not min(X.shape) or X.dtype.kind == "c"):
+        elif X.ndim != 2 or not min(X.shape) or X.dtype.kind == "c":
             check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)  # raises
         self.data = X
         self.n, self.width = X.shape
-        self._columns: dict[int, Column] = {}
+
+    def _from_one_column(self, cells: Any) -> Any:
+        """Return the table that a column of texts or vectors stands for; any other, as an array."""
+        if not len(cells) or (not is_series(cells) and cells.dtype.kind not in "OUT"):
+            return np.asarray(cells)
+        column = read_column(0, cells)
+        if column.kind == "vector" and not is_series(cells):
+            return column.values
+        if column.kind == "vector":
+            self._bare = cells
+            return frame_of(cells)
+
+        # Texts that are all missing have lost their type, unless their container knows it.
+        has_text = column.kind == "text" and any(isinstance(cell, str) for cell in column.values)
+        is_blank = column.gaps.all() and np.asarray(cells).dtype == object
+        if not (has_text or is_blank):
+            return np.asarray(cells)
+        self._bare = cells
+        self._columns[0] = column
+        self.is_texts = True
+        return (column.values if has_text else np.full(len(cells), None))[:, None]
 
     def take(self, rows: Indices) -> Any:
-        """Some rows, in the container that came in."""
-        return take_rows(self.data if self._series is None else self._series, rows)
+        """Return some rows, in the container that came in."""
+        return take_rows(self.data if self._bare is None else self._bare, rows)
 
     def name(self, position: int, otherwise: int | None = None) -> Hashable:
-        """What a column is called: its name, or else its position."""
-        return self.names[position] if self.names else position if otherwise is None else otherwise
+        """Return what a column is called: its name, or else `otherwise`, or else its position."""
+        if self.names:
+            return self.names[position]
+        return position if otherwise is None else otherwise
+
+    def position(self, key: Any, setting: str, hint: str = "") -> int:
+        """Return the position of the column that has the name `key`, or else that position."""
+        names = self.names
+        if isinstance(key, Hashable) and names.count(key) == 1:
+            return names.index(key)
+        if isinstance(key, Integral) and not isinstance(key, bool):
+            if -self.width <= int(key) < self.width:
+                return int(key) % self.width
+        elif self.is_texts and isinstance(key, str) and key == getattr(self._bare, "name", None):
+            return 0
+
+        known = f"the columns {reprlib.repr(names)}"
+        if not names:
+            known = f"{self.width} columns and no names"
+        spellings = [name for name in names[:10_000] if isinstance(name, str) and name != key]
+        for guess in get_close_matches(str(key)[:100], spellings, n=1):
+            known += f" (did you mean {quoted(guess)}?)"
+        in_pipeline = " In a Pipeline, set_output(transform='pandas') keeps the names."
+        raise ValueError(
+            f"{setting} has {reprlib.repr(key)}, but X has {known}. Give the name or position of "
+            f"one column{hint}.{'' if names else in_pipeline}"
+        )
+
+    def positions(self, key: Any, setting: str) -> tuple[int, ...]:
+        """Return the positions that a key names: one, or two for a pair such as ("lat", "lon")."""
+        if isinstance(key, tuple) and len(key) == 2 and key not in self.names:
+            return tuple(self.position(each, setting) for each in key)
+        return (self.position(key, setting),)
 
     def select(self, positions: Sequence[int]) -> "Table":
-        """Some of the columns."""
-        whole = list(positions) == list(range(self.width))
-        return self if whole else Table(take_columns(self.data, list(positions)))
+        """Return some of the columns."""
+        if list(positions) == list(range(self.width)):
+            return self
+        return Table(take_columns(self.data, list(positions)))
 
     def series(self) -> list[Any]:
-        """The columns, each in its own library's type."""
+        """Return the columns, each in its own library's type."""
         return series_of(self.data if self.names else dense(self.data))
 
     def column(self, position: int) -> Column:
-        """A column, by what it holds."""
+        """Return a column, read by what it holds."""
         if sparse.issparse(self.data):
             raise TypeError(
-                "kernel='mixed' is for tables, and takes no sparse X. Use 'rbf', 'cosine' or "
-                "'jaccard', or pass X.toarray()."
+                "kernel='mixed', column_kinds and a min_distance by column are for tables, and "
+                "take no sparse X. Use 'rbf', 'cosine' or 'jaccard' alone, or pass X.toarray()."
             )
         if position not in self._columns:
             (series,) = series_of(take_columns(self.data, [position]))
@@ -81,15 +143,39 @@ class Table:
         return self._columns[position]
 
     def numbers(self) -> Matrix:
-        """The cells as a checked matrix."""
+        """Return the cells as a checked matrix."""
         if self._masked:
             raise ValueError(MASKED)
+        if self.is_texts:
+            raise ValueError(
+                "X is a list of texts, and this kernel takes numbers. Set kernel='auto' or "
+                "'cosine', or turn the texts into vectors first."
+            )
         return check_matrix(self.data)
 
+    def holds_only_numbers(self) -> bool:
+        """Return whether every column holds numbers or vectors. In a frame, a gap is no number."""
+        if not self.names and self.data.dtype.kind in "biufc":
+            return True
+        types = getattr(self.data, "dtypes", ())
+        if {getattr(each, "kind", "") for each in types} <= set("biuf") and len(types):
+            return not self.data.isna().to_numpy().any()
+        for column in map(self.column, range(self.width)):
+            if column.kind in ("text", "time") or (self.names and column.gaps.any()):
+                return False
+        return True
 
-def _holds_vectors(cells: Any) -> bool:
-    """Whether each cell of one column is an embedding."""
-    one_column = (
-        cells.ndim == 1 and cells.dtype == object if isinstance(cells, np.ndarray) else True
-    )
-    return bool(one_column and len(cells) and read_column("X", cells).kind == "vector")
+    def refuse_wrong_separator(self) -> None:
+        """Refuse one column whose name and cells are a file's whole lines."""
+        name = self.names[0] if self.width == 1 and self.names else None
+        found = re.search("[;\t|]", name) if isinstance(name, str) else None
+        if found is None:
+            return
+        separator = found.group()
+        cells = [cell for cell in self.column(0).values[:100] if isinstance(cell, str)]
+        if 2 * sum(separator in cell for cell in cells) > len(cells):
+            raise ValueError(
+                f"X has one column, {quoted(name)}, with {separator!r} in its name and its cells, "
+                f"so its file was read with the wrong separator. Read it again with "
+                f"sep={separator!r} (separator= in polars), and any decimal=','."
+            )

@@ -1,7 +1,7 @@
-"""Find rows that are closer than a distance, exactly, without measuring every pair.
+"""Find rows that are closer than a limit, exactly, without measuring every pair.
 
-Few columns go in a k-d tree. Many are screened in float32 on their principal axes and the length of
-the rest, which never overstates a distance. Either way, what passes is measured in float64.
+Few columns go in a k-d tree. Many are screened in float32, on their principal axes and the length
+of the rest, which never overstates a distance. Either way, what passes is measured in float64.
 """
 
 from typing import Any
@@ -11,114 +11,132 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.utils.extmath import randomized_svd
 
-from sksubmod._near.space import Metric, Space, rows_per_chunk
+from sksubmod._near.distances import Distance, rows_per_chunk
 from sksubmod._utils.linalg import dense, spread_rows, squared_norms
 from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
 _MAX_TREE_COLUMNS = 48
-_AXES = 61  # with the length of the rest and two terms for the lengths, 64 coordinates
-_SAMPLE = 2048
-_MAX_PASSING = 1e-3  # of all pairs; more cost more to measure than the screen saves
-_QUERIES, _TARGETS = 512, 1024  # in one block
+_N_AXES = 61  # with the length of the rest and two terms for the lengths, 64 coordinates
+_SAMPLE_ROWS = 2048
+_MAX_FALSE_ALARMS = 1e-3  # of all pairs; more cost more to measure than the axes save
+_QUERIES_PER_BLOCK = 512
+_TARGETS_PER_BLOCK = 1024
 _MAX_PAIRS_PER_ROW = 16
 
 Matches = tuple[Indices, Floats]  # for each query a close target and its distance, or -1 and inf
+Pairs = tuple[Indices, Indices]
 
 
 class CloseRows:
-    """Among the rows of X. This one compares all the pairs that it is asked about."""
+    """Finds rows of X that are closer than `limit`, by comparing all that it is asked about."""
 
-    def __init__(self, metric: Metric, X: Matrix, distance: float) -> None:
-        self.distance, self._X, self._space = distance, X, Space(metric, X)
+    def __init__(self, distance: Distance, X: Matrix, limit: float) -> None:
+        self.limit = limit
+        self._X = X
+        self._distance = distance.around(X)
 
     def measure(self, first: Indices, second: Indices) -> Floats:
-        """The distance of each pair."""
+        """Return the distance of each pair of rows."""
 
-        def work(some: Indices) -> Floats:
-            return self._space.paired(
-                *(self._space.place(self._X[of[some]]) for of in (first, second))
-            )
+        def work(pairs: Indices) -> Floats:
+            points = self._distance.place(self._X[first[pairs]])
+            others = self._distance.place(self._X[second[pairs]])
+            return self._distance.paired(points, others)
 
         return map_rows(work, np.arange(len(first)), rows_per_chunk(self._X, 0))
 
-    def _operand(self, rows: Indices) -> Any:
-        return self._space.place(self._X[rows])
-
-    def _margins(self, queries: Indices, operand: Any) -> Floats:
-        """A block that is positive at least for the close pairs, and greatest for the closest."""
-        points = self._space.place(self._X[queries])
-        lengths = squared_norms(points).max() + squared_norms(operand).max()
-        slack = 1e-7 * np.sqrt(lengths) if self._space.metric == "euclidean" else 1e-12
-        return self.distance + slack - self._space.between(points, operand)
-
     def matches(self, queries: Indices, targets: Indices) -> Matches:
-        """A close target for each query that has one."""
-        found, distances = np.full(len(queries), -1), np.full(len(queries), np.inf)
-        tiles = [(targets[p], self._operand(targets[p])) for p in slices(len(targets), _TARGETS)]
+        """Return, for each query, the nearest target that is close, and the distance to it."""
+        found = np.full(len(queries), -1)
+        distances = np.full(len(queries), np.inf)
+        tiles = [targets[part] for part in slices(len(targets), _TARGETS_PER_BLOCK)]
+        operands = list(map(self._operand, tiles))
 
         def work(part: slice) -> None:
-            rows, hits = queries[part], []
-            for others, operand in tiles:
-                block = self._margins(rows, operand)
-                if len(passed := np.flatnonzero(block.max(axis=1) > 0)):
-                    # Where all pairs pass, as among copies, the best of each row will do.
-                    block, best = block[passed], block[passed].argmax(axis=1)
-                    if np.count_nonzero(block > 0) > 4 * len(passed):
-                        sure = self.measure(rows[passed], others[best]) < self.distance
-                        block[sure] = 0
-                        block[np.arange(len(best)), best] = 1
-                    i, j = np.nonzero(block > 0)
-                    hits.append((passed[i], others[j]))
-            if hits:
-                i, others = map(np.concatenate, zip(*hits, strict=True))
-                lengths = self.measure(rows[i], others)
-                order = np.lexsort((lengths, i))
-                nearest = order[np.unique(i[order], return_index=True)[1]]
-                nearest = nearest[lengths[nearest] < self.distance]
-                found[part][i[nearest]], distances[part][i[nearest]] = (
-                    others[nearest],
-                    lengths[nearest],
-                )
+            rows = queries[part]
+            hits = [self._hits(rows, *each) for each in zip(tiles, operands, strict=True)]
+            positions, others = map(np.concatenate, zip(*hits, strict=True))
+            if len(positions):
+                lengths = self.measure(rows[positions], others)
+                best = nearest_pairs(positions, lengths, self.limit)
+                found[part][positions[best]] = others[best]
+                distances[part][positions[best]] = lengths[best]
 
-        run_tasks(work, slices(len(queries), _QUERIES))
+        if tiles:
+            run_tasks(work, slices(len(queries), _QUERIES_PER_BLOCK))
         return found, distances
 
-    def pairs(self, rows: Indices) -> tuple[Indices, Indices] | None:
-        """The positions i < j of the pairs that may be close; None if there are too many."""
-        if len(rows) > _QUERIES:
+    def pairs(self, rows: Indices) -> Pairs | None:
+        """Return the positions i < j of the pairs that may be close; None if there are too many."""
+        if len(rows) > _QUERIES_PER_BLOCK:
             return None
-        i, j = np.nonzero(np.triu(self._margins(rows, self._operand(rows)) > 0, 1))
-        return (i, j) if len(i) <= _MAX_PAIRS_PER_ROW * len(rows) else None
+        passed = self._margins(rows, self._operand(rows)) > 0
+        first, second = np.nonzero(np.triu(passed, 1))
+        return (first, second) if len(first) <= _MAX_PAIRS_PER_ROW * len(rows) else None
+
+    def _hits(self, rows: Indices, tile: Indices, operand: Any) -> Pairs:
+        """Return the pairs worth measuring, as positions in `rows` and row numbers from `tile`."""
+        margins = self._margins(rows, operand)
+        passed = np.flatnonzero(margins.max(axis=1) > 0)
+        if not len(passed):
+            return passed, passed
+        margins = margins[passed]
+
+        # Where most pairs pass, as among copies, a row needs only its best, if that proves close.
+        if np.count_nonzero(margins > 0) > 4 * len(passed):
+            best = margins.argmax(axis=1)
+            proven = self.measure(rows[passed], tile[best]) < self.limit
+            margins[proven] = 0
+            margins[np.arange(len(best)), best] = 1
+        positions, columns = np.nonzero(margins > 0)
+        return passed[positions], tile[columns]
+
+    def _operand(self, rows: Indices) -> Any:
+        """Return some targets, ready for `_margins`."""
+        return self._distance.place(self._X[rows])
+
+    def _margins(self, queries: Indices, operand: Any) -> Floats:
+        """Return a block that is positive for all the close pairs, and greatest for the closest."""
+        points = self._distance.place(self._X[queries])
+        limit = self.limit + self._distance.slack(points, operand)
+        return limit - self._distance.between(points, operand)
 
 
 class _Screen(CloseRows):
-    def __init__(self, metric: Metric, X: Matrix, distance: float, sample: Floats) -> None:
-        super().__init__(metric, X, distance)
-        self._reach, centre = _reach(metric, distance), sample.mean(axis=0)
-        axes, sample = None, sample - centre
-        if X.shape[1] > 2 * _AXES:
-            axes = randomized_svd(sample, _AXES, n_iter=2, random_state=0)[2].T
-            screened = _coordinates(sample, axes)
-            passing, close = (_share_within(each, self._reach) for each in (screened, sample))
-            axes = axes if passing - close <= _MAX_PASSING else None
-        self._unit = float(abs(sample).max()) or 1.0
-        self._points = np.ones((X.shape[0], (X.shape[1] if axes is None else _AXES + 1) + 2), "f4")
+    """Screens the pairs by one float32 product.
+
+    Two points are within the radius r if x·y + (r²/4 − ‖x‖²/2) + (r²/4 − ‖y‖²/2) > 0. Each point
+    gets its bracket and a 1 as two more coordinates, so that the product is that sum.
+    """
+
+    def __init__(
+        self, distance: Distance, X: Matrix, limit: float, radius: float, sample: Floats
+    ) -> None:
+        super().__init__(distance, X, limit)
+        centre = sample.mean(axis=0)
+        sample = sample - centre
+        axes = _principal_axes(sample, radius)
+        unit = float(abs(sample).max()) or 1.0  # keeps the squares within float32's range
+        width = X.shape[1] if axes is None else _N_AXES + 1
+        self._points = np.ones((X.shape[0], width + 2), np.float32)
 
         def work(part: slice) -> None:
-            points = _coordinates(dense(self._space.place(X[part])) - centre, axes) / self._unit
-            # x·y − |x|²/2 − |y|²/2 + reach²/2, with each length shortened by its rounding error.
-            halves = squared_norms(points) * (1 - 4e-7 * (points.shape[1] + 8)) / 2
+            centred = dense(self._distance.place(X[part])) - centre
+            points = _on_axes(centred, axes) / unit
+
+            # Lengths are shortened, and the radius widened, by more than float32 can be off.
+            half_squares = squared_norms(points) * (1 - 4e-7 * (width + 8)) / 2
+            allowance = (radius / unit) ** 2 / 4 * (1 + 1e-4)
             self._points[part, :-2] = points
-            self._points[part, -2] = (
-                (self._reach / self._unit) ** 2 / 4 * (1 + 1e-4) - halves + 1e-30
-            )
+            self._points[part, -2] = allowance - half_squares + 1e-30
 
         run_tasks(work, slices(X.shape[0], rows_per_chunk(X, 0)))
 
     def _operand(self, rows: Indices) -> Any:
+        # The last two coordinates change places, so that each bracket meets the other's 1.
         operand = self._points[rows].T.copy()
-        operand[-2:] = operand[:-3:-1].copy()
+        operand[[-2, -1]] = operand[[-1, -2]]
         return operand
 
     def _margins(self, queries: Indices, operand: Any) -> Floats:
@@ -126,78 +144,111 @@ class _Screen(CloseRows):
 
 
 class _Tree(CloseRows):
-    def __init__(self, metric: Metric, X: Matrix, distance: float, columns: Indices) -> None:
-        super().__init__(metric, X, distance)
-        self._reach = _reach(metric, distance) * (1 + 1e-9)
+    """Looks for close rows in k-d trees over the `columns` that vary."""
+
+    def __init__(
+        self, distance: Distance, X: Matrix, limit: float, radius: float, columns: Indices
+    ) -> None:
+        super().__init__(distance, X, limit)
+        self._radius = radius * (1 + 1e-9)
         self._points = np.empty((X.shape[0], len(columns)))
         for part in slices(X.shape[0], 2**14):
-            self._points[part] = dense(self._space.place(X[part]))[:, columns]
-
-    def _tree(self, rows: Indices) -> KDTree:
-        return KDTree(self._points[rows], 32, balanced_tree=False)
+            self._points[part] = dense(self._distance.place(X[part]))[:, columns]
 
     def matches(self, queries: Indices, targets: Indices) -> Matches:
-        found, distances = np.full(len(queries), -1), np.full(len(queries), np.inf)
-        if min(len(queries), len(targets)) < 64:
+        if min(len(queries), len(targets)) < 64:  # too few to repay a tree
             return super().matches(queries, targets)
+        found = np.full(len(queries), -1)
+        distances = np.full(len(queries), np.inf)
         tree = self._tree(targets)
         order = self._tree(queries).indices  # near queries read the same branches
 
         def work(part: slice) -> None:
-            some = order[part]
-            nearest = tree.query(self._points[queries[some]], distance_upper_bound=self._reach)[1]
-            some, others = some[nearest < len(targets)], targets[nearest[nearest < len(targets)]]
-            close = (lengths := self.measure(queries[some], others)) < self.distance
-            found[some[close]], distances[some[close]] = others[close], lengths[close]
+            points = self._points[queries[order[part]]]
+            nearest = tree.query(points, distance_upper_bound=self._radius)[1]
+            has_one = nearest < len(targets)
+            positions = order[part][has_one]
+            others = targets[nearest[has_one]]
+
+            lengths = self.measure(queries[positions], others)
+            close = lengths < self.limit
+            found[positions[close]] = others[close]
+            distances[positions[close]] = lengths[close]
 
         run_tasks(work, slices(len(queries), 4096))
         return found, distances
 
-    def pairs(self, rows: Indices) -> tuple[Indices, Indices] | None:
-        if len(rows) > 4 * _SAMPLE:  # beyond that, halves and `matches` are far quicker
+    def pairs(self, rows: Indices) -> Pairs | None:
+        if len(rows) > 4 * _SAMPLE_ROWS:  # beyond that, halves and `matches` are far quicker
             return None
-        some = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
-        n_pairs = len(self._tree(some).query_pairs(self._reach, output_type="ndarray"))
-        if n_pairs * len(rows) > _MAX_PAIRS_PER_ROW / 4 * len(some) ** 2:
+
+        # Among copies the pairs could fill the memory, so a sample tells their number first.
+        some = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE_ROWS), replace=False)
+        n_in_sample = len(self._tree(some).query_pairs(self._radius, output_type="ndarray"))
+        n_expected = n_in_sample * (len(rows) / len(some)) ** 2
+        if n_expected > _MAX_PAIRS_PER_ROW / 4 * len(rows):
             return None
-        first, second = self._tree(rows).query_pairs(self._reach, output_type="ndarray").T
+        first, second = self._tree(rows).query_pairs(self._radius, output_type="ndarray").T
         return first, second
 
+    def _tree(self, rows: Indices) -> KDTree:
+        return KDTree(self._points[rows], 32, balanced_tree=False)
 
-def close_rows(metric: Metric, X: Matrix, distance: float) -> CloseRows:
-    """The quickest way for these rows."""
-    if metric == "jaccard" or X.shape[0] <= _QUERIES or (sparse.issparse(X) and X.shape[1] > 512):
-        return CloseRows(metric, X, distance)
-    sample = dense(Space(metric, X).place(X[spread_rows(X.shape[0], _SAMPLE)]))
-    if X.shape[1] <= 2 * _MAX_TREE_COLUMNS and not (metric == "cosine" and _has_empty_rows(X)):
-        varying = np.flatnonzero(
-            dense(X.max(axis=0) - X.min(axis=0)).ravel() + (metric == "cosine")
-        )
+
+def close_rows(distance: Distance, X: Matrix, limit: float) -> CloseRows:
+    """Return the quickest exact finder for these rows."""
+    n_rows, width = X.shape
+    radius = distance.straight_line(limit)
+    if radius is None or n_rows <= _QUERIES_PER_BLOCK or (sparse.issparse(X) and width > 512):
+        return CloseRows(distance, X, limit)
+    sample = dense(distance.around(X).place(X[spread_rows(n_rows, _SAMPLE_ROWS)]))
+
+    # By direction a row of zeros is far from all others, but in a tree it would be near them.
+    has_no_direction = distance.by_direction and not squared_norms(X).all()
+    if width <= 2 * _MAX_TREE_COLUMNS and not has_no_direction:
+        varying = np.arange(width)
+        if not distance.by_direction:
+            varying = np.flatnonzero(dense(X.max(axis=0) - X.min(axis=0)).ravel())
+
+        # A tree serves many columns only if cuts along a few of them part nearly all pairs.
         widest = sample[:256, np.argsort(-sample.var(axis=0))[:12]]
-        # A tree helps if a few cuts part most pairs.
-        uncut = (abs(widest[:, None] - widest) < _reach(metric, distance)).all(axis=2).mean()
-        if 0 < len(varying) <= (_MAX_TREE_COLUMNS if uncut < 0.02 else 8):
-            return _Tree(metric, X, distance, varying)
-    return _Screen(metric, X, distance, sample)
+        unparted = (abs(widest[:, None] - widest) < radius).all(axis=2).mean()
+        max_columns = _MAX_TREE_COLUMNS if unparted < 0.02 else 8
+        if 0 < len(varying) <= max_columns:
+            return _Tree(distance, X, limit, radius, varying)
+    return _Screen(distance, X, limit, radius, sample)
 
 
-def _has_empty_rows(X: Matrix) -> bool:
-    return not squared_norms(X).all()
+def nearest_pairs(queries: Indices, lengths: Floats, limit: float) -> Indices:
+    """Return the position of each query's shortest pair, where that is under the limit."""
+    order = np.lexsort((lengths, queries))
+    firsts = np.unique(queries[order], return_index=True)[1]
+    shortest = order[firsts]
+    return shortest[lengths[shortest] < limit]
 
 
-def _reach(metric: Metric, distance: float) -> float:
-    """The distance between the points of a `Space`."""
-    return float(np.sqrt(2 * distance + 1e-14)) if metric == "cosine" else distance
+def _principal_axes(sample: Floats, radius: float) -> Floats | None:
+    """Return the axes to screen on; None if the columns are few, or the axes tell too little."""
+    if sample.shape[1] <= 2 * _N_AXES:
+        return None
+    axes = randomized_svd(sample, _N_AXES, n_iter=2, random_state=0)[2].T
+    passing = _share_within(_on_axes(sample, axes), radius)
+    close = _share_within(sample, radius)
+    return axes if passing - close <= _MAX_FALSE_ALARMS else None
 
 
-def _coordinates(points: Floats, axes: Floats | None) -> Floats:
+def _on_axes(points: Floats, axes: Floats | None) -> Floats:
+    """Return the coordinates along any axes, and then the length of what those leave out."""
     if axes is None:
         return points
     along = points @ axes
-    return np.column_stack([along, np.sqrt((squared_norms(points) - squared_norms(along)).clip(0))])
+    rest = np.sqrt((squared_norms(points) - squared_norms(along)).clip(0))
+    return np.column_stack([along, rest])
 
 
-def _share_within(points: Floats, reach: float) -> float:
+def _share_within(points: Floats, radius: float) -> float:
+    """Return the share of the pairs among some of the points that are within the radius."""
     points = points[:1024]
-    halves = squared_norms(points) / 2
-    return float((points @ points.T - halves[:, None] - halves > -(reach**2) / 2).mean())
+    squares = squared_norms(points)
+    squared_distances = squares[:, None] + squares - 2 * (points @ points.T)
+    return float((squared_distances < radius**2).mean())

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
-from sksubmod._near.space import Metric
+from sksubmod._near.distances import Distance
 from sksubmod._near.top import top_entries
 from sksubmod._utils.linalg import dense, positions_by_label, spread_rows, squared_norms, unit_rows
 from sksubmod._utils.threads import run_tasks, slices
@@ -29,8 +29,8 @@ class Projection:
     It is learned from a sample of X. Wider data is projected on its principal axes.
     """
 
-    def __init__(self, metric: Metric, X: Matrix) -> None:
-        self._by_direction = metric != "euclidean"
+    def __init__(self, distance: Distance, X: Matrix) -> None:
+        self._by_direction = distance.by_direction
         self._columns: Indices | None = None
         self._axes: Floats | None = None
         sample = self._scaled(X[spread_rows(X.shape[0], _SAMPLE_ROWS)])

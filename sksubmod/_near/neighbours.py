@@ -44,7 +44,7 @@ class NearRows:
     def __init__(self, similarity: Any, X: Matrix) -> None:
         self.similarity = similarity
         self.X = X
-        self.projection = Projection(similarity.metric, X)
+        self.projection = Projection(similarity.distance, X)
         self.points = self.projection(X)
 
         # Compute in float64 only where X's own type cannot tell near rows apart.

@@ -16,53 +16,68 @@ class Duplicates(NamedTuple):
 
     @classmethod
     def none(cls, n: int) -> "Duplicates":
-        """No row is barred so far."""
+        """Return the record for n rows, none of which is barred so far."""
         return cls(np.full(n, -1), np.full(n, np.nan))
 
     def bar(self, close: CloseRows, rows: Indices, kept: Indices) -> Indices:
-        """Note which of `rows` are close to one of `kept`, and return the others."""
+        """Record which of `rows` are close to one of `kept`, and return the others."""
         if not (len(rows) and len(kept)):
             return rows
         found, distances = close.matches(rows, kept)
         barred = found >= 0
-        self.of[rows[barred]], self.distances[rows[barred]] = found[barred], distances[barred]
+        self.of[rows[barred]] = found[barred]
+        self.distances[rows[barred]] = distances[barred]
         return rows[~barred]
 
     def thin(self, close: CloseRows, rows: Indices) -> Indices:
-        """Go through `rows` in order, and return those that stay.
-
-        Where close pairs are many, as among copies, those kept of one half bar most of the other.
-        """
+        """Go through `rows` in order, record those that are barred, and return those that stay."""
         if len(rows) < 2:
             return rows
-        if (pairs := close.pairs(rows)) is None:
-            first = self.thin(close, rows[: len(rows) // 2])
-            return np.append(
-                first, self.thin(close, self.bar(close, rows[len(rows) // 2 :], first))
-            )
+        pairs = close.pairs(rows)
+
+        # Where the pairs are too many to list, the rows kept of the first half bar most of the
+        # second half before that is thinned in turn.
+        if pairs is None:
+            middle = len(rows) // 2
+            first = self.thin(close, rows[:middle])
+            unbarred = self.bar(close, rows[middle:], first)
+            return np.append(first, self.thin(close, unbarred))
+
         lengths = close.measure(rows[pairs[0]], rows[pairs[1]])
-        near = lengths < close.distance
-        i, j, lengths = pairs[0][near], pairs[1][near], lengths[near]
-        kept = _first_of_each(len(rows), i, j)
-        links = np.flatnonzero(kept[i])
-        links = links[np.argsort(-lengths[links], kind="stable")]  # the nearest is written last
-        self.of[rows[j[links]]], self.distances[rows[j[links]]] = rows[i[links]], lengths[links]
+        is_close = lengths < close.limit
+        earlier = pairs[0][is_close]
+        later = pairs[1][is_close]
+        lengths = lengths[is_close]
+        kept = _greedy_independent_set(len(rows), earlier, later)
+
+        # Of the kept rows that bar a row, the nearest is written last, and so it remains.
+        links = np.flatnonzero(kept[earlier])
+        links = links[np.argsort(-lengths[links], kind="stable")]
+        barred = rows[later[links]]
+        self.of[barred] = rows[earlier[links]]
+        self.distances[barred] = lengths[links]
         return rows[kept]
 
 
-def _first_of_each(n: int, earlier: Indices, later: Indices) -> Mask:
-    """Which rows have no link from an earlier row that is kept."""
+def _greedy_independent_set(n: int, earlier: Indices, later: Indices) -> Mask:
+    """Return which of n rows have no link from an earlier row that is itself kept."""
     kept = np.ones(n, dtype=bool)
     while len(earlier):
-        # A row that no open link points to is kept for sure, and its own links are settled.
-        is_open = np.zeros(n, dtype=bool)
-        is_open[later] = True
-        kept[later[~is_open[earlier]]] = False
-        left = kept[earlier] & kept[later]
-        earlier, later = earlier[left], later[left]
-        if 20 * len(earlier) > 19 * len(left):  # a long chain settles one link at a time
+        # A row that no open link points to is kept for sure, so the rows that it points to go.
+        in_doubt = np.zeros(n, dtype=bool)
+        in_doubt[later] = True
+        kept[later[~in_doubt[earlier]]] = False
+
+        # A link is settled once either of its rows has gone.
+        still_open = kept[earlier] & kept[later]
+        earlier = earlier[still_open]
+        later = later[still_open]
+
+        # A long chain settles one link in each round, so a plain loop finishes it sooner.
+        if still_open.mean() > 0.95:
             order = np.argsort(earlier, kind="stable")
-            for a, b in zip(earlier[order].tolist(), later[order].tolist(), strict=True):
-                kept[b] &= not kept[a]
+            for first, second in zip(earlier[order].tolist(), later[order].tolist(), strict=True):
+                if kept[first]:
+                    kept[second] = False
             break
     return kept

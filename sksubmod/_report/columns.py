@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._input.encoding import encode
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._report.drawing import number
@@ -76,7 +75,7 @@ class Columns:
 
 def read_columns(reading: Reading, tables: Sequence[Table]) -> tuple[Columns, Matrix]:
     """Return the columns of the tables' rows, one table after another, and the encoded rows."""
-    if reading.codes is None:
+    if reading.kinds is None:
         points = stacked([reading.matrix(table, quiet=True) for table in tables])
         return _plain_columns(reading, tables[0], points), points
 
@@ -177,11 +176,13 @@ def _read(reading: Reading, table: Table) -> tuple[list[_Compared], Matrix]:
     left_out = () if reading.compares_labels else reading.label_columns
     positions = [each for each in range(table.width) if each not in left_out]
     compared = [
-        _Compared(name, (positions[code.position],), code.form, values, code.categories)
+        _Compared(
+            name, (positions[code.position],), code.form, values, getattr(code, "categories", None)
+        )
         for name, (code, values) in coded
     ]
     compared.sort(key=lambda column: column.positions)
-    return compared, encode([each for _, each in coded])
+    return compared, reading.encode([each for _, each in coded])
 
 
 def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]]) -> Columns:

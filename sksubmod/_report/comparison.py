@@ -15,7 +15,6 @@ from scipy.spatial import KDTree
 
 from sksubmod._engine.new_rows import Picks
 from sksubmod._input.table import Table
-from sksubmod._near.space import Space
 from sksubmod._report.columns import kilometres, no_columns, read_columns, some_rows
 from sksubmod._report.likeness import (
     Departures,
@@ -331,7 +330,7 @@ class Comparison:
             return np.nan, np.nan
 
         if self.selection.has_features:
-            space = Space(self.selection.similarity.metric, self._points[members])
+            space = self.selection.similarity.distance.around(self._points[members])
             points = space.place(self._points[members])
 
             # The block is quick, but loses digits. So the nearest pairs are measured again.

@@ -87,7 +87,7 @@ class Selection:
     @property
     def has_features(self) -> bool:
         """Whether rows have features, and not just similarities."""
-        return bool(self.similarity.kernel != "precomputed")
+        return bool(self.similarity.has_features)
 
     @property
     def holds_picks(self) -> bool:

@@ -340,7 +340,7 @@ def _kernel_changes(comparison: Comparison) -> dict[str, Any]:
     selection = comparison.selection
     similarity = selection.similarity
     is_built_in = selection.has_features and not callable(similarity.kernel)
-    if not is_built_in or selection.reading.codes is not None:
+    if not is_built_in or selection.reading.kinds is not None:
         return {}
 
     # An inner product favours the rows that are far out, and not those that are near.

@@ -44,6 +44,15 @@ def quoted(value: Any, spell: Callable[[Any], str] = repr) -> str:
     return f"{text[:n_first]}...{text[-n_last:]}"
 
 
+def give_notes(notes: Notes, said: set[Any] | None = None) -> None:
+    """Give the warnings whose topics are not among `said`, and add those topics to it."""
+    said = set() if said is None else said
+    for topic, message in notes.items():
+        if topic not in said:
+            warn(message)
+    said.update(notes)
+
+
 def described(elements: Sequence[int]) -> str:
     """A set, short enough for an error message."""
     if not elements:

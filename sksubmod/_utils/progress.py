@@ -1,5 +1,6 @@
 """Progress bars that any layer can open, shown only inside `verbosity(True)`."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,6 +18,12 @@ def verbosity(shown: bool) -> Iterator[None]:
         yield
     finally:
         _shown.reset(token)
+
+
+def announce(message: str) -> None:
+    """Write a line above the bars, if those are shown."""
+    if _shown.get():
+        tqdm.write(message, file=sys.stderr)
 
 
 @contextmanager

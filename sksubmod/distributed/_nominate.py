@@ -14,20 +14,24 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
-from sksubmod._engine.limits import check_required_apart, spacing_of
+from sksubmod._engine.limits import with_features
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.choice import pick
-from sksubmod._engine.shortcuts.cover import MAX_SHORTLISTED_PICKS
+from sksubmod._engine.search import Instance
 from sksubmod._engine.shortcuts.gains import gains_over, measured
-from sksubmod._engine.shortcuts.shortlist import Centres, in_whole, special_rows
+from sksubmod._engine.shortcuts.shortlist import (
+    Centres,
+    in_whole,
+    pool_for,
+    random_candidates,
+    special_rows,
+)
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.reading import Reading
 from sksubmod._near.map import Projection
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms import Run
-from sksubmod.constraints._minimums._completable import Completable
-from sksubmod.constraints._minimums._spaced import spaced_quotas
-from sksubmod.distributed._partitions import Partitions, Sample
+from sksubmod.distributed._partitions import Sample
+from sksubmod.distributed._survey import DaskInstance, Fetched
 from sksubmod.kernels._matrix import Reference
 
 
@@ -40,31 +44,22 @@ class _Common(NamedTuple):
     working_memory: float
 
 
-def by_nomination(
-    task: Task,
-    reading: Reading,
-    rows: RowFacts,
-    reference: Reference,
-    shared: Sample,
-    partitions: Partitions,
-) -> tuple[Outcome, Sample]:
-    """Return the outcome, by row numbers of the whole, and the rows of the subset.
-
-    `shared` holds the rows that every round sees, among them the reference rows and the fixed ones.
-    """
+def by_nomination(instance: DaskInstance) -> Outcome:
+    """Return the outcome, by row numbers of the whole."""
+    task, rows, facts, partitions, reading, *_ = instance
+    reference = instance.reference()
+    shared = _shared_rows(instance, reference)
     runs: list[Run] = []
-    if task.approximates:
-        nominees = _nominate_shortlist(task, reading, rows, reference, shared, partitions)
+    if facts.takes_shortcut:
+        nominees = _nominate_shortlist(instance, reference, shared)
     else:
-        nominees, runs = _nominate_by_search(task, reading, rows, reference, shared, partitions)
+        nominees, runs = _nominate_by_search(instance, reference, shared)
 
     # The last round runs in memory, on the nominees and the shared rows.
     pool = Sample.merge([shared, *nominees])
     X = pool.read(reading)
-    pool_rows = _with_spacing(task, X, rows.take(pool.numbers))
-    pool_reference = reference.within(pool.numbers)
-    weights = pool_reference.spread_over(len(pool.numbers))
-    outcome = pick(task, X, pool_rows, pool_reference, weights=weights)
+    pool_rows = with_features(rows.take(pool.numbers), X)
+    outcome = Instance.of(task, X, pool_rows, reference.within(pool.numbers)).pick()
 
     solution = in_whole(outcome.solution, pool.numbers)
     solution = replace(solution, runs=(*runs, *solution.runs))
@@ -77,23 +72,32 @@ def by_nomination(
         return np.sum(gains, axis=0)
 
     # So far, the gains are those for the sample. Another pass over the data gives the true ones.
-    if task.remeasures:
+    if facts.remeasures:
         solution = measured(task, rows, solution, measure)
 
-    subset = pool.take(np.append(np.flatnonzero(pool_rows.required), outcome.solution.indices))
     approximation = outcome.approximation or "shortlist"
-    return Outcome(solution, len(reference.rows), approximation), subset
+    return Outcome(
+        solution, len(reference.rows), approximation, routes=outcome.routes, fetched=Fetched(pool)
+    )
+
+
+def _shared_rows(instance: DaskInstance, reference: Reference) -> Sample:
+    """Return the rows that every round sees, among them the reference rows and the fixed ones."""
+    rows = instance.rows
+    listed = []
+    if instance.facts.takes_shortcut and not rows.candidates[reference.rows].all():
+        listed.append(random_candidates(rows, len(reference.rows)))  # the sample may have few
+    numbers = pool_for(rows, reference, *listed)
+    if np.array_equal(numbers, instance.sample.numbers):
+        return instance.sample
+    return instance.partitions.gather(numbers)
 
 
 def _nominate_by_search(
-    task: Task,
-    reading: Reading,
-    rows: RowFacts,
-    reference: Reference,
-    shared: Sample,
-    partitions: Partitions,
+    instance: DaskInstance, reference: Reference, shared: Sample
 ) -> tuple[list[Sample], list[Run]]:
     """Return the picks of a search in each partition, and the runs of all those searches."""
+    task, rows, _, partitions, reading, *_ = instance
     generator = check_random_state(task.settings.search.random_state)
     seeds = generator.randint(2**31 - 1, size=len(partitions)).tolist()
 
@@ -114,41 +118,24 @@ def _nominate_by_search(
 
 
 def _nominate_shortlist(
-    task: Task,
-    reading: Reading,
-    rows: RowFacts,
-    reference: Reference,
-    shared: Sample,
-    partitions: Partitions,
+    instance: DaskInstance, reference: Reference, shared: Sample
 ) -> list[Sample]:
     """Return the special rows and, for facility location, each partition's most central ones."""
+    task, rows, facts, partitions, reading, *_ = instance
     nominees = []
     special = special_rows(rows, rows.likely_size)
     if len(special):
         nominees.append(partitions.gather(special))
 
     # The centres come from the reference rows, so every partition uses the same ones.
-    n_members = rows.likely_size + int(rows.fixed.sum())
-    if task.covers and n_members <= MAX_SHORTLISTED_PICKS:
+    if facts.covers and not facts.needs_graph:
+        n_members = facts.n_picks + facts.n_fixed
         sample = shared.read(reading)[reference.within(shared.numbers).rows]
-        projection = Projection(task.similarity.metric, sample)
+        projection = Projection(task.similarity.distance, sample)
         centres = Centres.of(projection, projection(sample), reference.weights, n_members)
         candidates = partitions.split(rows.candidates)
         nominees += partitions.map("Partitions", _central, candidates, (reading, centres))
     return nominees
-
-
-def _with_spacing(task: Task, X: Matrix, rows: RowFacts) -> RowFacts:
-    """Return `rows` with any minimums made to respect `min_distance`.
-
-    That needs the features X, which are in one place only in the last round.
-    """
-    check_required_apart(task.settings, X, rows)
-    spacing = spacing_of(task.settings, X, rows.fixed)
-    quotas = rows.constraint.parts()[0]
-    if spacing and isinstance(quotas, Completable):
-        return replace(rows, constraint=spaced_quotas(quotas.needs, quotas.ground, spacing))
-    return rows
 
 
 # The rest runs on the workers, once for each partition.
@@ -160,7 +147,7 @@ def _search(
     """Return the picks among a partition and the shared rows, and the runs that found them."""
     task, rows = job
     if rows.constraint.has_minimums:  # only the last round has the rows to meet both
-        task = task.with_settings(min_distance=None)
+        rows = replace(rows, min_distance=None)
 
     pool = Sample.merge([partition, common.shared])
     with config_context(working_memory=common.working_memory):

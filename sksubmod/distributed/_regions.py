@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
+from sksubmod._engine import routes
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.shortcuts.gains import gains_over, measured
@@ -32,11 +33,11 @@ from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._group_limits import Capacities
 from sksubmod.constraints._shares import UNLIMITED
 from sksubmod.distributed._partitions import Partitions, Sample, constant, dask
+from sksubmod.distributed._survey import DaskInstance, Fetched
 from sksubmod.kernels._matrix import Reference
 from sksubmod.objectives import Linear
 from sksubmod.objectives._base import State
 
-ROWS_PER_REGION = 150_000
 _MEASURING_ROWS = 50_000  # the sample on which the value is measured at the end
 _SURPLUS = 2  # a region picks this many times its share
 _MAX_CROWDING = 1.5  # a region with more than this many times the usual rows is split
@@ -75,25 +76,17 @@ class _Offer(NamedTuple):
     runs: list[Run]
 
 
-def by_regions(
-    task: Task,
-    reading: Reading,
-    rows: RowFacts,
-    reference: Reference,
-    sample: Matrix,
-    partitions: Partitions,
-) -> tuple[Outcome, Sample]:
-    """Return the outcome, by row numbers of the whole, and the rows of the subset.
-
-    `sample` holds the features of a few random rows, by which the regions are drawn.
-    """
-    if task.settings.min_distance or task.settings.search.refine:
+def by_regions(instance: DaskInstance) -> Outcome:
+    """Return the outcome, by row numbers of the whole."""
+    task, rows, facts, partitions, reading, *_ = instance
+    reference = instance.reference()
+    if facts.has_min_distance or facts.refines:
         raise ValueError(
             "min_distance and refine=True cannot go with so many picks on Dask, which are made "
             "region by region. Leave them unset, or lower n_select."
         )
     rows = rows.affordable()
-    offers = _search_regions(task, reading, rows, reference, sample, partitions)
+    offers = _search_regions(task, reading, rows, reference, instance.features, partitions)
 
     # Take the rows in the order of their gains in the regions, under the limits of the whole.
     _, bonus = task.objective.cover_terms(rows)
@@ -106,7 +99,7 @@ def by_regions(
     solution = replace(solution, runs=(*region_runs, *solution.runs), ratio=None)
     floor_value = sum(offer.floor_value for offer in offers)
     solution, subset = _measure(task, reading, rows, partitions, solution, floor_value)
-    return Outcome(solution, len(reference.rows), "neighbors"), subset
+    return Outcome(solution, len(reference.rows), "neighbors", fetched=Fetched(subset))
 
 
 def _search_regions(
@@ -139,8 +132,8 @@ def _search_regions(
     by_partition = zip(partitions.starts[:-1], partitions.cut(np.flatnonzero(sent)), strict=True)
     sent_facts = [facts.take(start + positions) for start, positions in by_partition]
 
-    projection = Projection(task.similarity.metric, sample)
-    centres = _even_centres(projection(sample), math.ceil(sent.sum() / ROWS_PER_REGION))
+    projection = Projection(task.similarity.distance, sample)
+    centres = _even_centres(projection(sample), math.ceil(sent.sum() / routes.MAX_ROWS_PER_REGION))
     region_task = task.with_search(algorithm="greedy", fill=False)
     job = constant((region_task, float(facts.chances.sum())))
 

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sksubmod._engine.objective_spec import entries_named_by
 from sksubmod._input.arguments import as_floats, check_length, in_column_order
 from sksubmod._input.containers import as_array, n_rows
 from sksubmod._input.keywords import ROUTED, refuse_groups
@@ -103,14 +104,17 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             raise ValueError(
                 "group_by labels rows, and this picks columns. Set feature_groups in its place."
             )
-        if self.selector.column_weights is not None:
-            raise ValueError("column_weights cannot go with picking columns. Use score_func.")
+        for name in ("column_kinds", "column_weights"):
+            if getattr(self.selector, name) is not None:
+                raise ValueError(f"{name} cannot go with picking columns. Leave it None.")
         data = (table := Table(X)).numbers()
         validate_data(self, table.data, skip_check_array=True)
         self.scores_ = self._score(data, y)
         weights = np.ones(data.shape[1]) if self.scores_ is None else _weights(self.scores_)
         params = {**params, **self._group_labels(table.names, data.shape[1], params)}
-        if self.selector.objective == "linear" or self.selector.diversity is not None:
+        reads_relevance = any(each.reads == "relevance" for each in entries_named_by(self.selector))
+        is_named_alone = isinstance(self.selector.objective, str)
+        if (reads_relevance and is_named_alone) or self.selector.diversity is not None:
             params.setdefault("relevance", weights)
         if self.selector.class_limits is not None or self.selector.within == "classes":
             raise ValueError(

@@ -21,7 +21,6 @@ from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import check_numbers, check_weights, require_weight
 from sksubmod._input.containers import as_library, n_rows
 from sksubmod._input.keywords import PER_ROW, ROUTED, refuse_groups
-from sksubmod._input.reading import read_table
 from sksubmod._input.table import Table
 from sksubmod._report.report import Report, selection_report
 from sksubmod._utils.linalg import stack_rows
@@ -50,7 +49,7 @@ from sksubmod.estimators._fitted import (
 from sksubmod.estimators._reporting import checked_selection
 from sksubmod.estimators._signatures import takes_weights_if
 from sksubmod.estimators._streamable import streamable
-from sksubmod.kernels._similarity import KERNELS
+from sksubmod.kernels._similarity import KERNELS, kernel_facts, read_table
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 _AUTO = StrOptions({"auto"})
@@ -92,11 +91,18 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         Go on picking when no row has a positive gain, until the limits allow no more.
     refine : bool, default=False
         Improve the picks by local search.
-    kernel : str or callable, default="rbf"
+    kernel : str or callable, default="auto"
         The similarity of two rows: ``"rbf"``, ``"mixed"`` (for a raw table, with text, dates and
         gaps), ``"cosine"``, ``"jaccard"``, ``"linear"``, ``"precomputed"``, ``"laplacian"``,
         ``"chi2"``, ``"poly"``, ``"sigmoid"``, or a thread-safe ``kernel(A, B)`` that returns the
-        block. Similarities must not be negative.
+        block. Similarities must not be negative. ``"auto"`` is ``"rbf"`` for numbers, ``"mixed"``
+        for a table with text, dates or gaps, and ``"cosine"`` for a bare list of texts.
+    column_kinds : dict, default=None
+        ``{column: kind}`` by name or position, where the types do not say what a column is. A kind
+        is ``"label"``, ``"number"``, ``"time"``, ``"vector"``, ``"text"`` (compared by its
+        wording), a list of the labels in their order, or a callable that returns a vector for each
+        of a list of cells. ``{("lat", "lon"): "place"}`` is a place on the globe. Naming any
+        implies ``"mixed"``; under ``"cosine"``, only texts and vectors can be compared.
     column_weights : dict, default=None
         Under ``"mixed"``, ``{column: weight}`` by name or position. A weight of 2 counts a column
         as if it stood twice, and 0 leaves it out of the comparison. The others have 1.
@@ -122,9 +128,13 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         The same, over the classes of `y`.
     budget : float, sequence of float or dict, default=None
         The most that the picks' `costs` may add up to, one number per column of `costs`.
-    min_distance : float, default=None
+    min_distance : float or dict, default=None
         No pick is closer than this to another, or to a preselected row, by the distance of
         :meth:`score`. With ``n_select=None``, rows are picked until each is that close to a pick.
+        ``{"price": 10}``, ``{"day": timedelta(days=7)}`` or ``{("lat", "lon"): 5}`` measures in one
+        column's own units, or in kilometres. The other columns then say what is alike, unless
+        `column_kinds` or `column_weights` names this one too. A row with a gap there is never too
+        close.
     output : {"similarity", "rows"}, default="similarity"
         What :meth:`transform` returns.
     approximate : bool or "auto", default="auto"
@@ -139,7 +149,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
     n_neighbors : int, default=None
         A row can be stood for only by itself and this many rows most like it.
     verbose : int, default=0
-        If not 0, show progress bars.
+        If not 0, show the route that the fit takes, and progress bars.
     algorithm : str, default="repeated_greedy"
         ``"repeated_greedy"``, ``"sample_greedy"``, ``"simultaneous_greedys"``, ``"greedy"`` or
         ``"fantom"``.
@@ -179,7 +189,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         preselected row that bars it, and how far that is; or -1 and NaN.
     k_ : int
         The most limited groups that one row belongs to, at least 1.
-    approximation_ : {"shortlist", "neighbors", "reference_sample"} or None
+    approximation_ : {"shortlist", "neighbors", "buckets", "reference_sample"} or None
         The shortcut that was taken; ``None`` if the fit is exact.
     approximation_ratio_ : float or None
         The proven r in f(S) ≥ OPT / r, in expectation when sampling; ``None`` if there is none.
@@ -189,7 +199,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         What the search asked of the objective and of the limits. `certify` is not counted.
     runs_ : list of Run
         One :class:`~sksubmod.algorithms.Run` per round, restart or later stage.
-    objective_, lam_, gamma_, n_reference_
+    objective_, kernel_, lam_, gamma_, n_reference_
         What the automatic settings came to. `lam_` and `gamma_` are ``None`` where they play no
         part, and `n_reference_` is the number of rows when sums are exact.
     n_features_in_ : int
@@ -216,13 +226,14 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         "objective_params": [Mapping, None],
         "diversity": [Interval(Real, 0, 1, closed="both"), None],
         "within": [StrOptions({"classes", "groups"}), None],
-        "kernel": [StrOptions(set(KERNELS)), callable],
+        "kernel": [StrOptions({"auto", *KERNELS}), callable],
+        "column_kinds": [HasMethods("items"), None],
         "column_weights": [HasMethods("items"), None],
         "gamma": [Interval(Real, 0, None, closed="neither"), StrOptions({"scale"})],
         "n_neighbors": [_COUNT, None],
         "n_reference": [_COUNT, _AUTO, None],
         "approximate": ["boolean", _AUTO],
-        "min_distance": [Interval(Real, 0, None, closed="left"), None],
+        "min_distance": [Interval(Real, 0, None, closed="left"), Mapping, None],
         "group_by": [str, Integral, "array-like", None],
         # The limits are checked beside the labels and the costs.
         "group_limits": [object],
@@ -253,7 +264,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         objective_params: Mapping[str, Any] | None = None,
         diversity: float | None = None,
         within: str | None = None,
-        kernel: Any = "rbf",
+        kernel: Any = "auto",
+        column_kinds: Mapping[Any, Any] | None = None,
         column_weights: Mapping[Any, float] | None = None,
         gamma: float | str = "scale",
         n_neighbors: int | None = None,
@@ -263,7 +275,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         group_limits: Any = None,
         class_limits: Any = None,
         budget: Any = None,
-        min_distance: float | None = None,
+        min_distance: float | Mapping[Any, Any] | None = None,
         algorithm: str = "repeated_greedy",
         n_rounds: int | str = "auto",
         n_restarts: int = 4,
@@ -283,6 +295,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         self.diversity = diversity
         self.within = within
         self.kernel = kernel
+        self.column_kinds = column_kinds
         self.column_weights = column_weights
         self.gamma = gamma
         self.n_neighbors = n_neighbors
@@ -326,7 +339,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n, n_features), or (n, n) if precomputed
-            The data. In a precomputed kernel, entry (i, j) is how well row i stands for row j.
+            The data, or a list of n texts. In a precomputed kernel, entry (i, j) is how well row i
+            stands for row j.
         y : array-like of shape (n,), default=None
             The classes, for `class_limits` and ``within="classes"``; otherwise ignored.
         group_labels : array-like, sparse matrix or DataFrame, default=None
@@ -356,7 +370,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         given = {name: value for name, value in locals().items() if name in PER_ROW}
         forget_fit(self)
         check_alignment({"X": X, **given})
-        settings, table = Settings.of(self), read_table(X, self.kernel, self.group_by)
+        settings = Settings.of(self)
+        table = read_table(X, self.kernel, self.group_by)
         validate_data(self, table.data, skip_check_array=True)
         with settings.running():
             fit = fit_table(settings, table, given)
@@ -387,12 +402,15 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         """
         self._validate_params()
         check_alignment({"X": X, "y": y, **keywords})
-        settings, table, pool = Settings.of(self), Table(X), stored_pool(self)
+        settings = Settings.of(self)
+        table = Table(X)
+        pool = stored_pool(self)
+        earlier = Record.of(self).reading if pool else None
         if hasattr(self, "indices_"):
             validate_data(self, table.data, reset=False, skip_check_array=True)
         with settings.running():
-            grown = add_batch(settings, pool, table, {"y": y, **keywords})
-            fit, subset, kept = pick_from(settings, grown, pool and Record.of(self).reading)
+            grown, choice = add_batch(settings, pool, earlier, table, {"y": y, **keywords})
+            fit, subset, kept = pick_from(settings, choice, grown, earlier)
         if pool is None:
             if hasattr(self, "indices_"):
                 warn("fit keeps no rows to go on from, so partial_fit starts anew. Use only it.")
@@ -631,14 +649,18 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        name = self.kernel if isinstance(self.kernel, str) else None
-        tags.input_tags.sparse = name not in ("chi2", "mixed")
-        tags.input_tags.allow_nan = tags.input_tags.string = name == "mixed"
-        tags.input_tags.pairwise = name == "precomputed"
-        non_negative = name in KERNELS and KERNELS[name].non_negative_input
-        tags.input_tags.positive_only = non_negative or any(
-            entry.reads == "features" for entry in entries_named_by(self)
-        )
+        kernel = kernel_facts(self.kernel)
+        is_told = self.column_kinds is not None or self.column_weights is not None
+        reads_columns = kernel.reads == "mixed" or (self.kernel == "auto" and is_told)
+        needs_counts = any(entry.reads == "features" for entry in entries_named_by(self))
+
+        tags.input_tags.sparse = kernel.takes_sparse and not reads_columns
+        tags.input_tags.allow_nan = reads_columns
+        tags.input_tags.string = reads_columns
+        tags.input_tags.pairwise = not kernel.has_features
+        tags.input_tags.positive_only = kernel.non_negative_input or needs_counts
         tags.target_tags.required = self.class_limits is not None or self.within == "classes"
-        tags.transformer_tags.preserves_dtype = ["float64"] + ["float32"] * (name != "mixed")
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        if not reads_columns:
+            tags.transformer_tags.preserves_dtype.append("float32")
         return tags

@@ -6,6 +6,7 @@ from typing import Any
 
 from sksubmod._engine.pool import most_picks
 from sksubmod.constraints._shares import is_fraction
+from sksubmod.kernels._similarity import kernel_facts
 
 
 class CannotStreamError(AttributeError, ValueError):
@@ -31,7 +32,7 @@ def _refuse_settings(selector: Any) -> None:
             most_picks(selector.n_select) is None,
             "Give a number of rows, or (None, most)",
         ),
-        "kernel='precomputed'": (selector.kernel == "precomputed", "Pass features"),
+        "kernel='precomputed'": (not kernel_facts(selector.kernel).has_features, "Pass features"),
         "n_neighbors": (selector.n_neighbors is not None, "Leave it None"),
         "n_reference=None": (selector.n_reference is None, "Leave it 'auto', or give a number"),
         "within": (selector.within is not None, "Keep one selector for each group"),

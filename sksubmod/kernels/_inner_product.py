@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksubmod._near.space import tanimoto
 from sksubmod._utils.linalg import dense, inverse, scale_rows, squared_norms, transposed
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
@@ -174,3 +173,16 @@ class Jaccard(Formula):
 
     def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))
+
+
+def tanimoto(products: Floats, row_squares: Floats, column_squares: Floats) -> Floats:
+    """Turn a block of inner products into Jaccard similarities, in place, and return it."""
+    unions = row_squares[:, None] + column_squares
+    unions -= products
+
+    # Two empty sets are alike.
+    both_empty = np.ix_(row_squares == 0, column_squares == 0)
+    products[both_empty] = 1
+    unions[both_empty] = 1
+    products /= unions
+    return products

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sksubmod import SubmodularSelector
-from sksubmod._engine import task
+from sksubmod._engine import routes
 from sksubmod.algorithms import _lazy_gains, greedy
 from sksubmod.algorithms._lazy_gains import GONE, TopIndex
 from sksubmod.constraints import SizeLimit
@@ -53,7 +53,7 @@ def test_many_equal_gains_are_taken_lowest_row_first():
 
 @pytest.mark.parametrize("relevant", [False, True])
 def test_waves_report_true_gains_keep_the_limits_and_nearly_match_greedy(monkeypatch, relevant):
-    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
     rng = np.random.default_rng(0)
     X, groups = rng.normal(size=(400, 2)), rng.integers(3, size=400)
     relevance = relevant * rng.random(400)

@@ -108,13 +108,13 @@ def test_required_rows_that_break_a_limit_are_refused_by_its_name(params, keywor
 def test_required_rows_go_through_shortcuts_batches_and_dask(
     monkeypatch, objective, way, n_required
 ):
-    monkeypatch.setattr("sksubmod._engine.task._MAX_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr("sksubmod._engine.routes.MAX_ROWS_ALWAYS_EXACT", 100)
     X, required = points(600), np.zeros(600, dtype=bool)
     required[::10][:n_required] = True
     selector = S(60, objective=objective, approximate=True)
     if way == "regions":
-        monkeypatch.setattr("sksubmod.distributed._select.MAX_SHORTLISTED_PICKS", 10)
-        monkeypatch.setattr("sksubmod.distributed._select.ROWS_PER_REGION", 100)
+        monkeypatch.setattr("sksubmod._engine.routes.MAX_SHORTLIST_PICKS", 10)
+        monkeypatch.setattr("sksubmod._engine.routes.MAX_ROWS_PER_REGION", 100)
     if way == "memory":
         selector.fit(X, required=required)
     elif way == "batches":

@@ -135,7 +135,7 @@ def test_objects_that_dask_turns_into_text(cell):
 
 
 def test_a_gap_word_outside_the_sample_still_makes_digits_numbers(monkeypatch):
-    monkeypatch.setattr("sksubmod.distributed._select._SURVEY_ROWS", 30)
+    monkeypatch.setattr("sksubmod.distributed._survey._SURVEY_ROWS", 30)
     ages = pd.DataFrame({"age": [*map(str, np.arange(399) % 60 + 20), "?"]})
     with pytest.warns(UserWarning, match="'age' is read as numbers"):
         fitted = select(SubmodularSelector(2, kernel="mixed"), dd.from_pandas(ages, npartitions=2))

@@ -7,8 +7,8 @@ import pytest
 from sklearn.base import clone
 
 from sksubmod import SubmodularSelector
-from sksubmod._engine import task
-from sksubmod.distributed import _partitions, _regions, _select, select
+from sksubmod._engine import routes
+from sksubmod.distributed import _partitions, select
 from tests import naive
 
 N = 900
@@ -24,10 +24,9 @@ def _local_scheduler():
 @pytest.fixture
 def regions(monkeypatch):
     """Let over 40 picks of these few rows be made region by region."""
-    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
-    monkeypatch.setattr(_select, "MAX_SHORTLISTED_PICKS", 40)
-    for module in (_select, _regions):
-        monkeypatch.setattr(module, "ROWS_PER_REGION", 300)
+    monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
+    monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 40)
+    monkeypatch.setattr(routes, "MAX_ROWS_PER_REGION", 300)
 
 
 @pytest.fixture(scope="module")

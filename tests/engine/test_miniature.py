@@ -38,7 +38,7 @@ def test_it_is_far_more_like_the_whole_than_random_rows(form, size):
 
 
 def test_a_long_exact_fit_says_so_first(monkeypatch):
-    monkeypatch.setattr("sksubmod._engine.fit._MAX_QUIET_ROWS", 2050)
+    monkeypatch.setattr("sksubmod._engine.routes.MAX_QUIET_ROWS", 2050)
     X = np.random.default_rng(0).random((2100, 2))
     with pytest.warns(EfficiencyWarning, match="approximate=True.*approximate=False") as caught:
         SubmodularSelector(3).fit(X)

@@ -78,7 +78,7 @@ def test_new_rows_go_to_a_pick_of_their_own_group():
 @pytest.mark.parametrize("objective", ["auto", "mmd"])
 @pytest.mark.parametrize("crossing", [False, True])
 def test_shortcuts_keep_the_limits_and_the_value(monkeypatch, objective, crossing):
-    monkeypatch.setattr("sksubmod._engine.task._MAX_ROWS_NOT_WORTH_IT", 100)
+    monkeypatch.setattr("sksubmod._engine.routes.MAX_ROWS_ALWAYS_EXACT", 100)
     X, y, required = points(900), np.arange(900) % 3 // 2, np.arange(900) < 2
     selector = S(30, objective=objective, within="classes", class_limits="stratified")
     keywords = {"required": required, "group_labels": X[:, 0] > 0 if crossing else None}

@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from sksubmod._near.distances import Euclidean
 from sksubmod._near.map import Projection, k_means, nearest_centres
 from sksubmod._near.neighbours import NearRows, neighbours_with_self
 from sksubmod._near.top import top_entries
@@ -45,7 +46,7 @@ def test_k_means_goes_by_the_weights():
 def test_the_map_keeps_the_distances_of_wide_data_of_low_rank(store):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 5)) @ rng.normal(size=(5, 100))
-    points = Projection("euclidean", store(X))(store(X))
+    points = Projection(Euclidean(), store(X))(store(X))
     mapped, true = cdist(points, points), cdist(X, X)
     np.testing.assert_allclose(mapped / mapped.max(), true / true.max(), atol=1e-4)
 

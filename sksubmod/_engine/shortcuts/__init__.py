@@ -1,5 +1,6 @@
-"""Pick from many rows without comparing all pairs.
+"""Pick from many rows without comparing all pairs. `_engine/routes.py` says which way is taken.
 
-For few picks, the exact search runs on a `shortlist`. For many, it runs on a `graph` of near rows.
-Either way `polish` may then move each pick within its own cell, and `gains` measures the result.
+Facility location (`cover`) searches a `shortlist` for few picks, and a `graph` of near rows for
+many. `polish` may then move each pick within its own cluster, and `gains` measures the result.
+A `miniature` takes one row from each bucket of near rows.
 """

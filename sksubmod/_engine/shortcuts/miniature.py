@@ -8,36 +8,37 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.task import Outcome, Task
+from sksubmod._engine.search import Instance
+from sksubmod._engine.shortcuts.shortlist import on_shortlist, random_candidates, special_rows
+from sksubmod._engine.task import Outcome
 from sksubmod._near.buckets import buckets_of, halved
 from sksubmod._near.features import NystromFeatures
 from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import slices
-from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod._utils.types import Floats, Indices
 from sksubmod.algorithms._result import Run
 from sksubmod.algorithms._solution import Solution
 
-_MIN_PICKS = 513
 _ROWS_PER_PATCH = 256
 _MAX_OPTIONS = 32  # the rows of a run that are tried
 _ROWS_PER_REGION = 2**15
 _SWEEPS = 2
 
 
-def suits_runs(task: Task, rows: RowFacts, weights: Floats) -> bool:
-    """Whether there are many picks, and all the rows are alike to the limits and the objective."""
-    free = len(rows.constraint.parts()) == 1 and not rows.constraint.has_minimums
-    plain = rows.candidates.all() and (weights == 1).all() and not task.objective.bonus(rows).any()
-    many = _MIN_PICKS <= (rows.size or 0) < len(weights)
-    return bool(
-        free and plain and many and task.similarity.local and not task.settings.min_distance
-    )
+def from_random_shortlist(instance: Instance) -> Outcome:
+    """Search among random rows, since any of those are good candidates for a miniature."""
+    task, X, rows, reference, _, facts = instance
+    rows = rows.affordable()
+    some = random_candidates(rows, max(len(reference.rows), 4 * facts.n_picks))
+    listed = np.union1d(some, special_rows(rows, facts.n_picks))
+    solution = on_shortlist(task, X, rows, reference, listed)
+    return Outcome(solution, len(reference.rows), "shortlist")
 
 
-def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
+def from_buckets(instance: Instance) -> Outcome:
     """Pick `rows.size` rows. Their gains are estimates, from the features."""
+    task, X, rows, *_ = instance
     near, n, size = NearRows(task.similarity, X), X.shape[0], rows.size or 0
     features_of, picks, chosen = NystromFeatures(near), [], []
     error: Any = 0.0  # the picks' sum less their share of all rows', carried from region to region
@@ -69,12 +70,12 @@ def one_from_each_run(task: Task, X: Matrix, rows: RowFacts) -> Outcome:
         own @ total - lam * (2 * pairs + 1) + features_of.mean_residual() * (n - 2 * lam * turns)
     )
     gains *= sum(task.objective.terms.values())
-    records = (Run("runs", float(gains.sum()), size, _SWEEPS * n, 0),)
+    records = (Run("buckets", float(gains.sum()), size, _SWEEPS * n, 0),)
     indices = np.concatenate(picks)[order]
     return Outcome(
         Solution(indices, gains, records[0].value, 0.0, indices[:0], records, frozenset()),
         n,
-        "shortlist",
+        "buckets",
     )
 
 

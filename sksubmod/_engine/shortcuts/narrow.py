@@ -1,49 +1,74 @@
-"""Few picks from a narrow table. In few columns, samples do as well as all the rows."""
+"""Few picks from a table of few columns, where samples do as well as all the rows."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from sksubmod._engine.row_facts import RowFacts
+from sksubmod._engine.search import Instance
+from sksubmod._engine.shortcuts.cover import Cover
 from sksubmod._engine.shortcuts.polish import polish
-from sksubmod._engine.task import Task
+from sksubmod._engine.task import Outcome
 from sksubmod._near.buckets import buckets_of
 from sksubmod._near.neighbours import NearRows
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._matrix import Reference
 
-_MAX_COLUMNS = 12
-_MIN_ROWS, _ROWS_PER_PICK = 5000, 50  # of the reference
-_POLISHES = (100, 3), (400, 1)  # rows per pick, and steps
+_MIN_REFERENCE_ROWS = 5000
+_REFERENCE_ROWS_PER_PICK = 50
 
 
-def is_narrow(task: Task, near: NearRows, rows: RowFacts, weights: Floats) -> bool:
-    """Whether the columns are few, and only its place makes a row worth picking."""
-    limits, settings = rows.constraint, task.settings
-    free = limits.patterns() is None and not limits.cost_shares().size and not settings.min_distance
-    alike = rows.relevance is None and rows.candidates.all() and (weights == 1).all()
-    usual = settings.n_reference == "auto" and not settings.search.refine
-    return bool(near.X.shape[1] <= _MAX_COLUMNS and free and alike and usual)
+def on_samples(instance: Instance) -> Outcome:
+    """Search as for a shortlist, but list only sampled rows, and polish on samples too."""
+    cover = Cover(instance)
+    near = cover.near
+    n_picks = instance.facts.n_picks
+
+    # In few columns the row nearest to a centre is clearly its best, so one for each is enough.
+    reference = _condensed(instance.reference, near.points, n_picks)
+    centres = cover.centres(reference)._replace(rows_per_centre=1)
+    sampled = replace(cover.rows, candidates=instance.reference.spread_over(near.X.shape[0]) > 0)
+    listed = centres.shortlist(near.X, near.points, sampled, n_picks)
+    outcome = cover.search_among(listed, reference).outcome
+
+    # Most of the way is made on a small sample, and the last step on a larger one.
+    picks = outcome.solution.indices
+    if len(picks):
+        picks = _polished_on_sample(near, cover.rows, picks, rows_per_pick=100, n_steps=3)
+        picks = _polished_on_sample(near, cover.rows, picks, rows_per_pick=400, n_steps=1)
+    solution = cover.measure(replace(outcome.solution, indices=picks), None, far=False)
+    return outcome._replace(solution=solution)
 
 
-def condensed(reference: Reference, points: Floats, n_picks: int) -> Reference:
-    """One row for each run of near rows."""
-    if len(reference.rows) < 2 * (size := max(_MIN_ROWS, _ROWS_PER_PICK * n_picks)):
+def _condensed(reference: Reference, points: Floats, n_picks: int) -> Reference:
+    """Return a reference of one row from each bucket, which is as good as a far larger one."""
+    size = max(_MIN_REFERENCE_ROWS, _REFERENCE_ROWS_PER_PICK * n_picks)
+    n_rows = len(reference.rows)
+    if n_rows < 2 * size:
         return reference
-    runs = buckets_of(points[reference.rows], size)
-    turns = np.random.default_rng(0).integers(len(reference.rows) // size, size=size)
-    rows = np.sort(reference.rows[runs[np.arange(size), turns]])
-    return Reference(rows, reference.scale * len(reference.rows) / size, None, True)
+    buckets = buckets_of(points[reference.rows], size)
+    places = np.random.default_rng(0).integers(n_rows // size, size=size)
+    chosen = reference.rows[buckets[np.arange(size), places]]
+    return Reference(np.sort(chosen), reference.scale * n_rows / size, None, sampled=True)
 
 
-def polish_on_samples(near: NearRows, rows: RowFacts, picks: Indices) -> Indices:
-    """Most of the way on a small sample, and the last step on a larger one."""
-    n, rng = len(rows.candidates), np.random.default_rng(0)
-    for per_pick, n_steps in _POLISHES:
-        drawn = rng.random(n, np.float32) < per_pick * len(picks) / n
-        drawn[picks] = True
-        some = np.flatnonzero(drawn)
-        part, zeros = NearRows(near.similarity, near.X[some]), np.zeros(len(some))
-        own = some.searchsorted(picks)
-        picks = some[
-            polish(part, rows.alone(some, None), own, zeros, zeros + 1, zeros, n_steps=n_steps)
-        ]
-    return picks
+def _polished_on_sample(
+    near: NearRows, rows: RowFacts, picks: Indices, rows_per_pick: int, n_steps: int
+) -> Indices:
+    """Return the picks after some steps of the polish, on them and a random sample of the rows."""
+    n_rows = near.X.shape[0]
+    lots = np.random.default_rng(n_steps).random(n_rows, np.float32)
+    is_drawn = lots < rows_per_pick * len(picks) / n_rows
+    is_drawn[picks] = True
+    sample = np.flatnonzero(is_drawn)
+
+    moved = polish(
+        NearRows(near.similarity, near.X[sample]),
+        rows.alone(sample, None),
+        sample.searchsorted(picks),
+        baseline=np.zeros(len(sample)),
+        weights=np.ones(len(sample)),
+        bonus=np.zeros(len(sample)),
+        n_steps=n_steps,
+    )
+    return sample[moved]

@@ -186,7 +186,7 @@ class _Step:
     def _formula_with_means(self, rows: Indices, clusters: Indices) -> Any:
         """Return the kernel on `rows`, followed by the weighted mean of each of their clusters."""
         X: Matrix = self.near.X[rows]
-        if self.near.similarity.metric == "cosine":
+        if self.near.similarity.distance.ignores_length:
             X = unit_rows(X)
 
         weights = self.mean_weights[rows]

@@ -15,7 +15,7 @@ from scipy import sparse
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.task import Task
 from sksubmod._near.map import Projection, k_means, nearest_centres
-from sksubmod._near.measures import MetricMeasure
+from sksubmod._near.measures import FeatureMeasure
 from sksubmod._utils.linalg import greatest, ranks_within, without
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 from sksubmod.algorithms._solution import Solution, summarise
@@ -224,7 +224,7 @@ def widening(
         # Under facility location, a row far from the sample gains only by standing for itself.
         # So it has not had its chance until it is a reference row too.
         tried = listed
-        if task.covers:
+        if task.objective.has_cover_term:
             tried = listed[np.isin(listed, reference.rows) | (weights[listed] == 0)]
         untried = without(task.fitting(X, rows, picks), tried)
         if not len(untried):
@@ -232,7 +232,7 @@ def widening(
 
         more = _draw_more(task, X, untried, picks)
         listed = np.union1d(listed, more)
-        if task.covers:
+        if task.objective.has_cover_term:
             reference = including(reference, more, weights)
         solutions.append(search(listed, reference))
 
@@ -248,5 +248,5 @@ def _draw_more(task: Task, X: Matrix, untried: Indices, picks: Indices) -> Indic
     shuffled = np.random.default_rng(0).permutation(untried)
     if len(shuffled) <= count or not len(picks):
         return shuffled[:count]
-    is_copy = MetricMeasure(task.similarity.metric, X)(shuffled, picks) <= 1e-12
+    is_copy = FeatureMeasure(task.similarity.distance, X)(shuffled, picks) <= 1e-12
     return shuffled[np.argsort(is_copy, kind="stable")[:count]]

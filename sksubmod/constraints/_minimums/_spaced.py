@@ -120,7 +120,7 @@ def _pack(quotas: Completable, kinds: Kinds, spacing: Spacing, priority: Priorit
     packed: list[int] = []
 
     def best_of(allowed: Mask) -> int | None:
-        allowed = allowed & (to_packed >= spacing.distance)
+        allowed = allowed & (to_packed >= spacing.limit)
         if not allowed.any():
             return None
         return int(np.where(allowed, priority(to_packed), -np.inf).argmax())

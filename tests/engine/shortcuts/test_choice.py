@@ -12,8 +12,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from threadpoolctl import threadpool_limits
 
 from sksubmod import ShortSubsetWarning, SubmodularSelector
-from sksubmod._engine import task
-from sksubmod._engine.shortcuts import cover
+from sksubmod._engine import routes
 from sksubmod._utils import progress
 from tests import naive
 
@@ -30,8 +29,8 @@ def blobs(n=N, seed=0):
 @pytest.fixture
 def small(monkeypatch):
     """Lower the thresholds, so that both methods act on data that naive code can check."""
-    monkeypatch.setattr(task, "_MAX_ROWS_NOT_WORTH_IT", 100)
-    monkeypatch.setattr(cover, "MAX_SHORTLISTED_PICKS", 40)
+    monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
+    monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 40)
     monkeypatch.setattr("sksubmod._engine.shortcuts.shortlist._FEW_CANDIDATES", 50)
 
 

@@ -61,8 +61,7 @@ def test_the_lead_over_random_rows_is_kept_and_the_value_is_true(name, fit):
 
 
 def test_regions_share_out_the_picks_by_the_limits(monkeypatch):
-    for module in ("_select", "_regions"):
-        monkeypatch.setattr(f"sksubmod.distributed.{module}.ROWS_PER_REGION", 1000)
+    monkeypatch.setattr("sksubmod._engine.routes.MAX_ROWS_PER_REGION", 1000)
     params, keywords = CASES["limits"]
     selector = on_dask(SubmodularSelector(**params, approximate=True), keywords)
     (random, exact), ours = random_and_exact("limits"), value("limits", selector.indices_)
@@ -78,8 +77,7 @@ def test_preselected_rows_take_no_place_in_the_sample_of_a_stream():
 
 @pytest.mark.parametrize("fit", [in_memory, on_dask])
 def test_the_value_is_true_where_only_the_reference_is_sampled(monkeypatch, fit):
-    monkeypatch.setattr("sksubmod._engine.task.MAX_EXACT_ROWS", 500)
-    monkeypatch.setattr("sksubmod._engine.reference.MAX_EXACT_ROWS", 500)
+    monkeypatch.setattr("sksubmod._engine.routes.MAX_EXACT_ROWS", 500)
     selector = fit(SubmodularSelector(20, approximate=False), {"preselected": LOW})
     assert selector.n_reference_ == 500
     assert selector.objective_value_ == pytest.approx(value("preselected", selector.indices_))

@@ -1,0 +1,407 @@
+"""The table of routes: every way in which a fit can go, and all the thresholds that decide.
+
+`Facts` records what matters about a fit, and `choose` returns the first of `ROUTES` whose condition
+holds. `fit`, each stratum of `within`, each batch of `partial_fit` and Dask all come here.
+
+The thresholds lie where the measured costs cross; `benchmarks/performance/routes.py` shows that.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sksubmod._utils.progress import announce
+from sksubmod._utils.types import Floats
+
+if TYPE_CHECKING:  # they ask this module, so it cannot import them
+    from sksubmod._engine.row_facts import RowFacts
+    from sksubmod._engine.task import Outcome, Task
+
+# Rows.
+MAX_ROWS_ALWAYS_EXACT = 2000  # up to here, an exact fit is as quick as any shortcut
+MAX_QUIET_ROWS = 25_000  # an exact fit of more, that nobody asked for, warns that it is slow
+MAX_EXACT_ROWS = 60_000  # above this, approximate="auto" takes a shortcut
+
+# The sample that sums run over, under n_reference="auto". It has at most MAX_EXACT_ROWS rows.
+MIN_REFERENCE_ROWS = 10_000
+REFERENCE_ROWS_PER_PICK = 40
+MIN_SHORTLIST_REFERENCE_ROWS = 24_000  # few candidates can afford more
+SHORTLIST_REFERENCE_ROWS_PER_PICK = 80
+MIN_BATCH_ROWS_PER_PICK = 16  # a stream keeps at least so many
+
+# Facility location. The counts of picks include the fixed rows.
+MAX_SHORTLIST_PICKS = 512  # more are searched in a graph
+MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
+GRAPH_ROWS_PER_PICK = 48
+MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
+MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
+
+# A miniature.
+MIN_BUCKET_PICKS = 513
+
+# Dask.
+MAX_ROWS_PER_REGION = 150_000  # what one worker searches
+MAX_REGIONS_IN_ONE_GRAPH = 2  # so many regions' worth of rows are searched by the caller
+
+
+@dataclass(frozen=True)
+class Facts:
+    """All that decides a fit's route."""
+
+    n_rows: int
+    n_picks: int  # as far as the limits tell beforehand
+    max_picks: int
+    n_fixed: int
+    n_columns: int
+
+    # The user's settings of these names.
+    approximate: bool | str
+    n_reference: int | str | None
+    n_neighbors: int | None
+
+    # The objective and the kernel.
+    shortcut: str | None  # the one that they allow: "cover", "miniature" or "neighbors"
+    has_cover_term: bool
+    sums_over_rows: bool
+    exact_is_linear: bool  # exact sums take time linear in what is stored anyway
+    local_kernel: bool
+    exact_size: bool
+    refines: bool
+    greedy_on_scores: bool  # the search is one plain greedy run on each row's fixed score
+
+    # The limits and the keywords.
+    has_quotas_or_budget: bool
+    has_min_distance: bool
+    thins: bool  # there is no size, so every row stays that is not too close to another
+    rows_are_alike: bool  # all are candidates of weight 1, and none has relevance
+    scores_are_positive: bool
+
+    # Where the rows are.
+    on_dask: bool = False
+    strata: "StrataFacts | None" = None
+
+    # What is known only once the fit is under way.
+    is_sampled: bool = False  # the reference rows are a sample
+    is_second_guess: bool = False  # `n_picks` is what a first search came to
+
+    @classmethod
+    def of(
+        cls,
+        task: "Task",
+        rows: "RowFacts",
+        n_columns: int,
+        weights: Floats | None = None,
+        *,
+        on_dask: bool = False,
+    ) -> "Facts":
+        """Return the facts of a fit. `weights` takes the place of the rows' own, as in a sample."""
+        settings = task.settings
+        objective = task.objective
+        kernel = task.similarity.facts
+        weights = rows.weights if weights is None else weights
+
+        # Under an inner product, some sums over all rows reduce to one sum of the features.
+        sums = objective.having("sums_over_rows")
+        all_sums_factor = kernel.factored and sums == objective.having("sums_factor")
+        is_stored = not kernel.has_features or settings.n_neighbors is not None
+        bonus = objective.bonus(rows)
+        have_one_weight = weights is None or (weights == 1).all()
+
+        return cls(
+            n_rows=task.n,
+            n_picks=rows.affordable().likely_size,
+            max_picks=rows.constraint.max_size,
+            n_fixed=int(np.count_nonzero(rows.fixed)),
+            n_columns=n_columns,
+            approximate=settings.approximate,
+            n_reference=settings.n_reference,
+            n_neighbors=settings.n_neighbors,
+            shortcut=_possible_shortcut(task),
+            has_cover_term=objective.has_cover_term,
+            sums_over_rows=bool(sums),
+            exact_is_linear=is_stored or all_sums_factor,
+            local_kernel=kernel.local,
+            exact_size=bool(objective.having("exact_size")),
+            refines=settings.search.refine,
+            greedy_on_scores=task.is_greedy_on_scores,
+            has_quotas_or_budget=rows.has_quotas_or_budget,
+            has_min_distance=rows.min_distance is not None,
+            thins=task.thins(rows),
+            rows_are_alike=bool(rows.candidates.all() and have_one_weight and not bonus.any()),
+            scores_are_positive=bool(bonus[rows.candidates].min(initial=1) > 0),
+            on_dask=on_dask,
+            strata=None if rows.strata is None else StrataFacts.of(rows, task.thins(rows)),
+        )
+
+    @property
+    def takes_shortcut(self) -> bool:
+        """Whether the search leaves some candidates or some pairs of rows out."""
+        if not (self.shortcut and self.approximate) or self.n_rows <= MAX_ROWS_ALWAYS_EXACT:
+            return False
+        if self.approximate != "auto":
+            return True
+        is_slow = self.n_rows > MAX_EXACT_ROWS and not self.exact_is_linear
+        return is_slow and self.n_reference == "auto"
+
+    @property
+    def covers(self) -> bool:
+        """Whether the shortcut is taken for facility location."""
+        return self.takes_shortcut and self.has_cover_term
+
+    @property
+    def needs_graph(self) -> bool:
+        """Whether the picks are too many for a shortlist."""
+        return self.n_picks + self.n_fixed > MAX_SHORTLIST_PICKS
+
+    @property
+    def only_thins(self) -> bool:
+        """Whether a least distance is the one limit."""
+        return self.thins and self.has_min_distance and not self.has_quotas_or_budget
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing but its position makes a row worth picking, or bars it."""
+        return self.rows_are_alike and not (self.has_quotas_or_budget or self.has_min_distance)
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether a shortlist can be found, and polished, on samples alone."""
+        as_usual = self.n_reference == "auto" and not self.refines
+        return self.n_columns <= MAX_NARROW_COLUMNS and self.is_plain and as_usual
+
+    @property
+    def remeasures(self) -> bool:
+        """Whether gains that were found on a sample are measured again, on all the rows."""
+        return self.covers or (self.shortcut == "cover" and self.n_reference == "auto")
+
+    @property
+    def reference_size(self) -> int | None:
+        """How many rows the sums run over; None for all."""
+        if not (self.sums_over_rows or self.on_dask) or self.n_reference is None:
+            return None
+        if self.n_reference != "auto":
+            return int(self.n_reference)
+        asked = self.approximate not in ("auto", False)
+        max_exact = MAX_ROWS_ALWAYS_EXACT if asked else MAX_EXACT_ROWS
+        if not self.on_dask and (self.n_rows <= max_exact or self.exact_is_linear):
+            return None
+        return sample_size(self.max_picks, for_shortlist=self.covers)
+
+    @property
+    def graph_size(self) -> int | None:
+        """How many rows a graph is made of; None for all."""
+        n_members = self.n_picks + self.n_fixed
+        if self.on_dask:  # however many rows are fixed, it is the picks that call for regions
+            n_members = min(n_members, max(self.n_picks, _max_picks_in_one_graph()))
+        size = GRAPH_ROWS_PER_PICK * n_members
+        return size if 1.5 * size < self.n_rows else None
+
+    @property
+    def is_needlessly_slow(self) -> bool:
+        """Whether this is a long exact search that nobody asked for, and that has a quick way."""
+        whole = self.by_pairs()
+        unasked = self.approximate == self.n_reference == "auto" and self.n_neighbors is None
+        is_long = whole.n_rows > MAX_QUIET_ROWS and not whole.takes_shortcut
+        return unasked and is_long and replace(whole, approximate=True).covers
+
+    def by_pairs(self) -> "Facts":
+        """Return the facts of a table that has as many pairs of rows as the strata together."""
+        if self.strata is None:
+            return self
+        return replace(self, n_rows=int(self.strata.n_pairs**0.5), strata=None)
+
+
+class StrataFacts(NamedTuple):
+    """What matters about the strata of `within`."""
+
+    n_pairs: float
+    largest: int
+    stand_apart: bool  # the limits ask only how many rows each gives, and nothing can bar those
+
+    @classmethod
+    def of(cls, rows: "RowFacts", thins: bool) -> "StrataFacts":
+        """Return the facts of `rows.strata`."""
+        assert rows.strata is not None
+        sizes = np.bincount(rows.strata)
+        n_pairs = float(np.square(sizes, dtype=float).sum())
+        return cls(n_pairs, int(sizes.max()), rows.limits_keep_to_strata(thins))
+
+
+def sample_size(n_picks: int, *, for_shortlist: bool = False) -> int:
+    """Return the size of a reference sample that serves so many picks."""
+    size = max(MIN_REFERENCE_ROWS, REFERENCE_ROWS_PER_PICK * n_picks)
+    if for_shortlist:
+        size = max(MIN_SHORTLIST_REFERENCE_ROWS, SHORTLIST_REFERENCE_ROWS_PER_PICK * n_picks)
+    return min(size, MAX_EXACT_ROWS)
+
+
+def _possible_shortcut(task: "Task") -> str | None:
+    kernel = task.similarity.facts
+    if task.settings.n_neighbors is not None:
+        return "neighbors" if kernel.local and task.objective.having("reads", "kernel") else None
+    shortcut = task.objective.shortcut
+    suits = kernel.has_features if shortcut == "miniature" else kernel.local
+    return shortcut if suits else None
+
+
+def _max_picks_in_one_graph() -> int:
+    return MAX_REGIONS_IN_ONE_GRAPH * MAX_ROWS_PER_REGION // GRAPH_ROWS_PER_PICK
+
+
+def _needs_regions(facts: Facts) -> bool:
+    is_large = (facts.graph_size or facts.n_rows) > MAX_REGIONS_IN_ONE_GRAPH * MAX_ROWS_PER_REGION
+    return facts.covers and is_large and facts.n_picks > _max_picks_in_one_graph()
+
+
+def _strata_go_apart(facts: Facts) -> bool:
+    """A fit for each stratum needs its number of picks, which plain greedy finds as it goes."""
+    assert facts.strata is not None
+    approximate = True if facts.by_pairs().takes_shortcut else facts.approximate
+    largest = replace(facts, n_rows=facts.strata.largest, approximate=approximate)
+    return facts.strata.stand_apart and (largest.takes_shortcut or facts.exact_size or facts.thins)
+
+
+def _thins_in_order(facts: Facts) -> bool:
+    """Rows of no value are put in order by a second round or by `fill`, if the fit is exact."""
+    is_small = facts.approximate == "auto" and facts.n_rows <= MAX_ROWS_ALWAYS_EXACT
+    is_exact = not facts.approximate or is_small or facts.on_dask
+    in_order = facts.scores_are_positive or not is_exact
+    return facts.only_thins and facts.greedy_on_scores and in_order
+
+
+def _suits_buckets(facts: Facts) -> bool:
+    is_large = MIN_BUCKET_PICKS <= facts.n_picks < facts.n_rows
+    return facts.shortcut == "miniature" and facts.is_plain and facts.local_kernel and is_large
+
+
+class Route(NamedTuple):
+    """One way in which a fit can go."""
+
+    name: str
+    condition: Callable[[Facts], Any]  # it may take for granted that those above it do not hold
+    function: str  # takes an `Instance`. It is imported when it is needed, since Dask is optional
+    description: str  # for `verbose` and the report
+
+
+ROUTES = (
+    Route(
+        "dask_batches",
+        lambda facts: facts.on_dask and _thins_in_order(facts),
+        "sksubmod.distributed._thin:in_batches",
+        "near-duplicates dropped a batch at a time",
+    ),
+    Route(
+        "dask_gathered",
+        lambda facts: facts.on_dask and facts.thins,
+        "sksubmod.distributed._thin:gathered",
+        "all the rows gathered in one process",
+    ),
+    Route(
+        "dask_regions",
+        lambda facts: facts.on_dask and _needs_regions(facts),
+        "sksubmod.distributed._regions:by_regions",
+        "a graph of near rows for each region of the data",
+    ),
+    Route(
+        "dask_nominees",
+        lambda facts: facts.on_dask,
+        "sksubmod.distributed._nominate:by_nomination",
+        "rows that each partition nominated",
+    ),
+    Route(
+        "strata_apart",
+        lambda facts: facts.strata and _strata_go_apart(facts),
+        "sksubmod._engine.within:apart",
+        "a fit for each stratum",
+    ),
+    Route(
+        "strata_together",
+        lambda facts: facts.strata,
+        "sksubmod._engine.within:together",
+        "one search over all the strata",
+    ),
+    Route(
+        "thinning",
+        _thins_in_order,
+        "sksubmod._engine.duplicates:keep_best",
+        "near-duplicates dropped from their close pairs",
+    ),
+    Route(
+        "exact",
+        lambda facts: not (facts.takes_shortcut or facts.is_sampled),
+        "sksubmod._engine.search:among_all",
+        "an exact search",
+    ),
+    Route(
+        "reference_sample",
+        lambda facts: not facts.takes_shortcut,
+        "sksubmod._engine.search:among_all",
+        "all the candidates, judged on a sample of the rows",
+    ),
+    Route(
+        "neighbors",
+        lambda facts: facts.shortcut == "neighbors",
+        "sksubmod._engine.search:among_neighbours",
+        "a graph of each row's likely n_neighbors",
+    ),
+    Route(
+        "buckets",
+        _suits_buckets,
+        "sksubmod._engine.shortcuts.miniature:from_buckets",
+        "one row from each bucket of near rows",
+    ),
+    Route(
+        "random_shortlist",
+        lambda facts: facts.shortcut == "miniature",
+        "sksubmod._engine.shortcuts.miniature:from_random_shortlist",
+        "a shortlist of random rows",
+    ),
+    Route(
+        "thinned_cover",
+        lambda facts: facts.only_thins,
+        "sksubmod._engine.shortcuts.cover:by_thinning",
+        "near-duplicates dropped from their close pairs",
+    ),
+    Route(
+        "graph",
+        lambda facts: facts.needs_graph,
+        "sksubmod._engine.shortcuts.cover:in_graph",
+        "a graph of near rows",
+    ),
+    Route(
+        "narrow_shortlist",
+        lambda facts: facts.is_narrow,
+        "sksubmod._engine.shortcuts.narrow:on_samples",
+        "a shortlist of central rows, from samples",
+    ),
+    Route(
+        "shortlist",
+        lambda facts: True,
+        "sksubmod._engine.shortcuts.cover:on_central_rows",
+        "a shortlist of central rows",
+    ),
+)
+
+
+def choose(facts: Facts) -> Route:
+    """Return the first route whose condition holds."""
+    return next(route for route in ROUTES if route.condition(facts))
+
+
+def follow(instance: Any) -> "Outcome":
+    """Take the route for `instance.facts`, and return its outcome, which names it."""
+    route = choose(instance.facts)
+    announce(f"Route {route.name!r}: {route.description}.")
+    outcome = resolve_name(route.function)(instance)
+    return outcome._replace(routes=(route.name, *outcome.routes))
+
+
+def describe(names: tuple[str, ...]) -> str:
+    """Return some routes in words, such as "a fit for each stratum, then an exact search"."""
+    descriptions = {route.name: route.description for route in ROUTES}
+    return ", then ".join(
+        dict.fromkeys(descriptions[name] for name in names if name in descriptions)
+    )

@@ -1,0 +1,177 @@
+"""Columns that become vectors: free text by its wording, or any cells by the user's model."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sksubmod._input.columns import Column
+from sksubmod._input.kinds.base import Coded, Source
+from sksubmod._input.kinds.quantities import Quantity
+from sksubmod._input.trigrams import WIDTH, Trigrams, normalised
+from sksubmod._near.distances import Cosine
+from sksubmod._utils.linalg import dense, spread_rows
+from sksubmod._utils.messages import Notes, quoted
+from sksubmod._utils.types import Floats, Indices
+
+_MIN_WORDS = 2.5  # on average; a person's name has two
+_MAX_WORDY_LABELS = 50
+# Thai and Lao, Tibetan and Burmese, Khmer, Japanese and Chinese.
+_UNSPACED_LETTER = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Embedded(Quantity):
+    """A kind that makes one vector for each distinct cell."""
+
+    has_direction = True
+    distance = Cosine()
+
+    @abstractmethod
+    def embed(self, cells: list[Any], name: Any) -> Floats:
+        """Return a vector for each of some distinct cells of the column `name`."""
+
+    @staticmethod
+    def distinct(column: Column) -> tuple[list[Any], Indices]:
+        """Return the cells to embed, and each row's position among them, or -1 for a gap."""
+        cells, cell_of_row = column.distinct
+        blank = [cell is None or (isinstance(cell, str) and not cell.strip()) for cell in cells]
+        return _without(cells, cell_of_row, np.array(blank))
+
+    def coordinates(self, columns: Sequence[Column], notes: Notes) -> Floats:
+        cells, cell_of_row = self.distinct(columns[0])
+        if not cells:
+            return np.full((len(cell_of_row), len(self.mean)), np.nan, self.mean.dtype)
+        return _for_each_row(self.embed(cells, columns[0].name), cell_of_row)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Text(_Embedded):
+    """Free text in any script, compared by the runs of three characters that it has."""
+
+    form = "text"
+    keyword = "text"
+
+    # How often each hashed trigram came in the distinct texts of the fit.
+    trigrams: np.ndarray
+    counts: np.ndarray
+    n_texts: int
+
+    @staticmethod
+    def distinct(column: Column) -> tuple[list[Any], Indices]:
+        if column.kind in ("vector", "time") and column.cells is None:
+            raise ValueError(
+                f"Column {quoted(column.name)} holds {column.kind} values, but column_kinds says "
+                "that it "
+                "is text. Leave it out of column_kinds, or convert it to text."
+            )
+        cells, cell_of_row = column.distinct
+        numbers: dict[str, int] = {"": -1}
+        text_of_cell = [numbers.setdefault(normalised(cell), len(numbers) - 1) for cell in cells]
+        return list(numbers)[1:], np.array(text_of_cell, np.intp)[cell_of_row]
+
+    @classmethod
+    def learn(cls, source: Source) -> Coded:
+        texts, text_of_row = cls.distinct(source.column)
+        counts = Trigrams(texts).counts()
+        seen = np.flatnonzero(counts)
+        kind = cls(
+            position=source.position,
+            trigrams=seen.astype(np.int32),
+            counts=np.minimum(counts[seen], len(texts)).astype(np.int32),
+            n_texts=len(texts),
+        )
+        vectors = kind.embed(texts, source.column.name)
+        return kind.standardised(_for_each_row(vectors, text_of_row), source.weights)
+
+    def embed(self, cells: list[Any], name: Any) -> Floats:
+        if not cells:
+            return np.empty((0, WIDTH), np.float32)
+        return Trigrams(cells).vectors(self.trigrams, self.counts, self.n_texts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Embedding(_Embedded):
+    """Any cells, compared by the vectors that a function of the user's gives for them."""
+
+    form = "embedding"
+
+    function: Callable[[list[Any]], Any]
+
+    @classmethod
+    def is_named_by(cls, declared: Any) -> bool:
+        return callable(declared) and not isinstance(declared, type)
+
+    @classmethod
+    def learn(cls, source: Source) -> Coded:
+        if source.column.gaps.all():
+            raise ValueError(
+                f"Column {quoted(source.column.name)} is empty, so there is nothing for its "
+                "function in "
+                "column_kinds to embed. Drop the column."
+            )
+        kind = cls(position=source.position, function=source.declared)
+        return kind.standardised(kind.coordinates(source.columns, source.notes), source.weights)
+
+    def embed(self, cells: list[Any], name: Any) -> Floats:
+        answer = self.function(list(cells))
+        wanted = (
+            f"The function for column {quoted(name)} in column_kinds must return one vector of "
+            "finite "
+            f"numbers for each of the {len(cells):,} cells in its list"
+        )
+        try:
+            vectors = dense(answer)
+            if vectors.dtype != np.float32:
+                vectors = vectors.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{wanted}, but it gave a {type(answer).__name__}: {error}") from error
+        if vectors.ndim == 1:
+            vectors = vectors[:, None]
+        if vectors.ndim != 2 or len(vectors) != len(cells) or not vectors.size:
+            raise ValueError(f"{wanted}, but it gave the shape {np.shape(answer)}.")
+        if not np.isfinite(vectors).all():
+            raise ValueError(f"{wanted}, but it gave NaN or infinity.")
+        return vectors
+
+
+def is_prose(column: Column) -> bool:
+    """Return whether a column holds sentences or titles, as opposed to labels, names or codes."""
+    if column.kind != "text" or column.order is not None:
+        return False
+    some = column.values[spread_rows(len(column.values), 1000)].tolist()
+    texts = [cell for cell in some if isinstance(cell, str) and cell.strip()]
+    distinct = [text[:200] for text in dict.fromkeys(texts)]
+
+    # A few long answers that repeat, as in a survey, are labels all the same.
+    if not distinct or len(distinct) <= min(_MAX_WORDY_LABELS, len(texts) / 2):
+        return False
+    return bool(np.mean(list(map(_count_words, distinct))) >= _MIN_WORDS)
+
+
+def _count_words(text: str) -> float:
+    """Return about how many words a text has. In a script with no spaces, two letters make one."""
+    n_unspaced = len(_UNSPACED_LETTER.findall(text))
+    n_spaced = sum(any(map(str.isalpha, word)) for word in text.split())
+    return max(n_spaced, n_unspaced / 2)
+
+
+def _without(
+    cells: list[Any], cell_of_row: Indices, blank: np.ndarray
+) -> tuple[list[Any], Indices]:
+    """Return the cells that are not blank, and each row's position among those, or -1."""
+    positions = np.where(blank, -1, np.cumsum(~blank) - 1)
+    kept = [cell for cell, is_blank in zip(cells, blank, strict=True) if not is_blank]
+    return kept, positions[cell_of_row]
+
+
+def _for_each_row(vectors: Floats, vector_of_row: Indices) -> Floats:
+    """Return each row's vector, with NaN for the rows whose position is -1."""
+    if not len(vectors):
+        return np.full((len(vector_of_row), vectors.shape[1]), np.nan, vectors.dtype)
+    values = vectors.take(vector_of_row, axis=0)
+    values[vector_of_row < 0] = np.nan
+    return values
