@@ -29,7 +29,7 @@ from sksubmod._input.oddities import (
     note_printed_vectors,
     note_row_numbers,
     note_saved_index,
-    note_wild_value,
+    note_wild_values,
 )
 from sksubmod._input.table import Table
 from sksubmod._utils.messages import Notes, give_notes, quoted
@@ -288,7 +288,7 @@ class _Learner:
 
             # A column that the user has given a weight or a kind is meant as it is.
             if weight == np.inf and source.declared is None:
-                note_wild_value(source.column.name, learned, self._notes)
+                note_wild_values(source.column.name, learned.values, learned.kind.form, self._notes)
                 if len(compared) > 1:
                     note_row_numbers(source.column, self._notes)
             weight = 1.0 if weight == np.inf else weight

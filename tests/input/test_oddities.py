@@ -10,6 +10,8 @@ import polars as pl
 import pytest
 
 from sksubmod import SubmodularSelector
+from sksubmod._input.columns import read_column
+from sksubmod._input.oddities import looks_like_key
 
 S = partial(SubmodularSelector, 4, kernel="mixed")
 RNG = np.random.default_rng(0)
@@ -55,6 +57,14 @@ def test_a_file_split_at_the_wrong_character(separator):
         S().fit(table)
 
 
+def test_a_title_above_the_header():
+    text = "Staff in May,,\n" + TABLE.assign(site=["north", "west"] * 30).to_csv(index=False)
+    with pytest.warns(UserWarning, match="skiprows|read as numbers") as caught:
+        S().fit(pd.read_csv(io.StringIO(text)))
+    assert "skiprows" in str(caught[0].message)
+    S().fit(pd.read_csv(io.StringIO(text), skiprows=1))
+
+
 @pytest.mark.parametrize("labels", [["East", "east "], [1, "1"]])
 def test_labels_for_limits_that_look_alike(labels):
     with pytest.warns(
@@ -91,3 +101,85 @@ def test_a_weight_of_two_is_the_column_twice_and_zero_is_none():
 def test_bad_column_weights_are_explained(params, message):
     with pytest.raises(ValueError, match=message):
         S(**params).fit(TABLE)
+
+
+def with_codes(values, codes):
+    """The codes take the place of a tenth of the values."""
+    column = pd.Series(values)
+    column[: len(column) // 10] = np.resize(codes, len(column) // 10)
+    return pd.DataFrame({"x": column, "pay": np.resize(TABLE["pay"], len(column))})
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        (RNG.normal(20, 3, 200), [-999]),
+        (RNG.normal(20, 3, 200), [-999, 999]),
+        (RNG.normal(20, 3, 200), [-500]),
+        (RNG.normal(20, 3, 200), [999.9]),
+        (RNG.integers(1, 6, 200), [98, 99]),
+        (RNG.integers(1, 6, 200), [9]),
+        (RNG.integers(1, 6, 200), [-9, -8]),
+        (RNG.integers(0, 11, 200), [77, 88, 99]),
+        (RNG.integers(0, 2, 200), [99]),
+        (RNG.integers(18, 100, 200), [999]),
+    ],
+)
+def test_codes_for_a_gap_are_named_and_the_advice_works(values, codes):
+    table = with_codes(values, codes)
+    with pytest.warns(UserWarning, match=re.escape(f"column.isin({codes})")):
+        S().fit(table)
+    S().fit(table.assign(x=table["x"].mask(table["x"].isin(codes))))
+    S(column_weights={"x": 1}).fit(table)
+
+
+def test_a_date_that_stands_for_a_gap():
+    days = np.datetime64("2020-01-01") + RNG.integers(900, size=200)
+    with pytest.warns(UserWarning, match="1900-01-01.* in 20 rows"):
+        S().fit(with_codes(days, [np.datetime64("1900-01-01")]))
+
+
+@pytest.mark.parametrize(
+    ("values", "common"),
+    [
+        (RNG.lognormal(5, 1, 200) * RNG.integers(2, size=200), [0]),
+        (RNG.normal(100, 5, 200), [0]),
+        (RNG.integers(1, 10, 200), [9]),
+        (RNG.integers(0, 100, 200), [99]),
+        (RNG.choice([9, 19, 49], 200), [99]),
+        (RNG.integers(0, 2, 200), [-1]),
+    ],
+)
+def test_common_true_values_are_no_codes(values, common):
+    S().fit(with_codes(values, common))
+
+
+@pytest.mark.parametrize("name", ["PID", "customer_id", "userId", "caseid", "Subject", "order no"])
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_a_key_is_no_quantity(name, repeats):
+    keys = (561 + RNG.integers(1, 9, 60 // repeats).cumsum()).repeat(repeats)
+    table = TABLE.assign(**{name: keys})
+    for kernel in ("mixed", "rbf"):
+        with pytest.warns(UserWarning, match=f"{name!r} seems to be a key"):
+            S(kernel=kernel).fit(table)
+    S(column_weights={name: 0}).fit(table)
+    S().fit(table.astype({name: "category"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("order_id", ["A-17", "B-3", "C-9", None], True),
+        ("customer_id", [561.0, 562.0, 570.0, np.nan], True),
+        ("humid", range(40, 90), False),
+        ("price_paid", range(40, 90), False),
+        ("NO2", range(40, 90), False),
+        ("pid", [1, 2, 3, 7], False),
+        ("has_id", [0, 1, 1], False),
+        ("id", [0.5, 1.25, 3.0], False),
+        ("child_number", [1] * 30 + [2] * 20 + list(range(3, 13)), False),
+        ("subject", [f"About your order {i}" for i in range(20)], False),
+    ],
+)
+def test_a_key_needs_both_the_name_and_the_values(name, values, expected):
+    assert looks_like_key(read_column(name, pd.Series(values))) is expected

@@ -25,6 +25,7 @@ class _Listed(Kind):
 
     categories: list[Any]  # a gap is the category None
     folds: bool = False  # outer spaces and letter case do not count
+    any_form: bool = False  # nor does the Unicode form, as of full-width letters
     retypes: bool = False  # a label matches the same number in another type, as "01" does 1
 
     def look_up(self, column: Column) -> Indices:
@@ -39,7 +40,10 @@ class _Listed(Kind):
             gap = self.categories.index(None) if None in self.categories else None
             found = [gap if np.isnan(label) else positions.get(label) for label in labels]
         else:
-            found = [positions.get(folded(label) if self.folds else label) for label in labels]
+            keys = labels
+            if self.folds:
+                keys = [folded(label, any_form=self.any_form) for label in labels]
+            found = [positions.get(key) for key in keys]
             if None in found:
                 found = self._with_retyped(labels, found, positions)
         unknown = len(self.categories)
@@ -82,13 +86,19 @@ class Label(_Listed):
         # A categorical type says that the labels are meant just as they stand.
         literal = source.format < 3
         folds = column.kind == "text" and column.categories is None and not literal
+        any_form = source.format >= 4
         categories = column.distinct[0]
         if folds:
-            categories = _merged(column.name, list(map(folded, categories)), source.notes)
+            categories = [folded(label, any_form=any_form) for label in categories]
+            categories = _merged(column.name, categories, source.notes)
         elif column.kind == "time" and column.cells is None:
             categories = [None if each is None else _as_duration(each) for each in categories]
         kind = cls(
-            position=source.position, categories=categories, folds=folds, retypes=not literal
+            position=source.position,
+            categories=categories,
+            folds=folds,
+            any_form=any_form,
+            retypes=not literal,
         )
 
         # The total variance of one column for each category is 1 − Σ share².
@@ -137,7 +147,9 @@ class Rank(_Listed, Quantity):
                 f"{reprlib.repr(source.declared)}. "
                 "List each of its labels once, from the lowest to the highest, and no gap."
             )
-        kind = cls(position=source.position, categories=order, folds=True, retypes=True)
+        kind = cls(
+            position=source.position, categories=order, folds=True, any_form=True, retypes=True
+        )
         notes: Notes = {}
         values = kind.coordinates([column], notes)
         if notes:

@@ -1,6 +1,5 @@
 """Columns whose values are coordinates: numbers, times, vectors and places."""
 
-import reprlib
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,12 +11,17 @@ from sklearn.preprocessing import StandardScaler
 from sksubmod._input.columns import Column
 from sksubmod._input.kinds.base import Coded, Kind, Source
 from sksubmod._input.text.spelling import (
+    FIRST_VERSION,
+    VERSION,
     Spelling,
+    applies_to,
     learn_spelling,
     note_read_as_decimals,
     read_spelled,
+    unread_cells,
+    usual_spelling,
+    with_unrecorded_minutes,
 )
-from sksubmod._input.text.times import USUAL_PIVOT
 from sksubmod._near.distances import EARTH_RADIUS, Distance, Euclidean, GreatCircle, Line
 from sksubmod._utils.messages import Notes, quoted
 from sksubmod._utils.types import Floats
@@ -87,8 +91,6 @@ class Quantity(Kind):
 class _Spelled(Quantity):
     """Numbers or times, which may have come as text."""
 
-    usual_spelling: ClassVar[Spelling]
-
     spelling: Spelling | None = None  # None if the column had the type itself
 
     @classmethod
@@ -104,37 +106,43 @@ class _Spelled(Quantity):
     @classmethod
     def learn(cls, source: Source) -> Coded:
         column = source.column
-        if column.kind != "text":
+        is_typed = column.kind.replace("boolean", "number") == cls.form
+        spelled: tuple[Spelling, Floats] | None
+        if column.kind == "text" and source.declared is None:
+            spelled = _guess_spelling(source) or _insist_on_spelling(source, cls.form)
+        elif is_typed:
+            # Real times need a spelling too, if they are a spreadsheet's durations.
+            spelled = _guess_spelling(source)
+        elif column.kind == "text" or (column.kind == "number" and not column.gaps.all()):
+            spelled = _insist_on_spelling(source, cls.form)
+        else:
+            spelled = None
+
+        if spelled is None:
             values = _typed_values(column, cls.form, "as column_kinds says")
             return cls(position=source.position).standardised(values, source.weights)
-        spelled = source.memo.get("spelled") or _insist_on_spelling(source, cls.form)
         spelling, values = spelled
         kind = cls(position=source.position, spelling=spelling)
         return kind.standardised(values[:, None], source.weights)
 
     def coordinates(self, columns: Sequence[Column], notes: Notes) -> Floats:
         (column,) = columns
-        if column.kind == "text" and self.spelling:
-            return read_spelled(column, self.spelling, notes)[:, None]
         if column.kind == "number" and not column.integers:
             note_read_as_decimals(column.name, self.spelling, column.values, notes)
+        if self.spelling and applies_to(self.spelling, column):
+            values = read_spelled(column, self.spelling, notes)
+            values = with_unrecorded_minutes(values, column, self.spelling, self.mean[0], self.gap)
+            return values[:, None]
 
         # The column had its type in fit, so there was no spelling to learn.
         if column.kind == "text":
             spelled = learn_spelling(column, None, notes)
-            if spelled:
+            if spelled and "ranges" not in spelled[0]:
                 column = Column(column.name, spelled[0]["kind"], spelled[1])
         if column.kind.replace("boolean", "number") != self.form and not self.scale:
             # It had no values in fit, or only one, so it does not count.
             return np.full((len(column.values), 1), np.nan)
         return _typed_values(column, self.form, "as it did in fit")
-
-    @property
-    def known_spelling(self) -> Spelling | None:
-        """How a later batch is to read text in this column, which may have had none so far."""
-        if self.spelling:
-            return self.spelling
-        return self.usual_spelling if self.scale else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +151,6 @@ class Number(_Spelled):
 
     form = "number"
     keyword = "number"
-    usual_spelling: ClassVar[Spelling] = {"kind": "number", "comma": False, "unit": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +159,6 @@ class Time(_Spelled):
 
     form = "time"
     keyword = "time"
-    usual_spelling: ClassVar[Spelling] = {"kind": "time", "order": 0, "pivot": USUAL_PIVOT}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,8 +263,14 @@ def _typed_values(column: Column, form: str, reason: str) -> Floats:
     return column.values.reshape(len(column.values), -1).astype(np.float64, copy=False)
 
 
-def _known_spelling(source: Source) -> Spelling | None:
-    return source.earlier.known_spelling if isinstance(source.earlier, _Spelled) else None
+def _learn_spelling(source: Source, kind: str | None = None) -> tuple[Spelling, Floats] | None:
+    """Return what `learn_spelling` gives by the format's rules, after any earlier batches."""
+    version = VERSION if source.format >= 4 else FIRST_VERSION
+    earlier = source.earlier
+    known = None
+    if isinstance(earlier, _Spelled) and (earlier.spelling or earlier.scale):
+        known = earlier.spelling or usual_spelling(earlier.form, version)
+    return learn_spelling(source.column, known, source.notes, kind, version)
 
 
 def _guess_spelling(source: Source) -> tuple[Spelling, Floats] | None:
@@ -266,12 +278,19 @@ def _guess_spelling(source: Source) -> tuple[Spelling, Floats] | None:
     if source.format < 3:  # all text was labels then
         return None
     if "spelled" not in source.memo:
-        source.memo["spelled"] = learn_spelling(
-            source.column, _known_spelling(source), source.notes
-        )
+        source.memo["spelled"] = _learn_spelling(source)
     return source.memo["spelled"]
 
 
 def _insist_on_spelling(source: Source, form: str) -> tuple[Spelling, Floats]:
-    """Return the spelling and the values of text that `column_kinds` calls numbers or times."""
-    raise NotImplementedError(reprlib.repr(form))
+    """Return the spelling and the values of cells that the user calls numbers or times."""
+    spelled = _learn_spelling(source, form)
+    assert spelled is not None
+    unread = unread_cells(source.column, spelled[1])
+    if unread:
+        raise ValueError(
+            f"Column {quoted(source.column.name)} must hold {form} values, as column_kinds says, "
+            f"but these cells cannot be read so: {', '.join(map(quoted, unread[:6]))}. Spell them "
+            "like the others, or set them to None."
+        )
+    return spelled

@@ -1,4 +1,9 @@
-"""Read cells of text as a person would: `times`, `numbers`, or else `labels`.
+"""Read cells of text as a person would: as times, ranges or numbers, or else as labels.
 
-`shapes` sorts the cells so that few need a look, and `spelling` decides what a column holds.
+`spelling` is the way in. It learns how a column is written, and reads any rows in that way.
+
+- `shapes` and `cells` sort a column's cells, so that few of them need a look.
+- `times` reads dates, clocks and durations, by the choices that `time_choices` made in `fit`.
+- `numbers` and `ranges` do both steps for their kinds.
+- `labels` tells when two labels are one.
 """

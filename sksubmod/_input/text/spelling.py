@@ -1,258 +1,315 @@
-"""Decide whether a column of text holds times or numbers, and read it so ever after."""
+"""Decide whether a column of text holds times or numbers, and read it so ever after.
 
-import re
-import reprlib
-from collections import Counter
-from itertools import islice
+`learn_spelling` makes every decision, and puts it in a plain dict, the *spelling*. `read_spelled`
+only repeats them, so a cell has the same value whichever rows come with it.
+
+Every spelling has a "kind", "time" or "number", and the "version" of its rules. Then it has:
+
+- for times, the fields of `TimeChoices`, of which "shows" is "date", "clock" or "duration";
+- for numbers, a decimal "comma", a "unit", "points" for thousands, and the ledger's sides that are
+  "negative";
+- for ranges, which are numbers that "shows" as a "rank", the "ranges" as [low, high] in order.
+"""
+
+import datetime
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from sksubmod._input.columns import Column, quantity
-from sksubmod._input.text.numbers import Numbers, is_currency, read_numbers
-from sksubmod._input.text.shapes import shapes_of
-from sksubmod._input.text.times import century_pivot, read_times
-from sksubmod._utils.linalg import spread_rows
-from sksubmod._utils.messages import Notes
-from sksubmod._utils.types import Floats, Indices, Mask
-
-_GAP_WORDS = re.compile(
-    r"\W*|#.*|<?n[./]?\s?[ad]\.?>?|na[nt]|null|nil|none|k\.?\s?a\.?|\\n|tb[acd]|unk(nown)?|"
-    r"unbekannt|inconnu|desconocido|missing|refused|not (available|applicable|known|stated)",
-    re.IGNORECASE,
+from sksubmod._input.columns import Column, is_number_type
+from sksubmod._input.text.cells import (
+    FIRST_VERSION,
+    HOW_TO_INSIST,
+    MAX_STRAY_SHARE,
+    MIN_MANY_VALUES,
+    VERSION,
+    Cells,
+    Spelling,
+    cells_to_read,
 )
-_FEW = 0.05  # of the rows may hold other cells, and be gaps
-_MANY_VALUES = 10
-_FIRST_LOOK = 512
-_INSIST = "If it holds labels, say so with astype('category')."
+from sksubmod._input.text.numbers import (
+    Numerals,
+    learn_numbers,
+    note_read_as_decimals,
+    read_numbers,
+)
+from sksubmod._input.text.ranges import learn_ranges, rank_numbers, read_ranges
+from sksubmod._input.text.time_choices import DEFAULT_PIVOT, learn_times, read_times
+from sksubmod._input.text.times import MONTH_FIRST, USUAL_PIVOT, match_times, since_epoch
+from sksubmod._utils.linalg import spread_rows
+from sksubmod._utils.messages import Notes, quoted
+from sksubmod._utils.types import Floats, Indices
 
-# As it is stored. The "kind" "time" has an "order" and a "pivot", as in `read_times`. The kind
-# "number" has a "unit", and may have a decimal "comma", and "points" for thousands with no unit.
-Spelling = dict[str, Any]
+__all__ = [
+    "FIRST_VERSION",
+    "VERSION",
+    "Spelling",
+    "applies_to",
+    "learn_spelling",
+    "note_read_as_decimals",
+    "read_spelled",
+    "unread_cells",
+    "usual_spelling",
+    "with_unrecorded_minutes",
+]
+
+Learned = tuple[Spelling, Floats]
+
+# What a column may hold, in the order in which it is tried.
+_LEARNERS: dict[str, Callable[[Cells, Spelling | None, Notes, bool], Learned | None]] = {
+    "time": learn_times,
+    "range": learn_ranges,
+    "number": learn_numbers,
+}
+# A long column is read in full only if enough of a sample of it can be read.
+_SAMPLE_SIZE = 512
+_MIN_SHARE_OF_SAMPLE = 0.3
 
 
-class _Cells:
-    """A column's distinct cells. A spreadsheet leaves real numbers or times among the texts."""
-
-    def __init__(self, name: Any, cells: list[Any]) -> None:
-        self.name, self.cells, self.n = name, cells, len(cells)
-        texts, self.typed = cells, {kind: np.full(self.n, np.nan) for kind in ("number", "time")}
-        others = []
-        if set(map(type, cells)) != {str}:
-            texts = [cell if isinstance(cell, str) else "" for cell in cells]
-            others = [i for i, cell in enumerate(cells) if not isinstance(cell, str)]
-        for position in others:
-            kind, value = quantity(cells[position])
-            if kind:
-                self.typed[kind][position] = value
-        self.shapes, self.gaps = shapes_of(texts), np.zeros(self.n, dtype=bool)
-        for shape in self.shapes:
-            self.gaps[shape.positions] = bool(_GAP_WORDS.fullmatch(shape.text.strip()))
-        self.gaps[others] = [cells[position] is None for position in others]
-
-    def filled(self, kind: str, values: Floats) -> Floats:
-        return np.where(np.isnan(self.typed[kind]), values, self.typed[kind])
-
-    def shown(self, chosen: Mask) -> str:
-        """The chosen cells, but for those that are empty."""
-        cells = (self.cells[i] for i in np.flatnonzero(chosen))
-        return ", ".join(map(reprlib.repr, islice((c for c in cells if c and str(c).strip()), 6)))
-
-
-def _worth_reading(column: Column) -> tuple[list[Any], Indices]:
-    """The distinct cells and each row's; or all cells, if there are few repeats."""
-    n = len(column.values)
-    some = column.values[spread_rows(n, 8 * _FIRST_LOOK)].tolist()
-    if n > len(some) and len({cell for cell in some if isinstance(cell, str)}) > 0.9 * len(some):
-        return column.values.tolist(), np.arange(n)
-    return column.distinct
+def usual_spelling(kind: str, version: int = VERSION) -> Spelling:
+    """Return the spelling for a column of real numbers or times that has had no text so far."""
+    if kind == "number":
+        return {"kind": kind, "version": version, "comma": False, "unit": ""}
+    pivot = USUAL_PIVOT if version == FIRST_VERSION else DEFAULT_PIVOT
+    return {"kind": kind, "version": version, "order": MONTH_FIRST, "pivot": pivot}
 
 
 def learn_spelling(
-    column: Column, known: Spelling | None, notes: Notes
-) -> tuple[Spelling, Floats] | None:
-    """The spelling and each row's value; None for labels. `known` is that of earlier batches."""
-    distinct, codes = _worth_reading(column)
-    some = _Cells(column.name, [distinct[i] for i in spread_rows(len(distinct), _FIRST_LOOK)])
-    if (
-        not any("0" in shape.text for shape in some.shapes)
-        and np.isnan([*some.typed.values()]).all()
-    ):
+    column: Column,
+    known: Spelling | None,
+    notes: Notes,
+    kind: str | None = None,
+    version: int = VERSION,
+) -> Learned | None:
+    """Return a column's spelling and each row's value, with NaN for a gap; or None for labels.
+
+    A column of real times gives None too, unless it mixes dates with clocks.
+
+    Parameters
+    ----------
+    known : the spelling of earlier batches, which settles what these rows leave unclear.
+    notes : gets the warnings.
+    kind : "number" or "time", if the user said so. Then the result is never None, and
+        `unread_cells` lists the cells that could not be read.
+    version : of the rules to learn by. A `known` spelling keeps its own.
+    """
+    if known:
+        version = known.get("version", FIRST_VERSION)
+    if kind is not None:
+        return _learn_as(kind, column, known, notes, version)
+    if column.kind != "text":
+        # A later batch may have only the durations of over a day, which look like dates.
+        has_epoch = column.kind == "time" and known and known.get("epoch")
+        if version == FIRST_VERSION or not (has_epoch or _mixes_dates_and_clocks(column)):
+            return None
+
+    distinct, codes = _cells_of(column, dates_in_digits=bool(known and known.get("digits")))
+    sample = Cells(
+        column.name, [distinct[i] for i in spread_rows(len(distinct), _SAMPLE_SIZE)], version
+    )
+    if not known and not sample.has_digits():
         return None
+
+    cells = sample
     counts = np.bincount(codes, minlength=len(distinct))
-    for kind, learn in (("time", _learn_times), ("number", _learn_numbers)):
-        if some.n < len(distinct) and _read(some, kind)[1].mean() < 0.3:
+    reasons_for_labels: Notes = {}
+    for holds in sorted(_LEARNERS, key=lambda each: each != _holds(known)):  # the known one first
+        if sample.n < len(distinct) and _share_readable(sample, holds) < _MIN_SHARE_OF_SAMPLE:
             continue
-        cells = some if some.n == len(distinct) else _Cells(column.name, distinct)
-        own: Notes = {}
-        if not (learned := learn(cells, known if known and known["kind"] == kind else None, own)):
-            notes.update(own)
+        if cells.n < len(distinct):
+            cells = Cells(column.name, distinct, version)
+
+        # What a learner notes holds only if its reading is taken, or if it gave up.
+        own_notes: Notes = {}
+        earlier = known if _holds(known) == holds else None
+        learned = _LEARNERS[holds](cells, earlier, own_notes, False)
+        if learned is None:
+            reasons_for_labels.update(own_notes)
             continue
-        unread = np.isnan(learned[1])
-        strange, name = unread & ~cells.gaps, column.name
-        if unread.all():
-            continue
-        few = max(_FEW * counts[~cells.gaps].sum(), (~unread).sum() >= _MANY_VALUES)
-        if counts[strange].sum() <= few:
-            if shown := cells.shown(unread):
-                own["gaps", name] = _gaps(name, kind, shown)
-            notes.update(own)
-            return learned[0], learned[1][codes]
-        if (~unread).sum() >= max(_MANY_VALUES, strange.sum()):
-            notes["mostly", name] = (
-                f"Column {name!r} is compared as labels: most of its values are {kind}s, but many "
-                f"rows hold others, such as {cells.shown(strange)}. Spell them all alike, or set "
-                f"those to None. {_INSIST}"
-            )
+
+        spelling, values = learned
+        if _reads_enough(cells, values, counts):
+            notes.update(own_notes)
+            _note_gaps(cells, values, holds, notes)
+            return spelling, values[codes]
+        _note_mostly_read(cells, values, holds, reasons_for_labels)
+
+    notes.update(reasons_for_labels)
     return None
 
 
-def _gaps(name: Any, kind: str, shown: str) -> str:
-    return (
-        f"Column {name!r} is read as {kind}s, and these of its cells as gaps: {shown}. To say so, "
-        f"list them in read_csv's na_values (null_values in polars). {_INSIST}"
-    )
+def _learn_as(
+    kind: str, column: Column, known: Spelling | None, notes: Notes, version: int
+) -> Learned | None:
+    """Return the best reading of a column as one kind, however few of its cells that reads."""
+    distinct, codes = _cells_of(column, dates_in_digits=kind == "time")
+    cells = Cells(column.name, distinct, version)
+    earlier = known if _holds(known) == kind else None
+    learned = _LEARNERS[kind](cells, earlier, notes, True)
+    assert learned is not None
+    spelling, values = learned
+    return spelling, values[codes]
 
 
-def _read(cells: _Cells, kind: str) -> tuple[Floats, Mask]:
-    """The values in both conventions, and which cells either can read."""
-    given = cells.shapes, cells.n
-    values = cells.filled(
-        kind, read_times(*given) if kind == "time" else read_numbers(*given).values
-    )
-    return values, np.asarray(~np.isnan(values).all(axis=0))
-
-
-def _better(values: Floats) -> int | None:
-    """The convention that reads more cells; None if they read as many."""
-    first, second = np.isnan(values[:2]).sum(axis=1)
-    return None if first == second else int(second < first)
-
-
-def _learn_times(cells: _Cells, known: Spelling | None, notes: Notes) -> tuple[Spelling, Floats]:
-    pivot = known["pivot"] if known else century_pivot(cells.shapes)
-    values = cells.filled("time", read_times(cells.shapes, cells.n, pivot))
-    if (order := _better(values)) is None:
-        differ = np.flatnonzero(abs(values[0] - values[1]) > 0)
-        example = cells.cells[differ[0]] if len(differ) else "/"
-        order = known["order"] if known else int("/" not in example)
-        if len(differ) and not known:
-            notes["order", cells.name] = (
-                f"No date in column {cells.name!r} tells the day from the month, so {example!r} is "
-                f"read with the {('month', 'day')[order]} first. To choose, convert the column "
-                "first, as with pd.to_datetime(column, dayfirst=True) or dayfirst=False."
-            )
-    ours, theirs = (each[~np.isnan(each)] for each in values[[order, 2]])
-    if (
-        len(theirs) >= max(len(ours), 30)
-        and np.ptp(theirs) < np.ptp(ours) / 3
-        and _fill_months(theirs)
-    ):
-        order = 2
-        notes["order", cells.name] = (
-            f"The dates in column {cells.name!r} are read with the year first, which makes them "
-            "span far fewer years. To choose, convert the column first, with pd.to_datetime's "
-            "format."
-        )
-    return {"kind": "time", "order": order, "pivot": pivot}, values[order]
-
-
-def _fill_months(seconds: Floats) -> bool:
-    days = seconds.astype(np.int64).astype("M8[s]").astype("M8[D]")
-    return len(np.unique(days - days.astype("M8[M]"))) >= 20
-
-
-def _learn_numbers(
-    cells: _Cells, known: Spelling | None, notes: Notes
-) -> tuple[Spelling, Floats] | None:
-    read, name = read_numbers(cells.shapes, cells.n), cells.name
-    values = cells.filled("number", read.values)
-    readable: Any = ~np.isnan(read.values).all(axis=0)
-    if not known and _are_codes(cells, read, readable):
-        return None
-    units = Counter(read.units[readable].tolist())
-    units.pop("", None)
-    unit = max(units, key=units.__getitem__, default="")
-    if units.total() - units[unit] > _FEW * readable.sum():
-        words = all(each.islower() or is_currency(each) for each in units)
-        if words and len(units) <= 5 and readable.sum() >= max(_MANY_VALUES, cells.n / 2):
-            notes["units", name] = (
-                f"Column {name!r} is compared as labels, because its numbers have several units: "
-                f"{sorted(units)}. Convert them to one. {_INSIST}"
-            )
-        return None
-    values[:, (read.units != unit) & (read.units != "")] = np.nan
-    if (comma := _better(values)) is None:
-        # Each separator has three digits after it. Decimals would vary in number, or be on all.
-        unclear = abs(values[0] - values[1]) > 0
-        example = cells.cells[unclear.argmax()] if unclear.any() else ""
-        others = (values[0] == values[1]) & (values[0] != 0)
-        comma = int(
-            known["comma"] if known else "." in example and (others.any() or is_currency(unit))
-        )
-        many = unclear.sum() >= _MANY_VALUES and others.any() and values[0, others].max() >= 100
-        sure = known or is_currency(unit) or many
-        if unclear.any() and others.any() and not sure:
-            notes["separator", name] = (
-                f"Nothing in column {name!r} tells a decimal mark from a separator of thousands, "
-                f"so {example!r} is read as {values[comma, unclear.argmax()]:g}. To choose, pass "
-                "read_csv its decimal or thousands."
-            )
-    pointed = any(re.fullmatch(r"-?0+(\.000)+", shape.text) for shape in cells.shapes)
-    spelling = {
-        "kind": "number",
-        "comma": bool(comma),
-        "unit": unit,
-        "points": bool(comma and pointed),
-    }
-    note_read_as_decimals(name, spelling, cells.typed["number"], notes)
-    return spelling, values[comma]
-
-
-def note_read_as_decimals(
-    name: Any, spelling: Spelling | None, values: Floats, notes: Notes
-) -> None:
-    """Where a point marks thousands, a reader that meets only 30.000 makes 30 of it."""
-    if spelling and spelling.get("points") and (abs(values) < 1000).any():
-        notes["points", name] = (
-            f"Column {name!r} marks thousands with a point, and your reader has made numbers of "
-            "some of its cells, which may be a thousand times too small. Read it with "
-            "thousands='.' and decimal=','."
-        )
-
-
-def _are_codes(cells: _Cells, read: Numbers, readable: Mask) -> bool:
-    """Whether the numerals are postcodes, versions or the like."""
-    if read.padded[readable].any():
+def applies_to(spelling: Spelling, column: Column) -> bool:
+    """Return whether later rows must be read by the spelling, and cannot be taken as they are."""
+    if column.kind == "text":
         return True
-    others = ~readable & np.isnan(cells.typed["number"])
-    minors = read.minors[readable & ~read.plain]
-    versions = len(minors) and minors.min() >= 0 and 10 <= minors.max() < 30
-    if versions and ({10, 20} & set(minors.tolist()) or not cells.shown(others)):
+    if column.kind == "time" and spelling["kind"] == "time":
+        return bool(spelling.get("epoch"))
+    if column.kind in ("number", "boolean") and spelling["kind"] == "number":
+        return "ranges" in spelling
+    if column.kind == "number" and spelling.get("digits"):
         return True
-    if not (readable.any() and read.plain[readable].all()):
-        return False
-    # A reader leaves digits as text only if it is told to, or for the sake of other cells.
-    if not cells.shown(others):
-        return bool(np.isnan(cells.typed["number"]).all())
-    lengths = {len(shape.text) for shape in cells.shapes if read.plain[shape.positions[0]]}
-    return bool((others & ~cells.gaps).any() and len(lengths) == 1 and lengths.pop() != 2)
+
+    # Objects of another type may be just the stray cells of the fitted column.
+    return column.kind != "vector" and column.cells is not None and not column.integers
 
 
 def read_spelled(column: Column, spelling: Spelling, notes: Notes) -> Floats:
-    """Each row's value. What cannot be read is a gap, and is noted unless it is a word for one."""
-    distinct, codes = _worth_reading(column)
-    cells, kind = _Cells(column.name, distinct), spelling["kind"]
-    if kind == "time":
-        values = read_times(cells.shapes, cells.n, spelling["pivot"])[spelling["order"]]
+    """Return each row's value under a learned spelling. The column may be text, or typed.
+
+    What cannot be read is NaN, and is noted unless it is a word for a gap.
+    """
+    holds = _holds(spelling)
+    if column.kind == "time" and holds == "time":
+        return since_epoch(column.values, spelling.get("epoch"))
+    if column.kind in ("number", "boolean") and holds == "range":
+        return rank_numbers(column.values, spelling)
+
+    distinct, codes = _cells_of(column, dates_in_digits=spelling.get("digits", False))
+    cells = Cells(column.name, distinct, spelling.get("version", FIRST_VERSION))
+    if holds == "time":
+        values = read_times(cells, spelling, notes)
+    elif holds == "range":
+        values = read_ranges(cells, spelling)
     else:
-        read = read_numbers(cells.shapes, cells.n)
-        alike = (read.units == spelling["unit"]) | (read.units == "")
-        values = np.where(alike, read.values[int(spelling["comma"])], np.nan)
-    values = cells.filled(kind, values)
-    if shown := cells.shown(np.isnan(values) & ~cells.gaps):
+        values = read_numbers(cells, spelling)
+
+    shown = cells.shown(np.isnan(values) & ~cells.gaps)
+    if shown:
         notes["gaps", column.name] = (
-            f"Column {column.name!r} was fitted as {kind}s, and these cells cannot be read in the "
-            f"same way, so they are gaps: {shown}. Spell them as in fit, or set them to None."
+            f"Column {quoted(column.name)} was fitted as {holds}s, and these cells cannot be read "
+            f"in the same way, so they are gaps: {shown}. Spell them as in fit, or set them to "
+            "None."
         )
     return values[codes]
+
+
+def with_unrecorded_minutes(
+    values: Floats, column: Column, spelling: Spelling, mean: float, deviation: float
+) -> Floats:
+    """Return the values, with clocks such as 47:30 in minutes if the fitted ones must have been.
+
+    The first version did not record that choice. The fitted mean and standard deviation betray it,
+    where a cell is absurd as hours and ordinary as minutes.
+    """
+    if spelling["kind"] != "time" or "minutes" in spelling:
+        return values
+    is_absurd = abs(values - mean) > 20 * deviation
+    if column.kind != "text" or not is_absurd.any():
+        return values
+    as_minutes = read_spelled(column, {**spelling, "minutes": True}, {})
+    is_ordinary = abs(as_minutes - mean) < 5 * deviation
+    return np.where(is_absurd & is_ordinary, as_minutes, values)
+
+
+def unread_cells(column: Column, values: Floats) -> list[Any]:
+    """Return the distinct cells that got no value, and yet are no word for a gap."""
+    unread_rows = np.isnan(values).reshape(len(values), -1).any(axis=1)
+    if not unread_rows.any():
+        return []
+    distinct, codes = _cells_of(column, dates_in_digits=False)
+    cells = Cells(column.name, [distinct[i] for i in np.unique(codes[unread_rows])])
+    by_repr = {repr(cell): cell for cell in cells.written(~cells.gaps)}
+    return list(by_repr.values())
+
+
+def _holds(spelling: Spelling | None) -> str | None:
+    """Return the key in `_LEARNERS` of the learner that made a spelling."""
+    if spelling is None:
+        return None
+    return "range" if "ranges" in spelling else spelling["kind"]
+
+
+def _cells_of(column: Column, dates_in_digits: bool) -> tuple[list[Any], Indices]:
+    """Return the cells to read, and each row's position among them."""
+    if column.kind == "time":
+        return _original_times(column), np.arange(len(column.values))
+    distinct, codes = cells_to_read(column)
+    if dates_in_digits:
+        # A reader makes a number of the date 20230721.
+        distinct = [_as_digits(cell) for cell in distinct]
+    return distinct, codes
+
+
+def _original_times(column: Column) -> list[Any]:
+    """Return the cells of a column of real times, as objects that are still times."""
+    if column.cells is not None:
+        return column.cells.tolist()
+    start = np.datetime64(0, "us")
+    return [
+        None if np.isnan(seconds) else start + np.timedelta64(round(seconds * 1e6), "us")
+        for seconds in column.values.tolist()
+    ]
+
+
+def _as_digits(cell: Any) -> Any:
+    if is_number_type(type(cell)) and float(cell).is_integer():
+        return str(int(cell))
+    return cell
+
+
+def _mixes_dates_and_clocks(column: Column) -> bool:
+    if column.kind != "time" or column.cells is None:
+        return False
+    types = set(map(type, column.cells))
+    has_dates = any(issubclass(each, datetime.date) for each in types)
+    return has_dates and any(issubclass(each, datetime.time | datetime.timedelta) for each in types)
+
+
+def _share_readable(sample: Cells, holds: str) -> float:
+    """Return the share of a long column's sample that looks like times, or like numbers."""
+    if holds == "range":
+        return 0.0  # ranges are few
+    readable = ~np.isnan(sample.typed[holds])
+    if holds == "number":
+        readable |= Numerals(sample).readable
+    else:
+        for matched in match_times(sample):
+            readable[matched.shape.positions] = True
+    return float(readable.mean())
+
+
+def _reads_enough(cells: Cells, values: Floats, counts: Indices) -> bool:
+    """Return whether so few rows hold other cells that those may be gaps."""
+    is_read = ~np.isnan(values)
+    if not is_read.any():
+        return False
+    n_stray_rows = counts[~is_read & ~cells.gaps].sum()
+    if n_stray_rows <= 1 and is_read.sum() >= MIN_MANY_VALUES:
+        return True
+    return bool(n_stray_rows <= MAX_STRAY_SHARE * (counts[is_read].sum() + n_stray_rows))
+
+
+def _note_gaps(cells: Cells, values: Floats, holds: str, notes: Notes) -> None:
+    shown = cells.shown(np.isnan(values))
+    if shown:
+        notes["gaps", cells.name] = (
+            f"Column {quoted(cells.name)} is read as {holds}s, and these of its cells as gaps: "
+            f"{shown}. To say so, list them in read_csv's na_values (null_values in polars). "
+            f"{HOW_TO_INSIST}"
+        )
+
+
+def _note_mostly_read(cells: Cells, values: Floats, holds: str, notes: Notes) -> None:
+    """Note why a column stays labels, if most of its distinct cells could be read."""
+    is_read = ~np.isnan(values)
+    is_stray = ~is_read & ~cells.gaps
+    if is_read.sum() >= max(MIN_MANY_VALUES, is_stray.sum()):
+        notes["mostly", cells.name] = (
+            f"Column {quoted(cells.name)} is compared as labels: most of its values are {holds}s, "
+            f"but many rows hold others, such as {cells.shown(is_stray)}. Spell them all alike, or "
+            f"set those to None. {HOW_TO_INSIST}"
+        )
