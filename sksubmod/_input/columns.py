@@ -39,6 +39,7 @@ class Column:
     categories: np.ndarray | None = None  # the cells as they are, if the dtype is categorical
     order: list[Any] | None = None  # the categories, if they are ordered
     integers: bool = False  # by its dtype
+    durations: bool = False  # by its dtype
     cells: np.ndarray | None = None  # as they came, if they were objects or integers
 
     @cached_property
@@ -154,7 +155,7 @@ def _read_array(name: Hashable, values: np.ndarray) -> Column:
             f"Complex data not supported, as in column {quoted(name)}. Take its real part."
         )
     if values.dtype.kind in "Mm":
-        return Column(name, "time", _seconds(values))
+        return Column(name, "time", _seconds(values), durations=values.dtype.kind == "m")
     if values.dtype.kind not in "biuf":
         if values.ndim == 2:
             values = np.fromiter(values.tolist(), object, len(values))

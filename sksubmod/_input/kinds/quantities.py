@@ -18,6 +18,7 @@ from sksubmod._input.text.spelling import (
     learn_spelling,
     note_read_as_decimals,
     read_spelled,
+    shown_as,
     unread_cells,
     usual_spelling,
     with_unrecorded_minutes,
@@ -92,6 +93,8 @@ class _Spelled(Quantity):
     """Numbers or times, which may have come as text."""
 
     spelling: Spelling | None = None  # None if the column had the type itself
+    # "date", "clock" or "duration" for times, and "rank" for ranges. Formats 1 to 3 have None.
+    shows: str | None = None
 
     @classmethod
     def suits(cls, source: Source) -> bool:
@@ -120,9 +123,10 @@ class _Spelled(Quantity):
 
         if spelled is None:
             values = _typed_values(column, cls.form, "as column_kinds says")
-            return cls(position=source.position).standardised(values, source.weights)
+            kind = cls(position=source.position, shows=shown_as(column))
+            return kind.standardised(values, source.weights)
         spelling, values = spelled
-        kind = cls(position=source.position, spelling=spelling)
+        kind = cls(position=source.position, spelling=spelling, shows=spelling.get("shows"))
         return kind.standardised(values[:, None], source.weights)
 
     def coordinates(self, columns: Sequence[Column], notes: Notes) -> Floats:

@@ -49,6 +49,7 @@ __all__ = [
     "learn_spelling",
     "note_read_as_decimals",
     "read_spelled",
+    "shown_as",
     "unread_cells",
     "usual_spelling",
     "with_unrecorded_minutes",
@@ -65,6 +66,7 @@ _LEARNERS: dict[str, Callable[[Cells, Spelling | None, Notes, bool], Learned | N
 # A long column is read in full only if enough of a sample of it can be read.
 _SAMPLE_SIZE = 512
 _MIN_SHARE_OF_SAMPLE = 0.3
+_DURATIONS = (datetime.timedelta, np.timedelta64)
 
 
 def usual_spelling(kind: str, version: int = VERSION) -> Spelling:
@@ -224,6 +226,16 @@ def unread_cells(column: Column, values: Floats) -> list[Any]:
     cells = Cells(column.name, [distinct[i] for i in np.unique(codes[unread_rows])])
     by_repr = {repr(cell): cell for cell in cells.written(~cells.gaps)}
     return list(by_repr.values())
+
+
+def shown_as(column: Column) -> str | None:
+    """Return "date", "clock" or "duration" for a column of real times, and None for any other."""
+    if column.kind != "time":
+        return None
+    types = set() if column.cells is None else set(map(type, column.cells))
+    if column.durations or any(issubclass(each, _DURATIONS) for each in types):
+        return "duration"
+    return "clock" if datetime.time in types else "date"
 
 
 def _holds(spelling: Spelling | None) -> str | None:

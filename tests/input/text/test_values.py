@@ -10,7 +10,7 @@ import pytest
 
 from sksubmod import SubmodularSelector
 from sksubmod._input.columns import read_column
-from sksubmod._input.kinds import Time
+from sksubmod._input.kinds import Source, Time
 from sksubmod._input.text.labels import folded, look_alikes
 from sksubmod._input.text.spelling import learn_spelling, read_spelled, unread_cells
 
@@ -267,6 +267,16 @@ def test_a_given_kind_refuses_what_it_cannot_read():
     assert len(selector.fit(pd.DataFrame({"c": ["007", "7", "n/a", "10"]})).indices_) == 3
     with pytest.raises(ValueError, match="cannot be read so: 'few'"):
         selector.fit(pd.DataFrame({"c": ["007", "few", "10"]}))
+
+
+@pytest.mark.parametrize("dtype", [None, object])
+@pytest.mark.parametrize(
+    ("cell", "shows"),
+    [(datetime(2020, 1, 1), "date"), (time(7), "clock"), (timedelta(hours=7), "duration")],
+)
+def test_real_times_show_as_what_they_are(cell, shows, dtype):
+    column = read_column("c", pd.Series([cell, None], dtype=dtype))
+    assert Time.learn(Source([column], [0])).kind.shows == shows
 
 
 def test_long_texts_are_no_words_for_a_gap():
