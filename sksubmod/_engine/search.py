@@ -8,7 +8,7 @@ import numpy as np
 from sksubmod._engine import routes
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, measured
+from sksubmod._engine.shortcuts.gains import fair_weights, gains_over, with_measured_gains
 from sksubmod._engine.shortcuts.graph import approximate_graph
 from sksubmod._engine.task import Outcome, Task, refuse_proof, with_required_gains
 from sksubmod._near.neighbours import NearRows, graph_of, neighbours_with_self, require_graph_memory
@@ -59,7 +59,7 @@ def among_all(instance: Instance) -> Outcome:
     def measure(fixed: Indices, picks: Indices) -> Floats:
         return gains_over(task, X, fair, X[fixed], X[picks])
 
-    return outcome._replace(solution=measured(task, rows, outcome.solution, measure))
+    return outcome._replace(solution=with_measured_gains(task, rows, outcome.solution, measure))
 
 
 def among_neighbours(instance: Instance) -> Outcome:

@@ -17,7 +17,7 @@ from sklearn.utils import check_random_state
 from sksubmod._engine.limits import with_features
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.search import Instance
-from sksubmod._engine.shortcuts.gains import gains_over, measured
+from sksubmod._engine.shortcuts.gains import gains_over, with_measured_gains
 from sksubmod._engine.shortcuts.shortlist import (
     Centres,
     in_whole,
@@ -73,7 +73,7 @@ def by_nomination(instance: DaskInstance) -> Outcome:
 
     # So far, the gains are those for the sample. Another pass over the data gives the true ones.
     if facts.remeasures:
-        solution = measured(task, rows, solution, measure)
+        solution = with_measured_gains(task, rows, solution, measure)
 
     approximation = outcome.approximation or "shortlist"
     return Outcome(

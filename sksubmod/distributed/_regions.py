@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from sksubmod._engine import routes
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._engine.shortcuts.gains import gains_over, measured
+from sksubmod._engine.shortcuts.gains import gains_over, with_measured_gains
 from sksubmod._engine.shortcuts.graph import search_graph
 from sksubmod._engine.shortcuts.shortlist import special_rows
 from sksubmod._engine.task import Outcome, Task
@@ -246,7 +246,7 @@ def _measure(
 
     in_subset = np.append(np.flatnonzero(rows.required), picks)
     subset = fetched.take(fetched.numbers.searchsorted(in_subset))
-    return measured(task, rows, solution, measure, covers), subset
+    return with_measured_gains(task, rows, solution, measure, covers), subset
 
 
 # The rest runs on the workers.

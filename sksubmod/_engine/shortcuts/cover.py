@@ -9,18 +9,18 @@ from sksubmod._engine import routes
 from sksubmod._engine.duplicates import keep_best
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.search import Instance
-from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, measured
+from sksubmod._engine.shortcuts.gains import cover_gains, fair_weights, with_measured_gains
 from sksubmod._engine.shortcuts.graph import Graph, search_graph
 from sksubmod._engine.shortcuts.polish import polish
 from sksubmod._engine.shortcuts.shortlist import (
     Centres,
+    extend_reference,
     in_whole,
-    including,
     on_shortlist,
     pool_for,
     random_candidates,
+    search_and_widen,
     special_rows,
-    widening,
 )
 from sksubmod._engine.task import Outcome
 from sksubmod._near.neighbours import NearRows
@@ -110,7 +110,9 @@ class Cover:
     def search_among(self, listed: Indices, reference: Reference) -> Draft:
         """Return the best picks among the rows `listed`."""
         # A listed row counts only for itself, or the luck of being in the sample would win.
-        fair = including(reference, listed, self._weights) if reference.sampled else reference
+        fair = (
+            extend_reference(reference, listed, self._weights) if reference.sampled else reference
+        )
         solution = on_shortlist(self._task, self.near.X, self.rows, fair, listed)
         return Draft(Outcome(solution, len(reference.rows), "shortlist"))
 
@@ -142,7 +144,7 @@ class Cover:
             return in_whole(solution, pool)
 
         listed = pool_for(rows, reference, listed)
-        solution = widening(search, task, self.near.X, rows, reference, listed)
+        solution = search_and_widen(search, task, self.near.X, rows, reference, listed)
         assert last_graph is not None
         outcome = Outcome(solution, len(reference.rows), "neighbors")
         has_all_rows = len(last_graph.neighbours) == n_rows
@@ -180,7 +182,7 @@ class Cover:
 
         counted = fair * ~self.rows.fixed
         gains = cover_gains(near, graph, self._baseline, solution.indices, counted, far)
-        return measured(self._task, self.rows, solution, gains_beside, gains)
+        return with_measured_gains(self._task, self.rows, solution, gains_beside, gains)
 
     def _is_worth_polishing(self, draft: Draft) -> bool:
         if self._task.thins(self.rows):  # a pick that moved would no longer bar its duplicates

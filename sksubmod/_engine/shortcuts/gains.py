@@ -133,7 +133,7 @@ def fair_weights(rows: RowFacts, weights: Floats, picks: Indices) -> Floats:
     return fair
 
 
-def measured(
+def with_measured_gains(
     task: Task,
     rows: RowFacts,
     solution: Solution,

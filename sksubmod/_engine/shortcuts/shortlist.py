@@ -181,7 +181,7 @@ def in_whole(solution: Solution, pool: Indices) -> Solution:
     )
 
 
-def including(reference: Reference, more: Indices, weights: Floats) -> Reference:
+def extend_reference(reference: Reference, more: Indices, weights: Floats) -> Reference:
     """Return the reference with the rows `more` in it, each counting only by its own weight."""
     new_weights = reference.spread_over(len(weights))
     new_weights[more] = weights[more]
@@ -201,10 +201,10 @@ def on_shortlist(
         return in_whole(outcome.solution, pool)
 
     listed = np.union1d(listed, rows.constraint.completion())
-    return widening(search, task, X, rows, reference, listed)
+    return search_and_widen(search, task, X, rows, reference, listed)
 
 
-def widening(
+def search_and_widen(
     search: Callable[[Indices, Reference], Solution],
     task: Task,
     X: Matrix,
@@ -233,7 +233,7 @@ def widening(
         more = _draw_more(task, X, untried, picks)
         listed = np.union1d(listed, more)
         if task.objective.has_cover_term:
-            reference = including(reference, more, weights)
+            reference = extend_reference(reference, more, weights)
         solutions.append(search(listed, reference))
 
         grew = len(solutions[-1].indices) > len(picks)
