@@ -1,7 +1,5 @@
 """What it means for a part to be like the whole: the same mean of each row's vector."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sksubmod._balance.swaps import sums_by_label
@@ -13,10 +11,13 @@ from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.kernels._similarity import Similarity
 
-_GAMMA_SHARE = 0.5  # of the usual gamma; a wider kernel is nearer to the energy distance
-_N_LANDMARKS = 128
+# Finer features help most where a part has few rows, and cost most where there are many.
+_MAX_ROWS_FOR_FINE_FEATURES = 10_000
+_N_FINE_LANDMARKS = 256
+_N_COARSE_LANDMARKS = 128
+
 _MAX_COLUMNS = 1024
-_COLUMN_WEIGHT = 0.75  # the columns' length beside the kernel's features, whose length is up to 1
+_COLUMN_WEIGHT = 0.7  # the columns' length beside the kernel's features, whose length is up to 1
 _ROWS_PER_SUM = 4096
 
 
@@ -29,11 +30,11 @@ class RowVectors:
 
     def __init__(self, X: Matrix) -> None:
         self._X = X
-        similarity = Similarity.of(X, "rbf", "scale")
-        similarity = replace(similarity, gamma=_GAMMA_SHARE * (similarity.gamma or 1.0))
-        near = NearRows(similarity, X)
+        near = NearRows(Similarity.of(X, "rbf", "scale"), X)
         self.points = near.points
-        self._features = NystromFeatures(near, _N_LANDMARKS)
+        is_small = X.shape[0] <= _MAX_ROWS_FOR_FINE_FEATURES
+        n_landmarks = _N_FINE_LANDMARKS if is_small else _N_COARSE_LANDMARKS
+        self._features = NystromFeatures(near, n_landmarks)
 
         # Of very many columns, those that vary most stand for the rest.
         _, means, variances = column_moments(X)
