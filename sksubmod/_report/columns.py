@@ -4,18 +4,25 @@ import datetime
 import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from sksubmod._input.columns import is_missing
+from sksubmod._input.containers import series_of, take_columns, take_rows
+from sksubmod._input.kinds import Coded, Place, Quantity, Text
+from sksubmod._input.kinds.texts import Embedding
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
+from sksubmod._near.distances import EARTH_RADIUS, GreatCircle
 from sksubmod._report.drawing import number
 from sksubmod._utils.linalg import spread_rows, stack_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 
-_EARTH_RADIUS_KM = 6371.0088
+_CELLS_PER_TEXT = 1000  # reading one text takes about as long as this many numbers do
+_CELLS_PER_EMBEDDING = 20_000  # a model is slower still
 _SECONDS_PER_DAY = 86_400
 _UNSEEN = "(not seen in fit)"
 
@@ -52,6 +59,7 @@ class Columns:
     figures: dict[int, Floats]  # for each text and place, by its position in `names`
     labels: list[list[Any]]  # for each column of labels; None is a gap
     codes: Indices  # each row's label in each column, numbered on from one column to the next
+    places: Floats | None = None  # each row's point on the globe, if the table has a place
 
     @property
     def n_numeric(self) -> int:
@@ -63,24 +71,35 @@ class Columns:
         """The code of each column's first label, and then the number of all labels."""
         return np.cumsum([0, *map(len, self.labels)])
 
-    def first(self, read_as: str) -> int | None:
-        """Return the position of the first column of this kind, if there is one."""
-        return self.read_as.index(read_as) if read_as in self.read_as else None
-
-    def points_on_globe(self, column: int) -> Floats:
-        """Return each row's place as a unit vector, or NaN for a gap."""
-        start = self.number_starts[column]
-        return self.numbers[:, start : start + 3]
-
 
 def read_columns(reading: Reading, tables: Sequence[Table]) -> tuple[Columns, Matrix]:
     """Return the columns of the tables' rows, one table after another, and the encoded rows."""
     if reading.kinds is None:
-        points = stacked([reading.matrix(table, quiet=True) for table in tables])
-        return _plain_columns(reading, tables[0], points), points
+        points = _stacked([reading.matrix(table, quiet=True) for table in tables])
+        columns = _plain_columns(reading, tables[0], points)
+    else:
+        compared, blocks = zip(*(_read(reading, table) for table in tables), strict=True)
+        points = _stacked(blocks)
+        columns = _mixed_columns(tables, compared)
+    return replace(columns, places=_places(reading, tables, columns)), points
 
-    compared, points = zip(*(_read(reading, table) for table in tables), strict=True)
-    return _mixed_columns(tables, compared), stacked(points)
+
+def cost_per_row(reading: Reading, table: Table) -> float:
+    """Return about how long one row takes to read, as a number of plain cells."""
+    if sparse.issparse(table.data):
+        return float(max(table.data.nnz / table.n, 1))
+    if reading.kinds is None:
+        return int(reading.matrix(some_rows(table, np.arange(1)), quiet=True).shape[1])
+
+    cost = 0
+    for kind in reading.kinds:
+        if isinstance(kind, Text):
+            cost += _CELLS_PER_TEXT
+        elif isinstance(kind, Embedding):
+            cost += _CELLS_PER_EMBEDDING
+        else:
+            cost += len(kind.mean) if isinstance(kind, Quantity) else 1
+    return cost
 
 
 def no_columns(n_rows: int) -> Columns:
@@ -89,14 +108,15 @@ def no_columns(n_rows: int) -> Columns:
     return Columns([], [], set(), nothing.astype(float), np.arange(0), {}, [], nothing)
 
 
-def stacked(blocks: Sequence[Matrix]) -> Matrix:
-    """Return the rows of all blocks. A single block is not copied."""
-    return blocks[0] if len(blocks) == 1 else stack_rows(blocks)
-
-
 def some_rows(table: Table, rows: Indices) -> Table:
     """Return a table of these rows, which must be sorted and distinct."""
     return table if len(rows) == table.n else Table(table.take(rows))
+
+
+def cells_of(table: Table, position: int, rows: Indices) -> list[Any]:
+    """Return some cells of one column as plain Python values, with None for a gap."""
+    (series,) = series_of(take_rows(take_columns(table.data, [position]), rows))
+    return [_plain(cell) for cell in series]
 
 
 def other_columns(
@@ -110,8 +130,12 @@ def other_columns(
     for position in range(table.width):
         if position in columns.positions:
             continue
-        is_group = position in reading.label_columns
-        entry: dict[Hashable, Any] = {"read_as": "group" if is_group else "left out"}
+
+        entry: dict[Hashable, Any] = {"read_as": "left out"}
+        if position in reading.label_columns:
+            entry["read_as"] = "group"
+        elif position in reading.spacing_columns:
+            entry["read_as"] = "spacing"
 
         # A column that was left out may hold anything, even cells that cannot be read.
         with suppress(TypeError, ValueError):
@@ -137,9 +161,19 @@ def mean_in_words(mean: float, read_as: str, deviation: float = np.inf) -> str:
     return number(mean)
 
 
-def kilometres(chords: Floats) -> Floats:
-    """Return the distances along the globe, given the straight lines between unit vectors."""
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
+def _stacked(blocks: Sequence[Matrix]) -> Matrix:
+    """Return the rows of all blocks. A single block is not copied."""
+    return blocks[0] if len(blocks) == 1 else stack_rows(blocks)
+
+
+def _plain(cell: Any) -> Any:
+    if hasattr(cell, "as_py"):  # a pyarrow scalar
+        cell = cell.as_py()
+    elif hasattr(cell, "to_list"):  # a list in a polars column
+        cell = cell.to_list()
+    elif isinstance(cell, np.generic) and cell.dtype.kind in "biufU":
+        cell = cell.item()
+    return None if not sparse.issparse(cell) and is_missing(cell) else cell
 
 
 def _span_in_words(seconds: float) -> str:
@@ -157,7 +191,7 @@ def _span_in_words(seconds: float) -> str:
 def _plain_columns(reading: Reading, table: Table, points: Matrix) -> Columns:
     """Return the columns of a matrix, each of which is a number."""
     n_rows, width = points.shape
-    positions = [each for each in range(table.width) if each not in reading.label_columns]
+    positions = reading.compared(table)
 
     names: list[Hashable] = list(range(width))
     if len(positions) == width:
@@ -173,16 +207,41 @@ def _read(reading: Reading, table: Table) -> tuple[list[_Compared], Matrix]:
     # The fit has already said all there is to say about these cells.
     coded = reading.coded(table, quiet=True)
 
-    left_out = () if reading.compares_labels else reading.label_columns
-    positions = [each for each in range(table.width) if each not in left_out]
-    compared = [
-        _Compared(
-            name, (positions[code.position],), code.form, values, getattr(code, "categories", None)
-        )
-        for name, (code, values) in coded
-    ]
+    compared = [_compared(reading, table, name, column) for name, column in coded]
     compared.sort(key=lambda column: column.positions)
-    return compared, reading.encode([each for _, each in coded])
+    return compared, reading.encode([column for _, column in coded])
+
+
+def _compared(reading: Reading, table: Table, name: Hashable, coded: Coded) -> _Compared:
+    """Return one column as the kind that a reader would take it for."""
+    kind, values = coded
+    in_table = reading.compared(table)
+    positions = tuple(in_table[position] for position in kind.positions)
+    name = "text" if table.is_texts else name
+
+    # Ranges such as "18-24" are compared as numbers, but the mean of their ranks says nothing.
+    spelling = getattr(kind, "spelling", None) or {}
+    if spelling.get("shows") == "rank":
+        ranks = values.round().clip(0, len(spelling["ranges"]) - 1)
+        return _Compared(name, positions, "rank", ranks, list(map(tuple, spelling["ranges"])))
+
+    form = kind.form
+    if isinstance(kind, Embedding):
+        form = "text" if table.column(positions[0]).kind == "text" else "vector"
+    return _Compared(name, positions, form, values, getattr(kind, "categories", None))
+
+
+def _places(reading: Reading, tables: Sequence[Table], columns: Columns) -> Floats | None:
+    """Return the points of the place that `min_distance` goes by, or else of the first place."""
+    kind = reading.spacing_kind
+    if isinstance(kind, Place):
+        degrees = ([table.column(position) for position in kind.positions] for table in tables)
+        return np.vstack([kind.read(pair, {}) for pair in degrees])
+
+    if "place" not in columns.read_as:
+        return None
+    start = columns.number_starts[columns.read_as.index("place")]
+    return columns.numbers[:, start : start + 3]
 
 
 def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]]) -> Columns:
@@ -236,14 +295,11 @@ def _read_as(table: Table, column: _Compared) -> str:
     if not len(filled):
         return "date"
 
-    rows = filled[spread_rows(len(filled))]
-    (series,) = some_rows(table.select(column.positions), rows).series()
-    return "seconds" if any(map(_is_span_of_time, series)) else "date"
+    cells = cells_of(table, column.positions[0], filled[spread_rows(len(filled))])
+    return "seconds" if any(map(_is_span_of_time, cells)) else "date"
 
 
 def _is_span_of_time(cell: Any) -> bool:
-    if hasattr(cell, "as_py"):  # a pyarrow scalar
-        cell = cell.as_py()
     if isinstance(cell, str):
         return _SPAN_OF_TIME.match(cell) is not None
     return isinstance(cell, datetime.time | datetime.timedelta | np.timedelta64)
@@ -260,8 +316,8 @@ def _text_lengths(tables: Sequence[Table], column: _Compared) -> Floats:
 def _km_from_centre(points: Floats, n_first: int) -> Floats:
     """Return each place's distance from the centre of the first `n_first` places."""
     centre = np.nansum(points[:n_first], axis=0)
-    centre /= np.linalg.norm(centre) or 1.0
-    return kilometres(np.linalg.norm(points - centre, axis=1))
+    centre *= EARTH_RADIUS / (np.linalg.norm(centre) or 1.0)
+    return GreatCircle().paired(points, centre[None])
 
 
 def _spelled_labels(tables: Sequence[Table], column: _Compared, codes: Indices) -> list[Any]:
@@ -271,17 +327,17 @@ def _spelled_labels(tables: Sequence[Table], column: _Compared, codes: Indices) 
     # Later tables go first, so that the first table has the last word.
     end = len(codes)
     for table in reversed(tables):
-        cells = table.column(column.positions[0])
-        spellings, which = cells.distinct
-        code_of_spelling = np.empty(len(spellings), np.intp)
-        code_of_spelling[which] = codes[end - table.n : end]
-        end -= table.n
+        _, spelling_of_row = table.column(column.positions[0]).distinct
+        _, first_rows, counts = np.unique(spelling_of_row, return_index=True, return_counts=True)
 
         # Likewise, the commonest spelling comes last. Of two that tie, the earlier one does.
-        for spelling in np.argsort(-np.bincount(which), kind="stable")[::-1].tolist():
-            code = code_of_spelling[spelling]
-            if code < len(labels) and labels[code] is not None:
-                is_flag = cells.kind == "boolean"
-                labels[code] = bool(spellings[spelling]) if is_flag else spellings[spelling]
+        rows = first_rows[np.argsort(-counts, kind="stable")[::-1]]
+        own_codes = codes[end - table.n : end][rows].tolist()
+        end -= table.n
+
+        for code, cell in zip(own_codes, cells_of(table, column.positions[0], rows), strict=True):
+            # A list of tags cannot be a key, so it keeps the form that the fit gave it.
+            if code < len(labels) and labels[code] is not None and isinstance(cell, Hashable):
+                labels[code] = cell
 
     return [*labels, None if column.kind == "rank" else _UNSEEN]

@@ -15,7 +15,8 @@ from scipy.spatial import KDTree
 
 from sksubmod._engine.new_rows import Picks
 from sksubmod._input.table import Table
-from sksubmod._report.columns import kilometres, no_columns, read_columns, some_rows
+from sksubmod._near.distances import GreatCircle
+from sksubmod._report.columns import cost_per_row, no_columns, read_columns, some_rows
 from sksubmod._report.likeness import (
     Departures,
     Profiles,
@@ -35,7 +36,6 @@ _MIN_MEASURED_ROWS = 500
 _MAX_MEASURED_ROWS = 50_000
 _MIN_SAMPLE = 2000
 _MIN_SAMPLE_PER_PICK = 20  # in a smaller sample, its own error would hide how good the picks are
-_CELLS_PER_TEXT = 1000  # reading one text takes about as long as this many numbers do
 
 
 class Effort(NamedTuple):
@@ -118,19 +118,11 @@ class Comparison:
 
     def _sample_size(self) -> int:
         selection = self.selection
-        if not selection.has_features:
+        if not selection.similarity.has_features:
             return selection.table.n
 
-        # One row tells what a row costs to read.
-        columns, points = read_columns(
-            selection.reading, [some_rows(selection.table, np.arange(1))]
-        )
-        row_cost = columns.numbers.shape[1] + len(columns.labels)
-        if selection.reading.is_plain and sparse.issparse(points):
-            row_cost = selection.table.data.nnz / selection.table.n
-        row_cost += _CELLS_PER_TEXT * columns.read_as.count("text")
-
-        affordable = min(self._effort.max_rows, self._effort.max_cells / max(row_cost, 1))
+        row_cost = cost_per_row(selection.reading, selection.table)
+        affordable = min(self._effort.max_rows, self._effort.max_cells / row_cost)
         return int(max(affordable, _MIN_SAMPLE, _MIN_SAMPLE_PER_PICK * len(selection.indices)))
 
     def _stack_own_rows(self, size: int, others: Mapping[Hashable, Indices]) -> Indices:
@@ -171,7 +163,7 @@ class Comparison:
 
     def _stack_other_tables(self, size: int) -> None:
         selection = self.selection
-        if selection.picks is None or not selection.has_features:
+        if selection.picks is None or not selection.similarity.has_features:
             self.picks = self._positions(selection.indices)
         else:
             self.picks = self._stack.add(selection.picks, selection.indices)
@@ -207,7 +199,7 @@ class Comparison:
     def _read_stack(self) -> None:
         selection = self.selection
         tables = self._stack.tables
-        if selection.has_features:
+        if selection.similarity.has_features:
             self.columns, self._points = read_columns(selection.reading, tables)
         else:
             self.columns = no_columns(self.table.n)
@@ -219,7 +211,7 @@ class Comparison:
             self._strata = selection.reading.strata(*tables)
 
     def _row_length(self) -> float:
-        if not self.selection.has_features:
+        if not self.selection.similarity.has_features:
             return 0
         if sparse.issparse(self._points):
             return float(self._points.nnz / self._points.shape[0])
@@ -237,7 +229,7 @@ class Comparison:
         affordable = self._effort.max_products / (n_members * (self._row_length() + 48))
         size = int(np.clip(affordable, _MIN_MEASURED_ROWS, _MAX_MEASURED_ROWS))
 
-        if size >= len(self.whole) or not self.selection.has_features:
+        if size >= len(self.whole) or not self.selection.similarity.has_features:
             return np.arange(len(self.whole))
         return np.sort(np.random.default_rng(2).choice(len(self.whole), size, replace=False))
 
@@ -329,7 +321,7 @@ class Comparison:
         if not has_neighbour.any():
             return np.nan, np.nan
 
-        if self.selection.has_features:
+        if self.selection.similarity.has_features:
             space = self.selection.similarity.distance.around(self._points[members])
             points = space.place(self._points[members])
 
@@ -358,11 +350,10 @@ class Comparison:
 
     def on_globe(self, subsets: Sequence[Indices]) -> dict[str, Floats]:
         """Return, if there is a place, the mean km to a member and the least km between two."""
-        column = self.columns.first("place")
-        if column is None:
+        places = self.columns.places
+        if places is None:
             return {}
 
-        places = self.columns.points_on_globe(column)
         is_known = ~np.isnan(places[:, 0])
         measured = self.measured[is_known[self.whole[self.measured]]]
         weights = None if self.weights is None else self.weights[measured]
@@ -373,12 +364,12 @@ class Comparison:
         for position, subset in enumerate(subsets):
             own = places[subset[is_known[subset]]]
             if len(own) > 1:
-                between[position] = kilometres(KDTree(own).query(own, k=2)[0][:, 1]).min()
+                between[position] = _km_to_nearest(own, own, rank=2).min()
 
             members = np.vstack([own, places[self.fixed[is_known[self.fixed]]]])
             if len(members) and len(measured):
-                chords = KDTree(members).query(places[self.whole[measured]])[0]
-                to_member[position] = np.average(kilometres(chords), weights=weights)
+                distances = _km_to_nearest(places[self.whole[measured]], members)
+                to_member[position] = np.average(distances, weights=weights)
         return {"mean_km": to_member, "least_km": between}
 
 
@@ -423,6 +414,12 @@ class Scores:
     def mean(self, measure: str) -> float:
         """Return a measure's mean over the subsets."""
         return float(mean_of(self.measures[measure]))
+
+
+def _km_to_nearest(places: Floats, targets: Floats, rank: int = 1) -> Floats:
+    """Return each place's distance to the nearest target or, with a rank of 2, to the next."""
+    _, nearest = KDTree(targets).query(places, k=[rank])
+    return GreatCircle().paired(places, targets[nearest[:, 0]])
 
 
 def _lots(n: int) -> Floats:

@@ -273,6 +273,8 @@ def times_as(ratio: float, adjective: str) -> str:
 def clipped(label: Any, width: int) -> str:
     """Return a user's label on one short line, with nothing that a terminal would obey."""
     text = "(missing)" if label is None else str(label)
+    if isinstance(label, tuple):  # the two columns of a place
+        text = ", ".join(map(str, label))
     if isinstance(label, frozenset):  # a list of tags
         text = ", ".join(sorted(map(str, label)))
     if isinstance(label, float) and label.is_integer():

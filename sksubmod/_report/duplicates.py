@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksubmod._input.columns import is_missing, is_number_type
+from sksubmod._input.columns import is_number_type
 from sksubmod._input.table import Table
+from sksubmod._report.columns import cells_of
 from sksubmod._report.drawing import Drawable, Section, clipped, counted, number, percent
 from sksubmod._utils.types import Indices
 
 _N_LOOSEST = 50
 _N_PAIRS_OPEN = 5
+_MAX_COLUMNS_READ = 1000
 _MAX_COLUMNS_KEPT = 50
 _MAX_COLUMNS_SHOWN = 4
 _MAX_CELL_LENGTH = 200
@@ -121,7 +123,9 @@ class Deduplication:
 
     def _notes(self) -> list[str]:
         compared = counted(len(self.columns) or self.table.width, "column")
-        if self.table.names and 0 < len(self.columns) <= 8:
+        if self.table.is_texts:
+            compared = "their text"
+        elif self.table.names and 0 < len(self.columns) <= 8:
             compared = ", ".join(clipped(name, 30) for name in self.columns)
 
         notes = [f"{self._counts()['kept']:,} stay. Rows were compared by {compared}."]
@@ -161,26 +165,17 @@ class Deduplication:
         names = set(self.columns)
         compared = {}
         others = {}
-        for position, series in enumerate(Table(table.take(rows)).series()):
-            cells = [_plain(cell) for cell in series]
+        for position in range(min(table.width, _MAX_COLUMNS_READ)):
+            cells = cells_of(table, position, rows)
             if any(map(_is_vector, cells)):
                 continue
-            if table.name(position) in names:
-                compared[table.name(position)] = cells
+
+            name = "text" if table.is_texts else table.name(position)
+            if name in names:
+                compared[name] = cells
             else:
-                others[table.name(position)] = cells
+                others[name] = cells
         return dict(list((compared or others).items())[:_MAX_COLUMNS_KEPT])
-
-
-def _plain(cell: Any) -> Any:
-    """Return a cell as a Python value, with None for a gap."""
-    if hasattr(cell, "as_py"):  # a pyarrow scalar
-        cell = cell.as_py()
-    elif hasattr(cell, "to_list"):  # a list in a polars column
-        cell = cell.to_list()
-    elif isinstance(cell, np.floating | np.integer | np.bool_ | np.str_):
-        cell = cell.item()
-    return None if not sparse.issparse(cell) and is_missing(cell) else cell
 
 
 def _is_vector(cell: Any) -> bool:

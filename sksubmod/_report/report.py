@@ -366,10 +366,10 @@ def _fit_in_words(fit: dict[str, Any]) -> str:
     if "stop_reason" not in fit:
         return f"{size}, drawn by lot."
 
-    search = f"The search {fit['search']}"
+    search = f"The method: {fit['search']}"
     if fit["proven_share"]:
         proven = int(100 * fit["proven_share"] + 1e-9)
-        search += f", and provably has at least {proven}% of the best value"
+        search += f". The result provably has at least {proven}% of the best value"
         if fit["in_expectation"]:
             search += " on average"
     return f"{size}, {_STOP_REASONS[fit['stop_reason']]}. {search}."

@@ -85,11 +85,6 @@ class Selection:
         return "likeness" if self.search is None else self.search.aim
 
     @property
-    def has_features(self) -> bool:
-        """Whether rows have features, and not just similarities."""
-        return bool(self.similarity.has_features)
-
-    @property
     def holds_picks(self) -> bool:
         """Whether `indices` are row numbers of `table`."""
         if self.picks is None or self.search is None:

@@ -11,7 +11,13 @@ from scipy import sparse
 from sksubmod._input.labels import label_columns
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
-from sksubmod._report.columns import Columns, mean_in_words, other_columns, read_columns
+from sksubmod._report.columns import (
+    Columns,
+    cost_per_row,
+    mean_in_words,
+    other_columns,
+    read_columns,
+)
 from sksubmod._report.drawing import (
     Drawable,
     Section,
@@ -42,7 +48,6 @@ _MAX_DRAWS = 50
 _MIN_DRAWS = 5
 _MAX_CELLS = 1e7  # that are added up for all the random splits
 _MAX_HEADLINE_ROWS = 50_000
-_MAX_HEADLINE_TEXTS = 5000
 _MAX_HEADLINE_CELLS = 3e6
 _MAX_PARTS_SHOWN = 5  # of more parts, only the least and the most are shown
 _MAX_LABELS_SHOWN = 5  # of one column
@@ -160,21 +165,15 @@ class Split:
 
     def headline(self) -> str:
         """Return the report's first line or, if that would take long, just the parts' sizes."""
-        first_row = Table(self.table.take(np.arange(1)))
-        columns = read_columns(self.reading, [first_row])[0]
-        max_rows = _MAX_HEADLINE_TEXTS if "text" in columns.read_as else _MAX_HEADLINE_ROWS
-
-        n_cells = self.table.n * (columns.numbers.shape[1] + len(columns.labels))
-        if sparse.issparse(self.table.data):
-            n_cells = self.table.data.nnz
-        if self.table.n > max_rows or n_cells > _MAX_HEADLINE_CELLS:
+        n_cells = self.table.n * cost_per_row(self.reading, self.table)
+        if self.table.n > _MAX_HEADLINE_ROWS or n_cells > _MAX_HEADLINE_CELLS:
             return f"{_sizes_in_words(self._sizes.tolist())}. report() shows how alike they are."
         return self._gain_in_words()
 
     def report(self) -> SplitReport:
         """Return the whole report."""
-        own = self._errors(self._differences)
-        random = self._errors(self._random_differences)
+        own = errors_of(self._columns, self._differences)
+        random = errors_of(self._columns, self._random_differences)
         measures = {
             name: {"parts": float(mean_of(own[name])), "random": float(mean_of(random[name]))}
             for name in own
@@ -232,13 +231,11 @@ class Split:
     def _mean_differences(self, parts: Profiles) -> Floats:
         return mean_of(departures_of(self._columns, parts, self._whole).differences)
 
-    def _errors(self, differences: Floats) -> dict[str, Floats]:
-        return errors_of(self._columns, differences)
-
     def _gain_in_words(self) -> str:
         name = "a random split" if self.units is None else "a random split of the units"
-        own = self._errors(self._differences)
-        sentence = likeness_in_words(own, self._errors(self._random_differences), name)
+        own = errors_of(self._columns, self._differences)
+        random = errors_of(self._columns, self._random_differences)
+        sentence = likeness_in_words(self._columns, own, random, name)
         if sentence is None:
             return "Any split would give these parts the same means and shares."
         return f"{sentence}."

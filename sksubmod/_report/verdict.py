@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksubmod._engine.objective_table import BEST_FOR_AIM
-from sksubmod._report.columns import mean_in_words
+from sksubmod._report.columns import Columns, mean_in_words
 from sksubmod._report.comparison import Comparison, Scores
 from sksubmod._report.drawing import clipped, number, percent, times_as
 from sksubmod._report.likeness import centres_of, deviations_of, farthest_label, mean_of
@@ -87,8 +87,8 @@ def headline_of(comparison: Comparison, picks: Scores, random: Scores) -> str:
 
     sentence = None
     if selection.aim == "likeness":
-        whose = "the target's" if selection.target is not None else None
-        sentence = likeness_in_words(picks.likeness, random.likeness, name, whose)
+        off = "off" if selection.target is None else "off the target's"
+        sentence = likeness_in_words(comparison.columns, picks.likeness, random.likeness, name, off)
     elif selection.aim == "spread":
         sentence = _spread_in_words(comparison, picks, random)
 
@@ -100,7 +100,11 @@ def headline_of(comparison: Comparison, picks: Scores, random: Scores) -> str:
 
 
 def likeness_in_words(
-    own: Mapping[str, Floats], random: Mapping[str, Floats], name: str, whose: str | None = None
+    columns: Columns,
+    own: Mapping[str, Floats],
+    random: Mapping[str, Floats],
+    name: str,
+    off: str = "off",
 ) -> str | None:
     """Return how the errors in means and shares compare with those of `name`, if there are any."""
     ratios = {}
@@ -112,11 +116,14 @@ def likeness_in_words(
     if not ratios:
         return None
 
+    # Nobody thinks of a text as having a mean.
+    if set(columns.read_as) == {"text"}:
+        return f"The mix of wording is {off} by {ratios['means']} as with {name}"
+
     if len(set(ratios.values())) == 1:
         ratios = {" and ".join(ratios): next(iter(ratios.values()))}
     (noun, ratio), *rest = ratios.items()
 
-    off = "off" if whose is None else f"off {whose}"
     sentence = f"Column {noun} are {off} by {ratio} as with {name}"
     for noun, ratio in rest:
         sentence += f", and {noun} by {ratio}"
@@ -130,7 +137,7 @@ def _spread_in_words(comparison: Comparison, picks: Scores, random: Scores) -> s
     if np.isnan(own) or np.isnan(usual):
         return None
 
-    if not comparison.selection.has_features:
+    if not comparison.selection.similarity.has_features:
         return (
             f"A pick's similarity to the pick most like it averages {number(-own)}, against "
             f"{number(-usual)} with {name}"
@@ -146,7 +153,7 @@ def _coverage_in_words(comparison: Comparison, picks: Scores, random: Scores) ->
     usual = mean_of(random.coverage["mean_distance"])
     row = "row" if comparison.selection.target is None else "row of the target"
 
-    if not comparison.selection.has_features:
+    if not comparison.selection.similarity.has_features:
         return (
             f"A row's similarity to the pick most like it averages {number(-own)}, against "
             f"{number(-usual)} with {name}"
@@ -293,14 +300,14 @@ def _advice(comparison: Comparison, search: Search, random: Scores, measure: str
     if measure in _FAULTS_OF_SPREAD:
         # Units were compared by vectors of their own, and a limit by column must not be replaced.
         by_column = isinstance(search.settings["min_distance"], Mapping)
-        if selection.has_features and selection.units is None and not by_column:
+        if selection.similarity.has_features and selection.units is None and not by_column:
             return _set({"min_distance": float(f"{random.mean(measure):.2g}")})
         return _set(_objective_changes(search, "spread"))
 
     # A miniature keeps the rows about as near as random rows do. Where it fails to, only the
     # objective that is made for that will help.
     wants_coverage = measure == "mean_distance" and search.facts["objective"] in _ALL_ROUND
-    aim = "coverage" if wants_coverage or not selection.has_features else "likeness"
+    aim = "coverage" if wants_coverage or not selection.similarity.has_features else "likeness"
     changes = _objective_changes(search, aim)
     if aim == "likeness" or not selection.similarity.local:
         changes |= _kernel_changes(comparison)
@@ -339,7 +346,7 @@ def _kernel_changes(comparison: Comparison) -> dict[str, Any]:
     """Return another kernel, if the one in use is known to give picks unlike the whole."""
     selection = comparison.selection
     similarity = selection.similarity
-    is_built_in = selection.has_features and not callable(similarity.kernel)
+    is_built_in = similarity.has_features and not similarity.is_users
     if not is_built_in or selection.reading.kinds is not None:
         return {}
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sksubmod._engine import routes
 from sksubmod._engine.limits import resolve_size
 from sksubmod._engine.objective_table import entry_of
 from sksubmod._input.arguments import check_length, check_mask, check_weights, require_weight
@@ -13,13 +14,6 @@ from sksubmod._input.table import Table
 from sksubmod._report.selection import LABEL_KEYWORDS, Search, Selection
 from sksubmod.estimators._fitted import Record
 from sksubmod.kernels._similarity import Similarity
-
-_SHORTCUTS = {
-    None: "was exact",
-    "shortlist": "took a shortcut, a shortlist",
-    "neighbors": "took a shortcut, a graph of near rows",
-    "reference_sample": "took a shortcut, a sample of the rows",
-}
 
 
 def selection_of(selector: Any, table: Table, **known: Any) -> Selection:
@@ -43,7 +37,7 @@ def checked_selection(selector: Any, table: Table, given: Mapping[str, Any]) -> 
 
     # The table may be only a sample of the fitted data, so the picks come from the selector.
     selection = selection_of(selector, table, picks=Table(selector.subset_), **known)
-    if not selection.has_features and table.n != table.width:
+    if not selection.similarity.has_features and table.n != table.width:
         raise ValueError(
             f"Under kernel='precomputed', report needs the square matrix that was fitted, but X "
             f"has {table.n:,} rows and {table.width:,} columns."
@@ -66,7 +60,7 @@ def search_of(selector: Any) -> Search:
         "objective": selector.objective_,
         "stop_reason": selector.stop_reason_,
         "approximation": selector.approximation_,
-        "search": _SHORTCUTS[selector.approximation_],
+        "search": _search_in_words(selector),
         "proven_share": proven_share,
         "in_expectation": in_expectation,
     }
@@ -88,6 +82,16 @@ def aim_of(selector: Any) -> str:
     weights = objective if isinstance(objective, Mapping) else {objective: 1}
     aims = {entry_of(term).aim for term, weight in weights.items() if weight}
     return aims.pop() if len(aims) == 1 else "coverage"
+
+
+def _search_in_words(selector: Any) -> str:
+    """Return the routes that the fit took, such as "an exact search"."""
+    taken = routes.describe(Record.of(selector).routes)
+
+    # A selector that an earlier release stored does not know its route.
+    if not taken:
+        taken = "a shortcut" if selector.approximation_ else "an exact search"
+    return taken
 
 
 def _proof(selector: Any) -> tuple[float | None, bool]:

@@ -14,7 +14,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 from sklearn.linear_model import Ridge
-from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.metrics.pairwise import haversine_distances, rbf_kernel
 
 from sksubmod import SubmodularSelector, SubsetEstimator
 from sksubmod.distributed._select import select
@@ -227,3 +227,65 @@ def test_every_column_has_its_share_of_gaps():
     gaps = {name: entry["gaps"] for name, entry in columns.items()}
     assert gaps == pytest.approx(frame.isna().mean().to_dict())
     assert columns["size"]["picks_gaps"] == pytest.approx(selector.subset_["size"].isna().mean())
+
+
+REVIEWS = [f"tea number {i} is {'very ' * (i % 9)}good" for i in range(60)]
+
+
+def letter_counts(texts):
+    return [[text.count(letter) for letter in "ev1"] for text in texts]
+
+
+@pytest.mark.parametrize("kind", ["text", letter_counts])
+def test_a_text_is_shown_by_its_lengths(kind):
+    X = pd.DataFrame({"review": [*REVIEWS, None, " "], "stars": np.arange(62) % 5})
+    selector = S(6, column_kinds={"review": kind}, objective="mmd").fit(X)
+    report = selector.report(X)
+
+    review = report.columns["review"]
+    assert review["whole"] == pytest.approx(np.mean(list(map(len, REVIEWS))))
+    assert review["picks"] == pytest.approx(
+        selector.subset_.review.replace(" ", None).str.len().mean()
+    )
+    assert (review["read_as"], review["gaps"]) == ("text", pytest.approx(2 / 62))
+    assert f"{review['whole']:.3g} chars" in str(report)
+
+
+def test_a_bare_list_of_texts_is_judged_by_its_wording():
+    selector = S(6, objective="mmd").fit(REVIEWS)
+    report = selector.report(REVIEWS)
+    assert report.headline.startswith("The mix of wording is off by")
+    assert report.measures["mean_distance"]["picks"] == pytest.approx(-selector.score(REVIEWS))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"column_kinds": {("lat", "lon"): "place"}}, {"min_distance": {("lat", "lon"): 50}}],
+)
+def test_a_place_is_shown_in_kilometres_across_the_date_line(settings):
+    rng = np.random.default_rng(0)
+    longitudes = (rng.uniform(175, 185, 80) + 180) % 360 - 180
+    X = pd.DataFrame({"lat": rng.uniform(-20, -10, 80), "lon": longitudes, "x": rng.random(80)})
+    selector = S(6, **settings).fit(X)
+    report = selector.report(X)
+
+    km = 6371 * haversine_distances(np.radians(X[["lat", "lon"]]))[:, selector.indices_]
+    assert report.measures["mean_km"]["picks"] == pytest.approx(km.min(axis=1).mean(), rel=1e-4)
+    between = np.sort(km[selector.indices_])[:, 1].min()
+    assert report.measures["least_km"]["picks"] == pytest.approx(between, rel=1e-4)
+
+    if "column_kinds" in settings:
+        to_centre = haversine_distances(np.radians(X[["lat", "lon"]]), np.radians([[-15, 180]]))
+        place = report.columns["lat", "lon"]
+        assert place["whole"] == pytest.approx(6371 * to_centre.mean(), rel=0.03)
+        assert f"{place['whole']:.0f} km" in str(report)
+    else:
+        assert report.columns["lat"]["read_as"] == "spacing"
+
+
+def test_the_route_is_called_what_it_is():
+    X = points(3000)
+    selector = S(1000, objective="mmd", approximate=True).fit(X)
+    text = " ".join(str(selector.report(X)).split())
+    assert "one row from each bucket" in text
+    assert "shortlist" not in text

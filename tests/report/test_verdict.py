@@ -152,3 +152,10 @@ def test_columns_of_unlike_widths_are_to_be_scaled():
     selector = S(15).fit(X)
     assert "kernel='mixed'" in selector.report(X).verdict[0]
     assert_the_advice_works(selector, X)
+
+
+def test_long_texts():
+    reviews = data("modeldata", "testing_data").review.head(400).tolist()
+    selector = S(15).fit(reviews)
+    assert any(each.startswith("The picks are long") for each in selector.report(reviews).verdict)
+    assert_the_advice_works(selector, reviews)
