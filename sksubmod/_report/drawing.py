@@ -40,9 +40,10 @@ _TABLE_STYLE = (
     "border-collapse:collapse;table-layout:fixed;width:100%;margin:0;font:inherit;color:inherit"
 )
 _CELL_STYLE = (
-    "padding:.1em .5em .1em 0;border-bottom:1px solid rgba(128,128,128,.35);"
-    "overflow-wrap:anywhere;vertical-align:top"
+    "padding:.1em .5em .1em 0;border-bottom:1px solid rgba(128,128,128,.35);vertical-align:top"
 )
+_WORDS_STYLE = "text-align:left;overflow-wrap:anywhere"
+_FIGURE_STYLE = "text-align:right;white-space:nowrap"
 _BOX_STYLE = "padding:.4em .8em;border-left:4px solid rgb({0});background:rgba({0},.12)"
 _ORANGE = "224,128,0"
 _GREY = "128,128,128"
@@ -218,8 +219,8 @@ def _folding_table(section: Section) -> str:
 def _row_as_html(texts: Sequence[str], tag: str, n_left: int) -> str:
     parts = []
     for position, text in enumerate(texts):
-        side = "left" if position < n_left else "right"
-        parts.append(f'<{tag} style="{_CELL_STYLE};text-align:{side}">{escape(text)}</{tag}>')
+        style = _WORDS_STYLE if position < n_left else _FIGURE_STYLE
+        parts.append(f'<{tag} style="{_CELL_STYLE};{style}">{escape(text)}</{tag}>')
     return f'<tr style="background:none">{"".join(parts)}</tr>'
 
 
