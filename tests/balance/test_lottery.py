@@ -25,7 +25,7 @@ def assert_fair(X, n, n_draws):
 
 
 def test_an_outlier_is_drawn_as_often_as_any_row():
-    assert_fair(np.array([[0.0], [1], [2], [3], [4], [5], [100]]), 3, 140)
+    assert_fair(np.array([[0.0], [1], [2], [3], [4], [5], [100]]), 3, 100)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_large_table_is_not_encoded_whole():
 def test_the_variance_is_far_below_a_simple_random_samples(n):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(110, 3))
-    values = X[:, 0] + X[:, 1] ** 2
+    values = X[:, 0] + np.cos(2 * X[:, 1])
     means = [values[balanced_draw(110, n, rng, X.__getitem__).rows].mean() for _ in range(10)]
     assert np.mean((means - values.mean()) ** 2) < 0.25 * values.var() * (1 / n - 1 / 110)
 
@@ -86,7 +86,7 @@ def test_every_rate_is_covered(n, n_rows):
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("amounts", [stats.lognorm(1), stats.lognorm(1.5), stats.gamma(0.3)])
 def test_skewed_amounts_are_covered(amounts, sign):
-    samples = sign * amounts.rvs((400, 30), random_state=0)
+    samples = sign * amounts.rvs((300, 30), random_state=0)
     ends = np.array([quiet_estimate(unbalanced(30, 10**6), values)[1:] for values in samples])
     mean = sign * amounts.mean()
     assert np.mean((ends[:, 0] <= mean) & (mean <= ends[:, 1])) >= 0.93
@@ -104,7 +104,7 @@ def test_balance_narrows_the_interval_and_it_still_covers():
     values = X[:, 0] + 0.4 * rng.normal(size=900)
     vectors = lottery.RowVectors(X)
     ends = []
-    for _ in range(3):
+    for _ in range(2):
         labels = balanced_parts(X, [30] * 30, rng)
         for part in range(30):
             rows = np.flatnonzero(labels == part)

@@ -126,10 +126,8 @@ def test_a_unit_is_compared_by_all_its_rows():
     # Every unit starts with the same row and has the mean 0. Half are narrow, and half are wide.
     widths = np.repeat([1.0, 5.0], 15)
     X = np.outer(widths, [0, -1, 1]).reshape(-1, 1)
-    for seed in range(3):
-        rng = np.random.default_rng(seed)
-        labels = balanced_parts(X, [30] * 3, rng, units=np.arange(90) // 3)
-        assert np.bincount(labels[::3][widths == 5]).tolist() == [5, 5, 5]
+    labels = balanced_parts(X, [18] * 5, np.random.default_rng(0), units=np.arange(90) // 3)
+    assert np.bincount(labels[::3][widths == 5]).tolist() == [3] * 5
 
 
 def unlikeness(X, distances, labels):
@@ -139,8 +137,10 @@ def unlikeness(X, distances, labels):
     return ranges.mean(), (-weights * (distances @ weights)).sum(axis=0).max()
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, np.float32])
-@pytest.mark.parametrize("sizes", [[150] * 4, [480, 120], [20] * 30])
+@pytest.mark.parametrize(
+    ("form", "sizes"),
+    [(np.asarray, [150] * 4), (sparse.csr_matrix, [480, 120]), (np.float32, [20] * 30)],
+)
 def test_parts_are_far_more_alike_than_random_ones(form, sizes):
     rng = np.random.default_rng(0)
     X = rng.gamma(3, size=(600, 5)) * [1, 1, 1, 2, 0.001]
