@@ -15,7 +15,6 @@ from sksubmod._input.containers import (
     as_array,
     column_names,
     is_frame,
-    is_series,
     refuse_lazy,
     series_of,
 )
@@ -255,8 +254,8 @@ def _read_cells(cells: list[Any], name: str) -> Grouping:
     # List every tag beside its row. A tuple is one label, unless other cells are collections.
     rows = np.arange(len(cells))
     tags = cells
-    one_cell_per_type = dict(zip(map(type, cells), cells, strict=True))
-    if any(map(_is_collection, one_cell_per_type.values())):
+    cell_types = set(map(type, cells))
+    if any(map(_is_collection, cell_types)):
         tags_by_row = [_tags(cell) for cell in cells]
         rows = np.repeat(rows, [len(own) for own in tags_by_row])
         tags = list(chain.from_iterable(tags_by_row))
@@ -271,16 +270,16 @@ def _read_cells(cells: list[Any], name: str) -> Grouping:
     return _grouping(plain, rows[is_labelled], groups[is_labelled], len(cells))
 
 
-def _is_collection(cell: Any) -> bool:
+def _is_collection(cell_type: type) -> bool:
     # A polars column of lists gives its cells as Series.
-    return isinstance(cell, list | AbstractSet | np.ndarray) or is_series(cell)
+    return issubclass(cell_type, list | AbstractSet | np.ndarray) or cell_type.__name__ == "Series"
 
 
 def _tags(cell: Any) -> list[Any]:
     """Return the tags in one cell of a column that has collections."""
     if isinstance(cell, np.ndarray) and cell.ndim == 0:  # such as `np.ma.masked`
         return [cell.tolist()]
-    if isinstance(cell, tuple) or _is_collection(cell):
+    if isinstance(cell, tuple) or _is_collection(type(cell)):
         return _cells(cell)
     return [cell]
 

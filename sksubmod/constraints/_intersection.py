@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.constraints._base import BaseConstraint, Constraint, Inequalities, LimitState
 from sksubmod.constraints._quotas import joined
@@ -35,7 +36,7 @@ class Intersection(BaseConstraint):
         if not constraints or not all(isinstance(part, Constraint) for part in constraints):
             raise TypeError(
                 f"Intersection takes one or more constraints, as in Intersection(a, b), got "
-                f"{constraints!r}."
+                f"{quoted(constraints)}."
             )
         sizes = [part.n for part in constraints]
         if len(set(sizes)) > 1:

@@ -36,7 +36,7 @@ class IndependenceOracle(BaseConstraint):
         self, n: int, is_independent: Callable[[Indices], bool], k: int, extendible: bool = False
     ) -> None:
         if not callable(is_independent):
-            raise TypeError(f"is_independent must be a function, got {is_independent!r}.")
+            raise TypeError(f"is_independent must be a function, got {quoted(is_independent)}.")
         self.n = check_count("n", n)
         self.k = check_count("k", k, 1)
         self.extendible = bool(extendible)

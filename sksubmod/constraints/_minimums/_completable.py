@@ -190,9 +190,9 @@ class _CompletableState(LimitState):
         if not len(self._is_open):  # there is no row to pick from
             return np.zeros(len(candidates), dtype=bool)
         kinds = self._kinds.of_row[candidates]
-        passed = kinds >= 0
-        passed &= self._is_open[self._kinds.pattern[kinds]]
-        passed &= self._left.available[kinds] > 0
+        in_ground = kinds >= 0
+        is_open = self._is_open[self._kinds.pattern[kinds]]
+        passed = in_ground & is_open & (self._left.available[kinds] > 0)
         if len(self._left.budgets):
             passed &= (self._kinds.costs[kinds] <= self._left.budgets).all(axis=1)
         return passed

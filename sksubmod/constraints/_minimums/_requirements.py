@@ -198,6 +198,7 @@ class Kinds:
 
     def __init__(self, needs: Requirements, ground: Indices, *, one_row_each: bool = False) -> None:
         self.one_row_each = one_row_each
+        self._n_groups = needs.n_groups
 
         # Sort the rows by pattern, and then by cost, so that equal rows are neighbours.
         patterns = group_patterns(needs.membership)[ground]
@@ -239,7 +240,7 @@ class Kinds:
     def groups_of(self, kind: int) -> Indices:
         """Return the groups that the rows of one kind are in."""
         groups = self.groups[self.pattern[kind]]
-        return groups[groups < self.membership.shape[1]]
+        return groups[groups < self._n_groups]
 
     def with_room(self, most: Indices) -> Mask:
         """Return, for each pattern, whether all its groups may take another row."""
@@ -247,12 +248,11 @@ class Kinds:
 
     def counts(self, amounts: Indices) -> Indices:
         """Return the count of each group, for so many rows of each kind."""
-        n_groups = self.membership.shape[1]
         used = np.flatnonzero(amounts > 0)
         groups = self.groups[self.pattern[used]].ravel()
         weights = amounts[used].repeat(self.max_groups_per_row)
-        counts = np.bincount(groups, weights, minlength=n_groups + 1)
-        return counts[:n_groups].astype(np.intp)  # without the padding's count
+        counts = np.bincount(groups, weights, minlength=self._n_groups + 1)
+        return counts[: self._n_groups].astype(np.intp)  # without the padding's count
 
     def amounts(self, rows: Indices) -> Indices:
         """Return how many of `rows` are of each kind."""
@@ -272,7 +272,7 @@ class Kinds:
             self.costs.shape[1] == 0
             and self.max_groups_per_row >= _MIN_TANGLED_GROUPS_PER_ROW
             and len(self) >= _MIN_TANGLED_KINDS
-            and len(self) * self.membership.shape[1] <= _MAX_TANGLED_ENTRIES
+            and len(self) * self._n_groups <= _MAX_TANGLED_ENTRIES
         )
 
     @cached_property
