@@ -32,8 +32,8 @@ FITS = {
     "classes": lambda: SubsetEstimator(selector(), DummyClassifier()).fit(X, TEXTS),
 }
 REFUSED = {
-    "texts": lambda: selector().fit(TEXTS),
-    "rows": lambda: selector().fit(ROWS),
+    "texts": lambda: selector(kernel="rbf").fit(TEXTS),
+    "rows": lambda: selector(kernel="rbf").fit(ROWS),
     "precomputed": lambda: selector(kernel="precomputed").fit(ROWS),
     "costs": lambda: selector(budget=1).fit(X, costs=TEXTS),
     "mask": lambda: selector().fit(X, candidates=TEXTS),
