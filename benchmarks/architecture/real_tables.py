@@ -58,14 +58,13 @@ def fit_table(tree: Path, table: pd.DataFrame) -> Outcome:
 
 
 def reading_of(tree: Path, column: pd.DataFrame) -> np.ndarray:
-    """Return each row's similarity to the first, which is all zeros if the column is left out."""
+    """Return each row's similarity to the first."""
+    # Beside another column, names and prose are left out, as they are in the whole table.
+    column = column.assign(_constant=0)
     selector = selector_of(tree, n_select=1, kernel="mixed", objective="facility_location")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            return selector.fit(column, candidates=column.index == 0).transform(column).ravel()
-        except ValueError:
-            return np.zeros(len(column))
+        return selector.fit(column, candidates=column.index == 0).transform(column).ravel()
 
 
 def fit_tables(tree: Path, tables: dict[str, pd.DataFrame]) -> list[Outcome]:

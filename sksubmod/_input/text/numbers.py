@@ -192,7 +192,9 @@ def _in_both_conventions(
     values[:, numerals.in_other_unit(unit)] = np.nan
     for side in negative:
         values[:, numerals.qualified[side]] *= -1
-    return cells.with_typed("number", values)
+    values = cells.with_typed("number", values)
+    values[np.isinf(values)] = np.nan  # a real infinity among texts is one more stray cell
+    return values
 
 
 def learn_numbers(

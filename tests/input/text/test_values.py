@@ -279,6 +279,13 @@ def test_real_times_show_as_what_they_are(cell, shows, dtype):
     assert Time.learn(Source([column], [0])).kind.shows == shows
 
 
+def test_an_infinity_among_texts_is_a_stray_cell():
+    notes = {}
+    _, values = learn_spelling(column_of(["$1.50"] * 20 + [np.inf]), None, notes)
+    np.testing.assert_array_equal(values, [1.5] * 20 + [NAN])
+    assert "as gaps: inf" in notes["gaps", "c"]
+
+
 def test_long_texts_are_no_words_for_a_gap():
     essays = [f"{letter} and so on" * 20 for letter in "abcdef"]
     assert learn_spelling(column_of(["1.5", "2.75", *essays]), None, {}) is None
