@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sksubmod.exceptions import ShortSubsetWarning
 
 if TYPE_CHECKING:
+    from sksubmod._jobs import deduplicate, draw, pick, split
     from sksubmod.estimators import (
         SubmodularFeatureSelector,
         SubmodularSampler,
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
         SubsetEstimator,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ShortSubsetWarning",
@@ -21,11 +22,17 @@ __all__ = [
     "SubmodularSampler",
     "SubmodularSelector",
     "SubsetEstimator",
+    "deduplicate",
+    "draw",
+    "pick",
+    "split",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, because scikit-learn before 1.10 imports pandas wherever it finds it.
+    # Loaded on first use: scikit-learn is slow to import, and the command's help does without.
+    if name in ("deduplicate", "draw", "pick", "split"):
+        return getattr(import_module("sksubmod._jobs"), name)
     if name in __all__:
         return getattr(import_module("sksubmod.estimators"), name)
     if name in ("algorithms", "constraints", "kernels", "objectives"):

@@ -31,13 +31,13 @@ class MinDistance:
     distance: Distance
     limit: float  # a little under the user's, so that a pair at just that distance is allowed
     values: Floats | None = None  # of the column that it goes by; None if it goes by the features
-    gaps: Mask | None = None  # in that column
+    gaps: Mask | None = None  # the rows that are never too close
 
     def take(self, rows: Indices) -> "MinDistance":
         """Return the same for some of the rows."""
-        if self.values is None or self.gaps is None:
-            return self
-        return replace(self, values=self.values[rows], gaps=self.gaps[rows])
+        values = None if self.values is None else self.values[rows]
+        gaps = None if self.gaps is None else self.gaps[rows]
+        return replace(self, values=values, gaps=gaps)
 
     def constraint(self, X: Matrix, fixed: Mask, strata: Indices | None, thins: bool) -> Spacing:
         """Return the constraint on the rows whose features are X."""

@@ -42,6 +42,11 @@ MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly ma
 # A miniature.
 MIN_BUCKET_PICKS = 513
 
+# `pick` encodes only a sample of a large table.
+MIN_JOB_SAMPLE_ROWS = 30_000
+JOB_SAMPLE_ROWS_PER_PICK = 100
+JOB_SAMPLE_FACTOR_FOR_TARGET = 5  # the rows that are like a target may be rare
+
 # Dask.
 MAX_ROWS_PER_REGION = 150_000  # what one worker searches
 MAX_REGIONS_IN_ONE_GRAPH = 2  # so many regions' worth of rows are searched by the caller
@@ -54,6 +59,7 @@ class Facts:
     n_rows: int
     n_picks: int  # as far as the limits tell beforehand
     max_picks: int
+    n_candidates: int
     n_fixed: int
     n_columns: int
 
@@ -114,6 +120,7 @@ class Facts:
             n_rows=task.n,
             n_picks=rows.affordable().likely_size,
             max_picks=rows.constraint.max_size,
+            n_candidates=int(np.count_nonzero(rows.candidates)),
             n_fixed=int(np.count_nonzero(rows.fixed)),
             n_columns=n_columns,
             approximate=settings.approximate,
@@ -204,7 +211,8 @@ class Facts:
         """Whether this is a long exact search that nobody asked for, and that has a quick way."""
         whole = self.by_pairs()
         unasked = self.approximate == self.n_reference == "auto" and self.n_neighbors is None
-        is_long = whole.n_rows > MAX_QUIET_ROWS and not whole.takes_shortcut
+        n_pairs = whole.n_rows**2 * self.n_candidates / self.n_rows
+        is_long = n_pairs > MAX_QUIET_ROWS**2 and not whole.takes_shortcut
         return unasked and is_long and replace(whole, approximate=True).covers
 
     def by_pairs(self) -> "Facts":
@@ -236,6 +244,12 @@ def sample_size(n_picks: int, *, for_shortlist: bool = False) -> int:
     if for_shortlist:
         size = max(MIN_SHORTLIST_REFERENCE_ROWS, SHORTLIST_REFERENCE_ROWS_PER_PICK * n_picks)
     return min(size, MAX_EXACT_ROWS)
+
+
+def job_sample_size(n_picks: int, has_target: bool) -> int:
+    """Return how many rows of a large table `pick` compares."""
+    size = max(MIN_JOB_SAMPLE_ROWS, JOB_SAMPLE_ROWS_PER_PICK * n_picks)
+    return size * JOB_SAMPLE_FACTOR_FOR_TARGET if has_target else size
 
 
 def _possible_shortcut(task: "Task") -> str | None:

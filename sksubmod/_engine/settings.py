@@ -57,16 +57,9 @@ class Settings:
     @property
     def instructions(self) -> Instructions:
         """What these settings say about the columns."""
-        spaced_by = None
-        if isinstance(self.min_distance, Mapping):
-            if len(self.min_distance) != 1:
-                raise ValueError(
-                    f"min_distance has {len(self.min_distance)} keys, but takes one: a column, as "
-                    "in {'price': 10}, or a place, as in {('lat', 'lon'): 5}. A plain number is a "
-                    "distance over all the columns."
-                )
-            (spaced_by,) = self.min_distance
-        return Instructions(self.group_by, self.column_kinds, self.column_weights, spaced_by)
+        return Instructions.of(
+            self.group_by, self.column_kinds, self.column_weights, self.min_distance
+        )
 
     @property
     def needs_classes(self) -> bool:

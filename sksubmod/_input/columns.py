@@ -93,7 +93,10 @@ def read_column(name: Hashable, series: Any) -> Column:
         return _read_categorical(name, wrapped)
     if wrapped.dtype in (nw.Int128, nw.UInt128):
         wrapped = wrapped.cast(nw.Float64)
-    values = wrapped.to_numpy()
+    if wrapped.dtype == nw.String and wrapped.implementation.is_polars():
+        values = series.to_numpy()  # narwhals would make every cell as wide as the longest text
+    else:
+        values = wrapped.to_numpy()
 
     # A type of strings holds nothing else, so only its gaps need a look.
     is_object = getattr(series, "dtype", None) == np.dtype(object)

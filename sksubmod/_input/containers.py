@@ -40,6 +40,13 @@ def as_library(data: Any, library: str) -> Any:
     return getattr(nw.from_native(data), f"to_{library}")()
 
 
+def in_library_of(model: Any, data: Any) -> Any:
+    """Return a frame converted to the library of the frame `model`, and anything else as it is."""
+    if is_frame(data) and library_of(model) == "pyarrow":
+        return nw.from_native(data).to_arrow()
+    return as_library(data, library_of(model))
+
+
 def library_of(data: Any) -> str:
     """Return the name of the package that `data` comes from. All that has `iloc` is "pandas"."""
     if hasattr(data, "iloc"):

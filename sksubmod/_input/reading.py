@@ -48,6 +48,22 @@ class Instructions(NamedTuple):
     column_weights: Mapping[Any, float] | None = None
     spaced_by: Any = None  # the key of a `min_distance` by column
 
+    @classmethod
+    def of(
+        cls, group_by: Any, column_kinds: Any, column_weights: Any, min_distance: Any
+    ) -> "Instructions":
+        """Return the instructions in the parameters of these names."""
+        if not isinstance(min_distance, Mapping):
+            return cls(group_by, column_kinds, column_weights)
+        if len(min_distance) != 1:
+            raise ValueError(
+                f"min_distance has {len(min_distance)} keys, but takes one: a column, as in "
+                "{'price': 10}, or a place, as in {('lat', 'lon'): 5}. A plain number is a "
+                "distance over all the columns."
+            )
+        (spaced_by,) = min_distance
+        return cls(group_by, column_kinds, column_weights, spaced_by)
+
     def kinds_by_position(self, table: Table) -> dict[tuple[int, ...], Any]:
         """Return `column_kinds`, checked and keyed by the positions of the columns."""
         declared: dict[tuple[int, ...], Any] = {}

@@ -85,6 +85,10 @@ class Table:
         """Return some rows, in the container that came in."""
         return take_rows(self.data if self._bare is None else self._bare, rows)
 
+    def rows(self, rows: Indices) -> "Table":
+        """Return some rows, which are distinct and in order, as a table."""
+        return self if len(rows) == self.n else Table(self.take(rows))
+
     def name(self, position: int, otherwise: int | None = None) -> Hashable:
         """Return what a column is called: its name, or else `otherwise`, or else its position."""
         if self.names:

@@ -1,9 +1,12 @@
 """Words for the user."""
 
+import re
 import reprlib
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -16,14 +19,59 @@ _MAX_QUOTED_LENGTH = 100  # characters
 Notes = dict[tuple[str, Any], str]
 
 
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
+_words: ContextVar[Mapping[str, str] | None] = ContextVar("words", default=None)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Give a warning that points at the caller's own line."""
+    held = _held.get()
+    if held is not None:
+        held.append((message, category))
+        return
+    message = _reworded(message)
     frame = sys._getframe()
     level = 1
     while frame.f_back is not None and _is_library_code(frame):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect this thread's warnings, with their categories, in place of giving them."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+@contextmanager
+def in_own_words(words: Mapping[str, str]) -> Iterator[None]:
+    """Replace some words in this thread's warnings and errors, as with the names of arguments."""
+    token = _words.set(words)
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if len(error.args) == 1 and isinstance(error.args[0], str):
+            error.args = (_reworded(error.args[0]),)
+        raise
+    finally:
+        _words.reset(token)
+
+
+def _reworded(message: str) -> str:
+    words = _words.get()
+    if not words:
+        return message
+
+    # What stands in quotes is the user's own text, so it is matched first and left as it is.
+    in_quotes = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+    pattern = "|".join([in_quotes, *(rf"\b{re.escape(word)}\b" for word in words)])
+    return re.sub(pattern, lambda found: words.get(found.group(), found.group()), message)
 
 
 def _is_library_code(frame: FrameType) -> bool:

@@ -24,6 +24,7 @@ def selector(**settings):
 
 FITS = {
     "rows": lambda: selector(kernel="mixed").fit(ROWS),
+    "polars table": lambda: selector(kernel="mixed").fit(pl.DataFrame({"a": TEXTS, "x": X[:, 0]})),
     "group_by": lambda: selector(group_by=0, group_limits=1).fit(ROWS),
     "polars labels": lambda: selector(group_limits=1).fit(
         X, group_labels=pl.DataFrame({"a": TEXTS, "b": TEXTS})
@@ -33,6 +34,7 @@ FITS = {
 }
 REFUSED = {
     "texts": lambda: selector(kernel="rbf").fit(TEXTS),
+    "polars texts": lambda: selector(kernel="rbf").fit(pl.Series(TEXTS)),
     "rows": lambda: selector(kernel="rbf").fit(ROWS),
     "precomputed": lambda: selector(kernel="precomputed").fit(ROWS),
     "costs": lambda: selector(budget=1).fit(X, costs=TEXTS),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._input.kinds.base import FORMAT, Coded, Kind, Source
-from sksubmod._input.kinds.labels import Label, Rank
+from sksubmod._input.kinds.labels import Label, Rank, is_nearly_distinct
 from sksubmod._input.kinds.quantities import Number, Place, Quantity, Time, Vector
 from sksubmod._input.kinds.texts import Embedding, Text, is_prose
 from sksubmod._utils.linalg import dense, unit_rows
@@ -22,11 +22,14 @@ __all__ = [
     "Label",
     "Place",
     "Quantity",
+    "Rank",
     "Source",
     "Text",
     "Time",
+    "Vector",
     "encode",
     "encode_directions",
+    "is_nearly_distinct",
     "is_prose",
     "kind_named",
     "learn_kind",

@@ -47,6 +47,7 @@ class Kind(ABC):
     """
 
     form: ClassVar[str]  # its name in a stored selector and in a report
+    plural: ClassVar[str]  # in a sentence such as "compared as numbers"
     keyword: ClassVar[str | None] = None  # its name in `column_kinds`
     n_columns: ClassVar[int] = 1
     has_direction: ClassVar[bool] = False  # the cosine of its values means something

@@ -67,6 +67,7 @@ class Label(_Listed):
     """Two cells are equal or they are not. Its values are positions among the categories."""
 
     form = "category"
+    plural = "labels"
     keyword = "label"
 
     @classmethod
@@ -123,6 +124,7 @@ class Rank(_Listed, Quantity):
     """Labels in an order, such as "low", "mid" and "high". Its values count the steps."""
 
     form = "rank"
+    plural = "ranks"
 
     @classmethod
     def is_named_by(cls, declared: Any) -> bool:

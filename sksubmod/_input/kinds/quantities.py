@@ -154,6 +154,7 @@ class Number(_Spelled):
     """A quantity, also if it is written as "$1,200" or "3,5 %"."""
 
     form = "number"
+    plural = "numbers"
     keyword = "number"
 
 
@@ -162,6 +163,7 @@ class Time(_Spelled):
     """A date, a time of day or a duration. Its values are seconds."""
 
     form = "time"
+    plural = "times"
     keyword = "time"
 
 
@@ -170,6 +172,7 @@ class Vector(Quantity):
     """An embedding in each cell. All its numbers together weigh as one column."""
 
     form = "vector"
+    plural = "vectors"
     keyword = "vector"
     has_direction = True
     distance = Euclidean()
@@ -195,6 +198,7 @@ class Place(Quantity):
     """
 
     form = "place"
+    plural = "a place"
     keyword = "place"
     n_columns = 2
     distance = GreatCircle()

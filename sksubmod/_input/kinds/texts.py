@@ -53,6 +53,7 @@ class Text(_Embedded):
     """Free text in any script, compared by the runs of three characters that it has."""
 
     form = "text"
+    plural = "text"
     keyword = "text"
 
     # How often each hashed trigram came in the distinct texts of the fit.
@@ -98,6 +99,7 @@ class Embedding(_Embedded):
     """Any cells, compared by the vectors that a function of the user's gives for them."""
 
     form = "embedding"
+    plural = "embeddings"
 
     function: Callable[[list[Any]], Any]
 

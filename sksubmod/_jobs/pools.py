@@ -1,0 +1,286 @@
+"""What `pick` fits the selector on: the table or a sample of it, with any other tables under it."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse, stats
+
+from sksubmod._input.arguments import check_mask, check_weights
+from sksubmod._input.keywords import KEYWORDS
+from sksubmod._input.kinds import Label, Rank
+from sksubmod._input.labels import Labels, join_labels, label_columns
+from sksubmod._input.reading import Reading
+from sksubmod._input.table import Table
+from sksubmod._jobs.plan import Plan, matching, positions_of
+from sksubmod._report.selection import Search, Selection
+from sksubmod._utils.linalg import ranks_within
+from sksubmod._utils.types import Floats, Indices, Mask
+from sksubmod.kernels._similarity import Similarity
+
+_MAX_COLUMNS_WITH_MINIMUMS = 3  # more would take the solver long
+
+
+class Quotas(NamedTuple):
+    """The argument `quotas`: each column's rule, by its position in `table`."""
+
+    table: Table
+    rules: dict[int, Any] | None
+
+    @classmethod
+    def read(cls, table: Table, quotas: Any) -> "Quotas":
+        """Return the quotas. A column with no rule gets its own shares."""
+        if quotas is None:
+            return cls(table, None)
+        if isinstance(quotas, Mapping):
+            rules = {table.position(key, "quotas"): rule for key, rule in quotas.items()}
+        else:
+            rules = dict.fromkeys(positions_of(table, quotas, "quotas"), "stratified")
+        return cls(table, rules or None)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the selector's parameters for them."""
+        if self.rules is None:
+            return {}
+        return {"group_limits": {self.table.name(at): rule for at, rule in self.rules.items()}}
+
+    def labels(self, rows: Indices, others: Mapping[str, Table]) -> Labels | None:
+        """Return the labels of some rows, and then of the other tables' rows."""
+        if self.rules is None:
+            return None
+        positions = list(self.rules)
+        names = [self.table.name(position) for position in positions]
+        tables = [self.table.select(positions).rows(rows)]
+        tables += [matching(self.table, positions, other, name) for name, other in others.items()]
+        parts = [
+            label_columns(dict(zip(names, table.series(), strict=True)), "quotas")
+            for table in tables
+        ]
+        return join_labels(parts, "quotas") if others else parts[0]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The rows to pick from, and all that goes with them."""
+
+    plan: Plan
+    quotas: Quotas
+    others: Mapping[str, Table]  # "like" and "besides", if they were given
+    keywords: Mapping[str, Any]  # those of the selector's `fit`, for the plan's table
+
+    def sample(self, size: int, n_picks: int) -> tuple[Indices, Floats | None]:
+        """Return about `size` rows that stand for the table, and their weights if they differ.
+
+        Each label of a quota has enough rows in it to meet any rule, and keeps its exact share.
+        """
+        table = self.plan.table
+        if table.n <= 1.5 * size:
+            return np.arange(table.n), None
+        given = self.keywords.get("sample_weight")
+        weights = (
+            np.ones(table.n) if given is None else check_weights("sample_weight", given, table.n)
+        )
+
+        # A priority sample, as in `draw_reference`. A light row stands for others as light.
+        priorities = weights / (1 - np.random.default_rng(0).random(table.n))
+        floor = np.partition(priorities, -size - 1)[-size - 1]
+        is_drawn = priorities > floor
+        stands_for = np.maximum(weights, floor)
+        if self.quotas.rules is None:
+            rows = np.flatnonzero(is_drawn)
+            return rows, None if given is None else stands_for[rows]
+
+        # The rows next in line join it, until each label has its fill and each stratum has a row.
+        order = np.argsort(-priorities, kind="stable")
+        strata = np.zeros(table.n, np.intp)
+        for position in self.quotas.rules:
+            labels, codes = table.column(position).distinct
+            enough = min(n_picks, max(1, size // len(labels)))
+            is_drawn |= ranks_within(codes, order) < enough
+            strata = np.unique(strata * len(labels) + codes, return_inverse=True)[1]
+        is_drawn |= ranks_within(strata, order) == 0
+
+        # Each stratum's rows then make up its whole weight.
+        rows = np.flatnonzero(is_drawn & (weights > 0))
+        in_sample = np.bincount(strata[rows], stands_for[rows])[strata[rows]]
+        return rows, stands_for[rows] * np.bincount(strata, weights)[strata[rows]] / in_sample
+
+    def arguments(
+        self, rows: Indices, weights: Floats | None, takes_weights: bool
+    ) -> tuple[Table, dict[str, Any]]:
+        """Return X and the keywords for a fit on some rows, which have these `weights` if any."""
+        own = self.plan.table.rows(rows)
+        keywords = dict(self.keywords)
+        if len(rows) < self.plan.table.n:
+            keywords["sample_weight"] = weights
+        if self.others:
+            keywords = self._with_others(own, keywords, takes_weights)
+        if self.quotas.rules is not None:
+            keywords["group_labels"] = self.quotas.labels(rows, self.others)
+        return self.plan.stack(own, self.others), keywords
+
+    def _with_others(
+        self, own: Table, given: Mapping[str, Any], takes_weights: bool
+    ) -> dict[str, Any]:
+        """Return the keywords for the rows of `own`, followed by those of the other tables."""
+        sizes = {name: other.n for name, other in self.others.items()}
+        n_others = sum(sizes.values())
+        keywords = {}
+        for name, value in given.items():
+            if value is not None:
+                checked = KEYWORDS[name].read(name, value, own.n)
+                padding = np.zeros((n_others, *checked.shape[1:]), checked.dtype)
+                keywords[name] = np.concatenate([checked, padding])
+
+        source = sources(own.n, sizes)
+        weights = keywords.get("sample_weight", 1.0 * (source == "data"))
+        candidates = keywords.get("candidates", weights > 0)
+        if "besides" in self.others:
+            candidates[: own.n] &= ~_repeats(own, self.others["besides"])
+        keywords["candidates"] = candidates
+        keywords["preselected"] = keywords.get("preselected", False) | (source == "besides")
+
+        # The target gets the weight of the data, so that the numbers keep their usual size.
+        if "like" in self.others:
+            weights = (source == "like") * own.n / sizes["like"]
+        if takes_weights:
+            keywords["sample_weight"] = weights
+        return keywords
+
+    def selection(
+        self, reading: Reading, similarity: Similarity, indices: Indices, search: Search
+    ) -> Selection:
+        """Return what the report needs to know of some picks."""
+        table = self.plan.table
+        given = self.keywords
+        others = {
+            name: matching(table, self.plan.passed, other, name)
+            for name, other in self.others.items()
+        }
+        fixed: Any = others.get("besides")
+        if fixed is None and "preselected" in given:
+            fixed = np.flatnonzero(check_mask("preselected", given["preselected"], table.n))
+        checked = {
+            name: KEYWORDS[name].read(name, given[name], table.n)
+            for name in ("candidates", "sample_weight")
+            if name in given
+        }
+
+        # The report goes by the user's own keywords, and not by those that only served the fit.
+        by_keyword = {"sample_weight": "sample_weight", "candidates": "candidates"}
+        steered_by = [
+            cause for cause in search.steered_by if cause not in by_keyword or cause in given
+        ]
+        search = replace(
+            search, steered_by=tuple(steered_by), facts=search.facts | {"rows": table.n}
+        )
+
+        group_labels = given.get("group_labels")
+        if self.quotas.rules is not None:
+            group_labels = table.select(list(self.quotas.rules)).data
+        return Selection(
+            table.select(self.plan.passed),
+            reading,
+            similarity,
+            indices,
+            search,
+            target=others.get("like"),
+            fixed=fixed,
+            group_labels=group_labels,
+            y=given.get("y"),
+            **checked,
+        )
+
+
+def sources(n_own: int, sizes: Mapping[str, int]) -> np.ndarray:
+    """Return, for each row of a stack, "data" or the name of the table that it came from."""
+    return np.repeat(["data", *sizes], [n_own, *sizes.values()])
+
+
+def _repeats(table: Table, had: Table) -> Mask:
+    """Return which rows are those of `had` over again: for each of those, one that is equal."""
+    repeats = np.zeros(table.n, dtype=bool)
+    if sparse.issparse(table.data):
+        return repeats
+    pairs = [(at, at) for at in range(table.width)]
+    if table.names:
+        pairs = [
+            (table.names.index(name), at)
+            for at, name in enumerate(had.names)
+            if name in table.names
+        ]
+
+    # Column by column, keep only the rows whose cells so far are those of some row of `had`.
+    rows = np.arange(table.n)
+    own_keys = np.zeros(table.n, np.intp)
+    had_keys = np.zeros(had.n, np.intp)
+    for own_position, had_position in pairs:
+        own_cells = _cells(table.select([own_position]).rows(rows))
+        had_cells = _cells(had.select([had_position]))
+        numbers: dict[Hashable, int] = {}
+        had_pairs = zip(had_keys.tolist(), had_cells, strict=True)
+        had_keys = np.array([numbers.setdefault(pair, len(numbers)) for pair in had_pairs])
+        own_pairs = zip(own_keys.tolist(), own_cells, strict=True)
+        own_keys = np.array([numbers.get(pair, -1) for pair in own_pairs])
+        rows = rows[own_keys >= 0]
+        own_keys = own_keys[own_keys >= 0]
+        if not len(rows):
+            return repeats
+
+    n_had = np.bincount(had_keys)[own_keys]
+    repeats[rows] = ranks_within(own_keys, np.arange(len(rows))) < n_had
+    return repeats
+
+
+def _cells(table: Table) -> list[Hashable]:
+    """Return the cells of a table of one column, in a form that can be looked up."""
+    column = table.column(0)
+    if column.kind == "vector":
+        return [vector.astype(np.float32).tobytes() for vector in column.values]
+    distinct, codes = column.distinct
+    return [distinct[code] for code in codes.tolist()]
+
+
+def rare_label_minimums(
+    reading: Reading, table: Table, picks: Indices
+) -> tuple[Labels, dict[Hashable, Any]] | None:
+    """Return labels and minimums under which picks show as many labels as random rows do.
+
+    Return None if `picks` do so already.
+    """
+    labelled = replace(
+        reading, kinds=[k for k in reading.kinds or () if isinstance(k, Label | Rank)]
+    )
+    shortfalls = {}
+    codes_of = {}
+    for name, (_, values) in labelled.coded(table, quiet=True):
+        codes = np.unique(np.nan_to_num(values.ravel(), nan=-1), return_inverse=True)[1]
+        chances = _chances_of_showing(np.bincount(codes), len(picks))
+        shortfalls[name] = chances.sum() - len(np.unique(codes[picks]))
+        codes_of[name] = codes
+    if sum(shortfalls.values()) <= 0:
+        return None
+
+    # A label that is due a whole row must show. The rarer ones make one group, which must give as
+    # many rows as random rows would show labels of it.
+    columns = {}
+    limits = {}
+    for name, shortfall in Counter(shortfalls).most_common(_MAX_COLUMNS_WITH_MINIMUMS):
+        codes = codes_of[name]
+        counts = np.bincount(codes)
+        is_rare = counts * len(picks) < table.n
+        if shortfall <= 0 or not is_rare.any():
+            continue
+        common = np.flatnonzero(~is_rare).tolist()
+        expected = _chances_of_showing(counts, len(picks))[is_rare].sum()
+        n_rare = min(int(np.ceil(expected)), len(picks) - len(common))
+        columns[name] = np.where(is_rare[codes], -1, codes)
+        limits[name] = dict.fromkeys(common, (1, None)) | {-1: (n_rare, None)}
+    return (label_columns(columns, "quotas"), limits) if columns else None
+
+
+def _chances_of_showing(counts: Indices, n_picks: int) -> Floats:
+    """Return, for labels with these numbers of rows, the chance that random rows include each."""
+    return stats.hypergeom.sf(0, counts.sum(), counts, n_picks)
