@@ -40,7 +40,13 @@ MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move 
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
 # A miniature.
-MIN_BUCKET_PICKS = 513
+MIN_BUCKET_PICKS = 128  # fewer are better found by a search
+MIN_BUCKET_SAMPLE_ROWS = 60_000  # the reference rows, and the candidates, that buckets are made of
+BUCKET_SAMPLE_ROWS_PER_PICK = 100  # sampling then adds a tenth of the error of random picks
+MIN_RANDOM_SHORTLIST_ROWS = 4096
+MIN_ROWS_TO_CONDENSE = 16_000  # the sample that a shortlist's reference rows are a miniature of
+MIN_CONDENSED_ROWS = 1024
+CONDENSED_ROWS_PER_PICK = 10
 
 # `pick` encodes only a sample of a large table.
 MIN_JOB_SAMPLE_ROWS = 30_000
@@ -80,6 +86,8 @@ class Facts:
 
     # The limits and the keywords.
     has_quotas_or_budget: bool
+    has_budget: bool
+    has_relevance: bool
     has_min_distance: bool
     thins: bool  # there is no size, so every row stays that is not too close to another
     rows_are_alike: bool  # all are candidates of weight 1, and none has relevance
@@ -135,6 +143,8 @@ class Facts:
             refines=settings.search.refine,
             greedy_on_scores=task.is_greedy_on_scores,
             has_quotas_or_budget=rows.has_quotas_or_budget,
+            has_budget=bool(rows.constraint.cost_shares().shape[1]),
+            has_relevance=bool(bonus.any()),
             has_min_distance=rows.min_distance is not None,
             thins=task.thins(rows),
             rows_are_alike=bool(rows.candidates.all() and have_one_weight and not bonus.any()),
@@ -195,7 +205,40 @@ class Facts:
         max_exact = MAX_ROWS_ALWAYS_EXACT if asked else MAX_EXACT_ROWS
         if not self.on_dask and (self.n_rows <= max_exact or self.exact_is_linear):
             return None
-        return sample_size(self.max_picks, for_shortlist=self.covers)
+        if self.suits_buckets and not self.on_dask:
+            return self.bucket_sample_size
+        size = sample_size(self.max_picks, for_shortlist=self.covers)
+        return max(size, MIN_ROWS_TO_CONDENSE) if self.condenses else size
+
+    @property
+    def suits_buckets(self) -> bool:
+        """Whether a miniature is made of one row from each bucket."""
+        needs_search = self.has_budget or self.has_relevance or self.has_min_distance
+        is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
+        return is_miniature and self.n_picks >= MIN_BUCKET_PICKS and not needs_search
+
+    @property
+    def bucket_sample_size(self) -> int:
+        """How many rows are enough to make the buckets of."""
+        return max(MIN_BUCKET_SAMPLE_ROWS, BUCKET_SAMPLE_ROWS_PER_PICK * self.n_picks)
+
+    @property
+    def condenses(self) -> bool:
+        """Whether a random shortlist may be judged on a miniature of the reference rows."""
+        is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
+        return is_miniature and self.n_reference == "auto"
+
+    def condensed_size(self, n_reference: int) -> int | None:
+        """Return the size of that miniature; None if it would save too little."""
+        size = max(MIN_CONDENSED_ROWS, CONDENSED_ROWS_PER_PICK * self.n_picks)
+        return size if self.condenses and 3 * size < n_reference else None
+
+    def random_shortlist_size(self, n_reference: int) -> int:
+        """Return how many random candidates a miniature is searched among."""
+        size = n_reference
+        if self.condenses:
+            size = max(MIN_RANDOM_SHORTLIST_ROWS, REFERENCE_ROWS_PER_PICK * self.n_picks)
+        return max(min(size, MAX_EXACT_ROWS), 4 * self.n_picks)
 
     @property
     def graph_size(self) -> int | None:
@@ -286,11 +329,6 @@ def _thins_in_order(facts: Facts) -> bool:
     return facts.only_thins and facts.greedy_on_scores and in_order
 
 
-def _suits_buckets(facts: Facts) -> bool:
-    is_large = MIN_BUCKET_PICKS <= facts.n_picks < facts.n_rows
-    return facts.shortcut == "miniature" and facts.is_plain and facts.local_kernel and is_large
-
-
 class Route(NamedTuple):
     """One way in which a fit can go."""
 
@@ -363,14 +401,14 @@ ROUTES = (
     ),
     Route(
         "buckets",
-        _suits_buckets,
-        "sksubmod._engine.shortcuts.miniature:from_buckets",
+        lambda facts: facts.suits_buckets,
+        "sksubmod._engine.shortcuts.miniature.fits:from_buckets",
         "one row from each bucket of near rows",
     ),
     Route(
         "random_shortlist",
         lambda facts: facts.shortcut == "miniature",
-        "sksubmod._engine.shortcuts.miniature:from_random_shortlist",
+        "sksubmod._engine.shortcuts.miniature.fits:from_random_shortlist",
         "a shortlist of random rows",
     ),
     Route(

@@ -101,7 +101,7 @@ def joined(parts: Sequence[BaseConstraint], ground: Indices) -> Completable:
         elif isinstance(part, Knapsack):
             needs = needs.with_budgets(part.table, part.budgets)
         elif isinstance(part, Capacities):
-            needs = _with_capacities(needs, part)
+            needs = with_capacities(needs, part)
         else:
             raise ValueError(
                 "Quotas cannot go with an IndependenceOracle or a constraint of your own, which "
@@ -125,7 +125,7 @@ def _with_requirements(needs: Requirements, other: Requirements) -> Requirements
     return needs.with_budgets(other.costs, other.budgets)
 
 
-def _with_capacities(needs: Requirements, capacities: Capacities) -> Requirements:
+def with_capacities(needs: Requirements, capacities: Capacities) -> Requirements:
     members, most = capacities.inequalities()
     n_groups = len(most)
     return needs.with_groups(

@@ -1,40 +1,233 @@
-"""The shortcuts that go by runs of near rows, and the warning before a long exact fit."""
+"""The shortcuts for a miniature, and the warning before a long exact fit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.exceptions import EfficiencyWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 from sksubmod import SubmodularSelector
+from sksubmod._engine import routes
+from sksubmod._engine.shortcuts.miniature.buckets import Buckets
 from sksubmod._near.buckets import buckets_of
+from sksubmod.exceptions import ShortSubsetWarning
+
+N = 2400
+X = np.random.default_rng(0).gamma(2, size=(N, 4))
+GAMMA = 0.125
+K = rbf_kernel(X, gamma=GAMMA)
+EVERY_ROW = np.arange(N)
 
 
-@pytest.mark.parametrize(("n", "n_runs"), [(10, 1), (10, 10), (101, 7), (1000, 999), (64, 32)])
-def test_runs_hold_each_row_once_and_are_of_one_size(n, n_runs):
+def miniature(size, limits=None, data=X, route="buckets", **keywords):
+    selector = SubmodularSelector(
+        size, objective="mmd", approximate=True, gamma=GAMMA, group_limits=limits
+    )
+    selector.fit(data, **keywords)
+    assert selector.approximation_ == route
+    assert len(set(selector.indices_)) == len(selector.indices_)
+    return selector
+
+
+def errors(rows, weights=None):
+    """Return the discrepancy from the weighted rows, and the error of the column means."""
+    weights = np.ones(N) if weights is None else weights
+    signs = np.bincount(rows, minlength=N) / len(rows) - weights / weights.sum()
+    return np.array([np.sqrt(signs @ K @ signs), np.linalg.norm(signs @ X)])
+
+
+def random_errors(size):
+    rng = np.random.default_rng(1)
+    return np.mean([errors(rng.choice(N, size, replace=False)) for _ in range(10)], axis=0)
+
+
+def graph_cut(rows, lam, weights):
+    return (K[rows] @ weights).sum() - lam * K[np.ix_(rows, rows)].sum()
+
+
+@pytest.mark.parametrize(("n", "n_buckets"), [(10, 1), (10, 10), (101, 7), (1000, 999), (64, 32)])
+def test_buckets_hold_each_row_once_and_are_of_one_size(n, n_buckets):
     points = np.random.default_rng(0).integers(3, size=(n, 3)).astype(np.float32)
-    runs = [set(run) for run in buckets_of(points, n_runs).tolist()]
-    assert sorted(row for run in runs for row in run) == list(range(n))
-    assert set(map(len, runs)) <= {n // n_runs, -(-n // n_runs)}
+    buckets = [set(bucket) for bucket in buckets_of(points, n_buckets).tolist()]
+    assert sorted(row for bucket in buckets for row in bucket) == list(range(n))
+    assert set(map(len, buckets)) <= {n // n_buckets, -(-n // n_buckets)}
+
+
+def test_each_pattern_is_cut_into_its_own_buckets_however_uneven_the_chances():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        patterns = rng.integers(4, size=30)
+        allocation = rng.integers(np.bincount(patterns) + 1)
+        allocation[patterns[0]] = max(1, allocation[patterns[0]])
+        chances = rng.choice([1e-9, 0.25, 0.5, 1.0], size=30)
+        buckets = Buckets.cut(np.arange(30), chances, patterns, allocation)
+
+        members = np.split(buckets.rows, buckets.offsets[1:-1])
+        assert len(set(buckets.rows)) == len(buckets.rows)
+        assert all(len(set(patterns[rows])) == 1 for rows in members)
+        firsts = [patterns[rows[0]] for rows in members]
+        assert np.bincount(firsts, minlength=len(allocation)).tolist() == allocation.tolist()
+        for rows, options in zip(members, buckets.rows[buckets.options(3)], strict=True):
+            assert set(options) <= set(rows)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
-@pytest.mark.parametrize("size", [600, 2000])
+@pytest.mark.parametrize("size", [200, 1700])
 def test_it_is_far_more_like_the_whole_than_random_rows(form, size):
-    rng = np.random.default_rng(0)
-    X = rng.gamma(2, size=(3000, 4))
-    selector = SubmodularSelector(size, objective="mmd", approximate=True).fit(form(X))
-    K, picks = rbf_kernel(X, gamma=selector.gamma_), selector.indices_
-
-    def errors(rows):
-        signs = np.bincount(rows, minlength=3000) / size - 1 / 3000
-        return np.array([np.sqrt(signs @ K @ signs), np.linalg.norm(signs @ X)])
-
-    assert (selector.runs_[0].name, len(set(picks))) == ("runs", size)
-    usual = np.mean([errors(rng.choice(3000, size, replace=False)) for _ in range(5)], axis=0)
-    assert (errors(picks) < usual / 3).all()
-    value = K[picks].sum() - selector.lam_ * K[np.ix_(picks, picks)].sum()
+    selector = miniature(size, data=form(X))
+    picks = selector.indices_
+    assert (selector.runs_[0].name, len(picks)) == ("buckets", size)
+    assert (errors(picks) < random_errors(size) / 3).all()
+    value = graph_cut(picks, selector.lam_, np.ones(N))
     assert selector.objective_value_ == pytest.approx(value, rel=0.01)
+
+
+def test_errors_cancel_across_regions(monkeypatch):
+    for module in ("chances", "choice"):
+        monkeypatch.setattr(f"sksubmod._engine.shortcuts.miniature.{module}._ROWS_PER_REGION", 500)
+    assert (errors(miniature(230).indices_) < random_errors(230) / 3).all()
+
+
+def random_limits(rng, labels, size):
+    """Return limits on one column, and the least and the most that they allow each group."""
+    counts = np.bincount(labels)
+    shares = size * counts / N
+    equal = np.full(len(counts), size / len(counts))
+    cap = int(1.1 * equal[0]) + 1
+    floor = int(0.8 * equal[0])
+    forms = [
+        ("stratified", np.floor(shares), np.ceil(shares)),
+        ("equal", np.floor(equal), np.ceil(equal)),
+        (cap, 0, cap),
+        ((floor, None), floor, size),
+        ({0: 0}, 0, np.append(0, counts[1:])),
+    ]
+    return forms[rng.integers(len(forms))]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_limit_holds_beside_every_keyword(seed, monkeypatch):
+    if seed % 2:  # as on very many rows, of which only a sample is used
+        monkeypatch.setattr(routes, "MIN_BUCKET_SAMPLE_ROWS", 500)
+        monkeypatch.setattr(routes, "BUCKET_SAMPLE_ROWS_PER_PICK", 2)
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(140, 300))
+    labels = pd.DataFrame()
+    for name in "abc"[: 1 + seed % 3]:
+        n_groups = rng.integers(2, 7)
+        labels[name] = rng.choice(n_groups, N, p=rng.dirichlet(np.full(n_groups, 12)))
+    forms = {name: random_limits(rng, labels[name], size) for name in labels}
+
+    # Shares are of the weighted rows that can be picked, so those stay alike under "stratified".
+    keywords = {}
+    if all(limits not in ("stratified", {0: 0}) for limits, _, _ in forms.values()):
+        roles = rng.choice(4, N, p=[0.8, 0.003, 0.05, 0.147])
+        keywords = {
+            "candidates": roles == 0,
+            "required": roles == 1,
+            "preselected": roles == 2,
+            "sample_weight": rng.lognormal(size=N),
+        }
+    limits = {name: form[0] for name, form in forms.items()}
+    picks = miniature(size, limits, group_labels=labels, **keywords).indices_
+
+    assert len(picks) == size
+    for name, (_, least, most) in forms.items():
+        counts = np.bincount(labels[name][picks], minlength=labels[name].max() + 1)
+        assert ((least <= counts) & (counts <= most)).all()
+    if keywords:
+        assert set(np.flatnonzero(roles == 1)) <= set(picks)
+        assert (roles[picks] <= 1).all()
+
+
+def test_quotas_on_three_columns_leave_it_like_the_whole():
+    labels = pd.DataFrame({"a": X[:, 0] > 2, "b": EVERY_ROW % 5, "c": EVERY_ROW % 7})
+    picks = miniature(240, "stratified", group_labels=labels).indices_
+    assert (errors(picks) < random_errors(240) / 3).all()
+
+
+def test_overlapping_tags_keep_their_caps():
+    tags = np.random.default_rng(0).random((N, 6)) < 0.3
+    picks = miniature(200, 40, group_labels=sparse.csr_matrix(tags)).indices_
+    assert len(picks) == 200
+    assert tags[picks].sum(axis=0).max() <= 40
+
+
+def test_one_row_for_each_unit():
+    units = np.argsort(np.argsort(X[:, 0])) // 4
+    picks = miniature(200, 1, group_labels=units).indices_
+    assert len(set(units[picks])) == len(picks) == 200
+    assert (errors(picks) < random_errors(200) / 2).all()
+
+
+def test_caps_that_allow_fewer_rows_give_as_many_as_they_allow():
+    labels = pd.DataFrame({"a": EVERY_ROW % 3, "b": EVERY_ROW % 4})
+    with pytest.warns(ShortSubsetWarning, match="Only 150 of"):
+        selector = miniature(200, 50, group_labels=labels)
+    assert np.bincount(labels["a"][selector.indices_]).tolist() == [50, 50, 50]
+    assert selector.stop_reason_ == "limits"
+
+
+def test_a_rare_group_gets_its_minimum_though_the_sample_misses_it(monkeypatch):
+    monkeypatch.setattr(routes, "MIN_BUCKET_SAMPLE_ROWS", 400)
+    monkeypatch.setattr(routes, "BUCKET_SAMPLE_ROWS_PER_PICK", 2)
+    is_rare = EVERY_ROW % 100 == 0
+    selector = miniature(200, {1: (24, None)}, group_labels=is_rare.astype(int))
+    assert selector.n_reference_ == 400
+    assert is_rare[selector.indices_].sum() == 24
+
+
+@pytest.mark.parametrize("size", [200, 30])
+def test_it_follows_the_weights(size):
+    weights = X[:, 0] ** 2
+    route = "buckets" if size == 200 else "shortlist"
+    picks = miniature(size, route=route, sample_weight=weights).indices_
+    assert (errors(picks, weights) < random_errors(size) / 2).all()
+
+
+def test_candidates_without_weight_stand_for_a_target_that_cannot_be_picked():
+    is_target = (EVERY_ROW % 3 == 0) & (X[:, 0] > 1.5)
+    weights = is_target.astype(float)
+    picks = miniature(150, sample_weight=weights, candidates=~is_target).indices_
+    assert not is_target[picks].any()
+    assert (errors(picks, weights) < random_errors(150) / 2).all()
+
+
+def test_the_picks_make_up_for_lopsided_fixed_rows():
+    lopsided = np.flatnonzero(X[:, 0] > 2)
+    preselected = np.isin(EVERY_ROW, lopsided[:50])
+    required = np.isin(EVERY_ROW, lopsided[50:80])
+    selector = miniature(250, preselected=preselected, required=required)
+    together = np.append(lopsided[:50], selector.indices_)
+    assert (errors(together) < random_errors(300) / 3).all()
+
+    ones = np.ones(N)
+    value = graph_cut(together, selector.lam_, ones) - graph_cut(lopsided[:50], selector.lam_, ones)
+    assert selector.objective_value_ == pytest.approx(value, rel=0.01)
+
+
+def test_as_many_picks_as_candidates_are_all_of_them():
+    candidates = EVERY_ROW % 12 == 0
+    picks = miniature(200, candidates=candidates).indices_
+    assert sorted(picks) == np.flatnonzero(candidates).tolist()
+
+
+@pytest.mark.parametrize("heavy", [1, 300])
+def test_few_picks_lose_little_to_a_condensed_reference(heavy, monkeypatch):
+    weights = np.where(EVERY_ROW < 3, heavy, 1.0)
+    whole = miniature(20, route="shortlist", sample_weight=weights)
+    monkeypatch.setattr(routes, "MIN_CONDENSED_ROWS", 400)
+    condensed = miniature(20, route="shortlist", sample_weight=weights)
+    assert condensed.objective_value_ != whole.objective_value_
+    assert condensed.objective_value_ == pytest.approx(whole.objective_value_, rel=0.01)
+    assert errors(condensed.indices_, weights)[0] < 1.15 * errors(whole.indices_, weights)[0]
+
+
+def test_relevance_calls_for_a_search():
+    relevance = 1e4 * (EVERY_ROW < 130)
+    picks = miniature(130, route="shortlist", relevance=relevance).indices_
+    assert sorted(picks) == list(range(130))
 
 
 def test_a_long_exact_fit_says_so_first(monkeypatch):
