@@ -113,7 +113,8 @@ def scaled_to(totals: Floats | Indices, groups: Indices, values: Floats) -> Floa
         # The values that are not capped share what the capped ones leave.
         free = np.where(is_capped, 0.0, values)
         left = totals - np.bincount(groups, is_capped, len(totals))
-        factors = left * inverse(np.bincount(groups, free, len(totals)))
+        free_sums = np.bincount(groups, free, len(totals)).astype(float)
+        factors = left * inverse(free_sums)
         scaled = np.where(is_capped, 1.0, free * factors[groups])
 
         is_over = scaled > 1

@@ -44,7 +44,7 @@ def choose(features_of: NystromFeatures, buckets: Buckets, due: Floats) -> Choic
     picks = []
     picked_features = []
     target = np.zeros(features_of.n_features)
-    error = np.zeros(features_of.n_features)
+    error: Floats = np.zeros(features_of.n_features)
     with progress("Picks", None) as tick:
         for region in buckets.regions(_ROWS_PER_REGION, n_options):
             # A region aims at its own expected sum, and makes up for its share of the bias.

@@ -106,7 +106,8 @@ def _miniature(
     kinds = Kinds(needs, ground)
     patterns = kinds.of_row[ground]
     _, first_places = np.unique(patterns, return_index=True)
-    allocation = allocate(needs, kinds, np.bincount(patterns, chances), first_places.argsort())
+    expected = np.bincount(patterns, chances).astype(float)
+    allocation = allocate(needs, kinds, expected, first_places.argsort())
     buckets = Buckets.cut(ground, chances, patterns, allocation)
 
     # The picks and the fixed rows together should hold each row in proportion to its weight.
