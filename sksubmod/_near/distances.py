@@ -121,7 +121,8 @@ class Euclidean(Distance):
         return distance
 
     def rounding(self, X: Matrix, epsilon: float) -> float:
-        return float(2 * epsilon * np.sqrt(squared_norms(X).max()))
+        # The entries' errors are independent, so they hardly add up however many columns there are.
+        return 2 * epsilon * float(max(X.max(), -X.min()))
 
 
 class Line(Euclidean):

@@ -78,7 +78,7 @@ def test_a_large_share_of_parquet_files_keeps_its_quotas(regions, table):
 
 def test_text_is_refused_without_the_mixed_kernel(table):
     with pytest.raises(ValueError, match="mixed"):
-        select(SubmodularSelector(3), table[["x", "kind"]])
+        select(SubmodularSelector(3, kernel="rbf"), table[["x", "kind"]])
 
 
 def test_a_shortlist_from_sorted_partitions_nearly_matches_exact_greedy(regions, X):

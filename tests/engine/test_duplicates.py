@@ -47,6 +47,7 @@ def rows_with_copies(rng, n, width):
     return X
 
 
+@pytest.mark.filterwarnings("ignore:.*are all zeros")
 @pytest.mark.parametrize("seed", range(48))
 def test_the_same_rows_stay_as_one_by_one(seed):
     rng = np.random.default_rng(seed)

@@ -32,7 +32,9 @@ def test_names_are_kept_and_checked():
 
 def test_timestamps_are_not_numbers():
     with pytest.raises(ValueError, match=r"Column 'when' .* dates"):
-        SubmodularSelector(3).fit(pa.table({**COLUMNS, "when": np.arange(20).astype("M8[s]")}))
+        SubmodularSelector(3, kernel="rbf").fit(
+            pa.table({**COLUMNS, "when": np.arange(20).astype("M8[s]")})
+        )
 
 
 def test_a_table_of_labels_is_limited_by_column():

@@ -135,6 +135,9 @@ def test_more_columns_than_rows():
     assert selector.score(X) == pytest.approx(-cdist(X, X[selector.indices_]).min(axis=1).mean())
 
 
+RBF = {"kernel": "rbf"}
+
+
 def spoiled(value):
     X = NORMAL.copy()
     X[7, 2] = value
@@ -146,14 +149,14 @@ def spoiled(value):
     [
         (spoiled(np.nan), {}, {}, r"NaN \(row 7, column 2\).*SimpleImputer"),
         (sparse.csc_matrix(spoiled(-np.inf)), {}, {}, r"infinity \(row 7, column 2\)"),
-        (pd.DataFrame(spoiled(np.nan)).astype("Float64"), {}, {}, "NaN"),
+        (pd.DataFrame(spoiled(np.nan)).astype("Float64"), RBF, {}, "NaN"),
         (np.ma.masked_greater(NORMAL, 2), {}, {}, "masked entries"),
-        (pd.DataFrame({"x": [1, 2], "city": ["a", "b"]}), {}, {}, "'city'.*text.*OneHotEncoder"),
-        (pd.DataFrame({"zip": ["01", "02"]}), {}, {}, "'zip'.*text"),
-        (pd.DataFrame({"c": pd.Categorical(["a", "b"])}), {}, {}, "'c'.*text"),
-        (pd.DataFrame({"day": pd.to_datetime([1, 2])}), {}, {}, "'day'.*dates"),
-        (pl.DataFrame({"x": [1, 2], "city": ["a", "b"]}), {}, {}, "'city'.*text"),
-        ([[1, "a"], [2, "b"]], {}, {}, "holds text.*OneHotEncoder"),
+        (pd.DataFrame({"x": [1, 2], "city": ["a", "b"]}), RBF, {}, "'city'.*text.*OneHotEncoder"),
+        (pd.DataFrame({"zip": ["01", "02"]}), RBF, {}, "'zip'.*text"),
+        (pd.DataFrame({"c": pd.Categorical(["a", "b"])}), RBF, {}, "'c'.*text"),
+        (pd.DataFrame({"day": pd.to_datetime([1, 2])}), RBF, {}, "'day'.*dates"),
+        (pl.DataFrame({"x": [1, 2], "city": ["a", "b"]}), RBF, {}, "'city'.*text"),
+        ([[1, "a"], [2, "b"]], RBF, {}, "holds text.*OneHotEncoder"),
         (NORMAL * 1e200, {}, {}, "Rescale X"),
         (NORMAL * 1e-200, {}, {}, "Rescale X"),
         (NORMAL, {}, {"groups": range(80)}, "no `groups`.*pass group_labels"),
@@ -161,8 +164,8 @@ def spoiled(value):
         (NORMAL, {}, {"relevance": spoiled(np.nan)[:, 2]}, "relevance contains NaN"),
         (NORMAL, {}, {"relevance": sparse.csr_matrix(NORMAL[:, :1])}, r"relevance.toarray\(\)"),
         (NORMAL, {"budget": 1}, {"costs": "price"}, r"pass X\['price'\]"),
-        (["a text", "another"], {"kernel": "cosine"}, {}, "list of texts.*TfidfVectorizer"),
-        (pd.Series(["a text", "another"]), {"kernel": "mixed"}, {}, "list of texts"),
+        (["a text", "another"], RBF, {}, "list of texts"),
+        (pd.Series(["a text", "another"]), {"kernel": "jaccard"}, {}, "list of texts"),
         (pd.DataFrame(BITS), {"group_by": pd.Series(BITS[:, 0])}, {}, "not their values"),
         (pd.DataFrame(BITS), {"group_by": 0, "group_limits": {7: 1}}, {}, "group_by"),
         (NORMAL, {}, {"candidates": [True]}, "candidates has 1 entries"),

@@ -37,7 +37,7 @@ def column(values):
 
 
 USES = {
-    "X": lambda v: SubmodularSelector(2).fit(column(v)),
+    "X": lambda v: SubmodularSelector(2, kernel="rbf").fit(column(v)),
     "transform": lambda v: SubmodularSelector(2).fit(X).transform(column(v)),
     "features": lambda v: SubmodularFeatureSelector(SubmodularSelector(1)).fit(column(v)),
     "relevance": lambda v: SubmodularSelector(2).fit(X, relevance=v),
@@ -68,7 +68,7 @@ def test_text_dates_and_complex_numbers_are_refused(use):
 def test_zip_codes_are_refused_in_a_dask_array(fit, dtype):
     rows = pd.DataFrame({"x": X[:, 0], "zip": [f"0{1230 + i}" for i in COUNTS]}).to_numpy(dtype)
     with pytest.raises(ValueError, match="text"):
-        fit(SubmodularSelector(2), da.from_array(rows, (5, 2)))
+        fit(SubmodularSelector(2, kernel="rbf"), da.from_array(rows, (5, 2)))
 
 
 @pytest.mark.parametrize("value", ["2", b"2", np.timedelta64(2, "ns"), np.complex128(2)])

@@ -138,7 +138,7 @@ def test_new_rows_may_have_unseen_categories_and_gaps(table):
 
 
 def test_a_column_that_changed_its_type_is_named(table):
-    with pytest.raises(ValueError, match="'height' holds text values, but in fit it held number"):
+    with pytest.raises(ValueError, match="'height' holds text values, but must hold number"):
         mixed().fit(table).transform(table.assign(height="tall"))
 
 
@@ -201,7 +201,7 @@ def test_under_mixed_a_column_of_vectors_weighs_as_one_column():
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
 def test_errors_for_text_dates_and_gaps_point_to_mixed(table, columns, convert):
     with pytest.raises(ValueError, match="kernel='mixed'"):
-        SubmodularSelector().fit(convert(table[columns]))
+        SubmodularSelector(kernel="rbf").fit(convert(table[columns]))
 
 
 @pytest.mark.parametrize("kernel", ["rbf", "laplacian"])

@@ -38,6 +38,7 @@ def test_a_miniature_gives_them_their_share(container, signed):
     "params",
     [{"n_select": None, "min_distance": 0.1}, {"objective": "max_min"}, {"objective": "auto"}],
 )
+@pytest.mark.filterwarnings("ignore:.*are all zeros")
 def test_one_of_them_is_enough(container, n, params):
     selector = SubmodularSelector(**{"n_select": 60, **params}, kernel="cosine")
     assert np.count_nonzero(selector.fit(container(with_empty_rows(n))).indices_ % 20 == 0) == 1
