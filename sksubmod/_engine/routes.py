@@ -33,9 +33,10 @@ SHORTLIST_REFERENCE_ROWS_PER_PICK = 80
 MIN_BATCH_ROWS_PER_PICK = 16  # a stream keeps at least so many
 
 # Facility location. The counts of picks include the fixed rows.
-MAX_SHORTLIST_PICKS = 512  # more are searched in a graph
+MAX_SHORTLIST_PICKS = 200  # more are searched in a graph
 MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
 GRAPH_ROWS_PER_PICK = 48
+GRAPH_EDGES_PER_ROW = 36  # for each row of the data
 MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
@@ -246,8 +247,13 @@ class Facts:
         n_members = self.n_picks + self.n_fixed
         if self.on_dask:  # however many rows are fixed, it is the picks that call for regions
             n_members = min(n_members, max(self.n_picks, _max_picks_in_one_graph()))
-        size = GRAPH_ROWS_PER_PICK * n_members
-        return size if 1.5 * size < self.n_rows else None
+
+        # Each row has neighbours in proportion to the rows per pick. So the edges grow with the
+        # square of the size, which must give way where they would outnumber those for more picks.
+        max_size = int(np.sqrt(GRAPH_EDGES_PER_ROW / 4 * self.n_rows * n_members))
+        size = min(GRAPH_ROWS_PER_PICK * n_members, max_size)
+        has_room = self.n_rows >= MIN_ROWS_PER_PICK_TO_POLISH * self.n_picks
+        return size if has_room and size < self.n_rows else None
 
     @property
     def is_needlessly_slow(self) -> bool:

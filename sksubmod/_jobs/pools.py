@@ -16,7 +16,7 @@ from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Plan, matching, positions_of
 from sksubmod._report.selection import Search, Selection
-from sksubmod._utils.linalg import ranks_within
+from sksubmod._utils.linalg import lots, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._similarity import Similarity
 
@@ -84,7 +84,7 @@ class Pool:
         )
 
         # A priority sample, as in `draw_reference`. A light row stands for others as light.
-        priorities = weights / (1 - np.random.default_rng(0).random(table.n))
+        priorities = weights / (1 - lots(table.n))
         floor = np.partition(priorities, -size - 1)[-size - 1]
         is_drawn = priorities > floor
         stands_for = np.maximum(weights, floor)

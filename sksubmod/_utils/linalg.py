@@ -105,6 +105,12 @@ def positions_by_label(labels: Indices, n_labels: int) -> list[Indices]:
     return np.split(order, ends[:-1])
 
 
+def lots(n: int, draw: int = 0) -> Floats:
+    """Return n uniform random numbers under 1, the same each time for each `draw`."""
+    # Users make data with small seeds. With one of those, the lots could be a column of X.
+    return np.random.default_rng([draw, 0x5EED_10C5]).random(n)
+
+
 def spread_rows(n: int, count: int = 32) -> Indices:
     """Return up to `count` row numbers, evenly spaced from the first row to the last."""
     if n <= count:

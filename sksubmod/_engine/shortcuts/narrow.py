@@ -11,6 +11,7 @@ from sksubmod._engine.shortcuts.polish import polish
 from sksubmod._engine.task import Outcome
 from sksubmod._near.buckets import buckets_of
 from sksubmod._near.neighbours import NearRows
+from sksubmod._utils.linalg import lots
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._matrix import Reference
 
@@ -57,8 +58,7 @@ def _polished_on_sample(
 ) -> Indices:
     """Return the picks after some steps of the polish, on them and a random sample of the rows."""
     n_rows = near.X.shape[0]
-    lots = np.random.default_rng(n_steps).random(n_rows, np.float32)
-    is_drawn = lots < rows_per_pick * len(picks) / n_rows
+    is_drawn = lots(n_rows, draw=n_steps) < rows_per_pick * len(picks) / n_rows
     is_drawn[picks] = True
     sample = np.flatnonzero(is_drawn)
 
