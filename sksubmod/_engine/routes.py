@@ -33,7 +33,7 @@ SHORTLIST_REFERENCE_ROWS_PER_PICK = 80
 MIN_BATCH_ROWS_PER_PICK = 16  # a stream keeps at least so many
 
 # Facility location. The counts of picks include the fixed rows.
-MAX_SHORTLIST_PICKS = 200  # more are searched in a graph
+MAX_SHORTLIST_PICKS = 150  # more are searched in a graph
 MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
 GRAPH_ROWS_PER_PICK = 48
 GRAPH_EDGES_PER_ROW = 36  # for each row of the data

@@ -260,6 +260,10 @@ def rare_label_minimums(
         chances = _chances_of_showing(np.bincount(codes), len(picks))
         shortfalls[name] = chances.sum() - len(np.unique(codes[picks]))
         codes_of[name] = codes
+
+        # Where labels outnumber the picks, a surplus comes cheap, and makes up for no other column.
+        if len(chances) > len(picks):
+            shortfalls[name] = max(shortfalls[name], 0)
     if sum(shortfalls.values()) <= 0:
         return None
 
@@ -271,13 +275,15 @@ def rare_label_minimums(
         codes = codes_of[name]
         counts = np.bincount(codes)
         is_rare = counts * len(picks) < table.n
-        if shortfall <= 0 or not is_rare.any():
+        if shortfall <= 0:
             continue
         common = np.flatnonzero(~is_rare).tolist()
         expected = _chances_of_showing(counts, len(picks))[is_rare].sum()
         n_rare = min(int(np.ceil(expected)), len(picks) - len(common))
         columns[name] = np.where(is_rare[codes], -1, codes)
-        limits[name] = dict.fromkeys(common, (1, None)) | {-1: (n_rare, None)}
+        limits[name] = dict.fromkeys(common, (1, None))
+        if n_rare:
+            limits[name][-1] = (n_rare, None)
     return (label_columns(columns, "quotas"), limits) if columns else None
 
 

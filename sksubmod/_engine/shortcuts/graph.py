@@ -104,12 +104,9 @@ def search_graph(
         solution = search.run(problem)
         solutions.append(solution)
 
-        # See how near the picks really are, and whether any stands for very many stranded rows.
+        # See how near the picks really are.
         coverage = _coverage(near, pool, solution.indices, neighbours, similarities, baseline)
         achieved = np.maximum(coverage.similarities, baseline)
-        greatest_load = np.bincount(coverage.distant_picks).max(initial=0)
-        if greatest_load > _UNEVEN_LOAD * len(pool) / n_members:
-            uneven = True
 
         # Stop if the floors promised hardly more than the picks achieve.
         error = weights @ (floors - achieved).clip(0)
@@ -118,6 +115,11 @@ def search_graph(
 
         # Lower the floors that were too high, so that covering those rows gains more next time.
         floors = np.minimum(floors, achieved)
+
+        # The picks lie unevenly if one stands for very many stranded rows.
+        greatest_load = np.bincount(coverage.distant_picks).max(initial=0)
+        if greatest_load > _UNEVEN_LOAD * len(pool) / n_members:
+            uneven = True
         if uneven:
             # A stranded row can then gain from picks beyond its neighbours, so it needs more edges.
             stranded = coverage.stranded[weights[coverage.stranded] > 0]
