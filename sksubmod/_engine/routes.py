@@ -33,10 +33,12 @@ SHORTLIST_REFERENCE_ROWS_PER_PICK = 80
 MIN_BATCH_ROWS_PER_PICK = 16  # a stream keeps at least so many
 
 # Facility location. The counts of picks include the fixed rows.
-MAX_SHORTLIST_PICKS = 150  # more are searched in a graph
+MAX_SHORTLIST_PICKS = 128  # more are searched in a graph
 MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
+NARROW_FACTOR = 2  # and so a shortlist stays the quicker way for this many times the picks
+MIN_GRAPH_ROWS = 13_000
 GRAPH_ROWS_PER_PICK = 48
-GRAPH_EDGES_PER_ROW = 36  # for each row of the data
+GRAPH_EDGES_PER_ROW = 32  # for each row of the data
 MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
@@ -172,7 +174,8 @@ class Facts:
     @property
     def needs_graph(self) -> bool:
         """Whether the picks are too many for a shortlist."""
-        return self.n_picks + self.n_fixed > MAX_SHORTLIST_PICKS
+        factor = NARROW_FACTOR if self.is_narrow else 1
+        return self.n_picks + self.n_fixed > factor * MAX_SHORTLIST_PICKS
 
     @property
     def only_thins(self) -> bool:
@@ -251,7 +254,7 @@ class Facts:
         # Each row has neighbours in proportion to the rows per pick. So the edges grow with the
         # square of the size, which must give way where they would outnumber those for more picks.
         max_size = int(np.sqrt(GRAPH_EDGES_PER_ROW / 4 * self.n_rows * n_members))
-        size = min(GRAPH_ROWS_PER_PICK * n_members, max_size)
+        size = max(min(GRAPH_ROWS_PER_PICK * n_members, max_size), MIN_GRAPH_ROWS)
         has_room = self.n_rows >= MIN_ROWS_PER_PICK_TO_POLISH * self.n_picks
         return size if has_room and size < self.n_rows else None
 

@@ -63,7 +63,9 @@ def test_without_prose_only_equal_rows_go_whatever_their_keys():
     nearly = table.tail(5).assign(person_id=range(5, 10), income=table.income.tail(5) + 0.001)
     stacked = pd.concat([table, again, nearly])
     assert deduplicate(stacked).matches["row"].tolist() == list(range(300, 305))
-    assert deduplicate(stacked, min_distance=0.0005).matches["row"].tolist() == list(range(300, 310))
+    assert deduplicate(stacked, min_distance=0.0005).matches["row"].tolist() == list(
+        range(300, 310)
+    )
 
 
 def test_a_name_may_have_a_slip_but_the_rest_must_agree():
