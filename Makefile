@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint docs bench clean
 .PRECIOUS: .venv/.with-%
 
-demo: .venv/.with-examples
+demo: .venv/.with-examples .venv/.with-cli
 	$(BIN)/python examples/demo.py
 
 test: .venv/.with-test

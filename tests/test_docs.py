@@ -3,20 +3,26 @@
 import io
 import re
 import runpy
+import shlex
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 from sklearn import config_context
 
+from sksubmod._command import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# A text block right after a Python block is what that code prints.
-BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+# A text block right after a block of code is what that code prints.
+BLOCK = re.compile(
+    r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE
+)
+COMMAND = re.compile(r"^sksubmod (.*)", re.MULTILINE)
 EXAMPLES = {
-    "demo": r"(?s)Torgersen +Adelie.*repeated_greedy +0\.9.*An oracle call is",
+    "demo": r"(?s)\$ sksubmod pick.*Adelie,Torgersen.*repeated_greedy +0\.9.*An oracle call is",
     "max_cut_matching": r"repeated_greedy +cut 22",
     "movie_recommendation": r"10 of 1,667 movies:\n(  .+ \[.*(Adve|Anim|Fant).*\]\n){10}",
 }
@@ -39,15 +45,33 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
+def blocks_of(page):
+    """Return the language, the code and the output of each block that can be run."""
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [block for block in blocks if block[0] == "python" or COMMAND.search(block[1])]
+
+
+def run_commands(code):
+    """Run the `sksubmod` lines of a shell block, and return what a terminal would show."""
+    terminal = io.TextIOWrapper(io.BytesIO(), "utf-8", newline="\n", write_through=True)
+    for line in COMMAND.findall(code.replace("\\\n", " ")):
+        with redirect_stdout(terminal), redirect_stderr(terminal):
+            exit_code = main(shlex.split(line, comments=True))
+        assert exit_code == 0, terminal.buffer.getvalue().decode()
+    return terminal.buffer.getvalue().decode()
+
+
 @no_short_subsets
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "page"}
     with config_context():
-        for code, shown in BLOCK.findall(page.read_text("utf-8")):
+        for language, code, shown in blocks_of(page):
+            if language == "sh":
+                printed = run_commands(code)
+                assert printed == shown if shown else "Warning:" not in printed
+                continue
             if "imblearn" in code:
                 reason = "imbalanced-learn is missing, or does not support this scikit-learn"
                 pytest.importorskip("imblearn", reason=reason, exc_type=ImportError)

@@ -4,9 +4,12 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from sksubmod._command.formats import Mistake
+from sksubmod._input.table import Table
+from sksubmod._jobs.guesses import Guesser
 
 
 def require_extra() -> None:
@@ -36,10 +39,15 @@ def load_encoder(model_name: str, shows_progress: bool) -> Callable[[Sequence[st
             f"or a folder: {reason}"
         ) from error
 
+    # The summary and the report ask again about texts that the search has read.
+    known: dict[str, Any] = {}
+
     def encode(texts: Sequence[str]) -> Any:
-        return model.encode(
-            list(texts), normalize_embeddings=True, show_progress_bar=shows_progress
-        )
+        new = [text for text in dict.fromkeys(texts) if text not in known]
+        if new:
+            vectors = model.encode(new, normalize_embeddings=True, show_progress_bar=shows_progress)
+            known.update(zip(new, vectors, strict=True))
+        return np.array([known[text] for text in texts])
 
     return encode
 
@@ -50,6 +58,12 @@ def use_model(
     """Set the `column_kinds` among the keywords, so that the model reads each column of text."""
     kinds = keywords.setdefault("column_kinds", {})
     names = [name for name, kind in kinds.items() if kind == "text"]
+
+    guesser = Guesser(Table(frame))
+    named = {*kinds, *keywords.get("ignore", ())}
+    for name in keywords.get("columns", frame.columns):
+        if name not in named and guesser.role(frame.get_column_index(name)) == "prose":
+            names.append(name)
     if not names:
         raise Mistake("--embed finds no column of prose. Name one, as in --kind title=text.")
     kinds.update(dict.fromkeys(names, load_encoder(model_name, shows_progress)))

@@ -229,6 +229,7 @@ JOBS = [
             _option("--sample-weight", "COLUMN", "How many rows each row stands for."),
             _option("--required", "COLUMN", "Rows with a yes here must be picked."),
             _option("--candidates", "COLUMN", "Only rows with a yes here may be picked."),
+            _option("--fill", None, "Go on picking when no row adds value."),
             _option("--refine", None, "Improve the picks by local search."),
             _option("--seed random_state", "N", "Seed for any sampling.", type=_SEED),
         ],

@@ -1,10 +1,11 @@
 """Run one command: check the flags, read the files, call the function, and write its rows."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -33,9 +34,11 @@ from sksubmod._command.settings import (
     parse_parts,
 )
 from sksubmod._command.writing import Matches, Rows, check_fit, write_rows
+from sksubmod._report.drawing import Drawable, Section, standalone_page
 
 _SECOND_TABLES = ("like", "besides", "against")
-_AS_THEY_ARE = ("objective", "diversity", "budget", "refine", "random_state")
+_AS_THEY_ARE = ("objective", "diversity", "budget", "refine", "fill", "random_state")
+_NEEDS = {"diversity": "relevance", "budget": "costs", "costs": "budget"}
 _ONE_FOR_EACH_ROW = {
     "relevance": as_numbers,
     "costs": as_numbers,
@@ -52,6 +55,9 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     matches_target = target_of("--matches", values["matches"]) if values.get("matches") else None
     _check_paths(values)
     size = _size(values)
+    for keyword, needed in _NEEDS.items():
+        if values.get(keyword) is not None and values[needed] is None:
+            raise Mistake(f"{console.flags[keyword]} needs {console.flags[needed]} too.")
     if values["embed"]:
         embedding.require_extra()
 
@@ -66,14 +72,17 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     keywords = _keywords(values, Columns(source.frame, source.request.name))
     others = _read_second_tables(values, console, source)
     keywords.update({keyword: other.frame for keyword, other in others.items()})
+    matched = others.get("against", source)
 
     with _speaking_of_flags(console, source):
         if values["embed"]:
             embedding.use_model(values["embed"], source.frame, keywords, console.shows_progress)
         function = getattr(sksubmod, name)
         result = function(source.frame, *size.values(), **keywords, verbose=console.shows_progress)
-        summary = "" if console.is_quiet else repr(result)
-        page = _page(result, console) if values["report"] else b""
+        summary = [] if console.is_quiet else result._summary()  # noqa: SLF001
+        if values["report"]:
+            report = _ReportInFlags(result.report(), console, source, matched)
+            page = standalone_page(report).encode("utf-8", "replace")
 
     if name == "split":
         rows = Rows(source, range(n_rows), values["part_column"], result.labels.tolist())
@@ -84,13 +93,14 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     writers: dict[str, Writer] = {}
     writers[rows_target.path] = partial(write_rows, rows, rows_target, console.warn)
     if matches_target:
-        matches = Matches(source, others.get("against", source), result.matches)
+        matches = Matches(source, matched, result.matches)
         dropped = Rows(matches, range(len(result.matches["row"])))
         writers[matches_target.path] = partial(write_rows, dropped, matches_target, console.warn)
     if values["report"]:
         writers[values["report"]] = lambda file: file.write(page)
 
-    console.tell(console.with_flags(summary))
+    for line in map(console.with_flags, summary):
+        console.tell(textwrap.fill(line, 88, subsequent_indent="  ", break_on_hyphens=False))
     write_outputs(writers)
     files = [path for path in writers if path != STANDARD_STREAM]
     if files:
@@ -223,8 +233,28 @@ def _speaking_of_flags(console: Console, source: Source) -> Iterator[None]:
             raise Mistake(translate(error)) from error
 
 
-def _page(result: Any, console: Console) -> bytes:
-    """Return the report as one HTML file."""
-    from sksubmod._report.drawing import standalone_page
+class _ReportInFlags(Drawable):
+    """A report whose advice names flags, and which numbers rows as their files do."""
 
-    return standalone_page(result.report()).encode("utf-8", "replace")
+    def __init__(self, report: Any, console: Console, source: Source, other: Source) -> None:
+        if hasattr(report, "loosest"):
+            loosest = [
+                pair
+                | {
+                    "row": source.row_numbers[pair["row"]],
+                    "match": other.row_numbers[pair["match"]],
+                }
+                for pair in report.loosest
+            ]
+            report = replace(report, loosest=loosest)
+        self.headline = report.headline
+        self.report = report
+        self.console = console
+
+    def _sections(self) -> list[Section]:
+        sections = []
+        for section in self.report._sections():  # noqa: SLF001
+            lines = [self.console.with_flags(line) for line in section.lines]
+            faults = section.faults and list(map(self.console.translate, section.faults))
+            sections.append(replace(section, lines=lines, faults=faults))
+        return sections

@@ -25,6 +25,7 @@ _IDIOMS = {
     r"astype\(.category.\)": "To compare it as labels, pass --kind {column}=label.",
     r"dayfirst|to_datetime": "To choose, pass --date-order dmy, mdy or ymd.",
     r"read_csv.*(decimal|thousands)": "To choose, pass --decimal point or --decimal comma.",
+    r"^Give .*timedelta": "Give a duration such as 7d or 12h.",
     r"\bsep=": "Name the right one with --separator.",
 }
 _WORDS = {
@@ -37,8 +38,13 @@ _VALUE = (
     rf"\{{(?:{_QUOTED}|[^{{}}]|\{{[^{{}}]*\}})*\}}|\[[^\]]*\]|\([^)]*\)|{_QUOTED}|-?\w+(?:\.\d+)?"
 )
 _TOKEN = re.compile(
-    rf"{_QUOTED}|`(?P<code>\w+)`|(?<![\w-])(?P<name>[a-z]\w*)(?:=(?P<value>{_VALUE}|\.\.\.)?)?"
+    rf"{_QUOTED}|`(?P<code>\w+)`|(?<![\w-])(?P<name>[a-z]\w*)(?:\[(?P<key>{_QUOTED})\])?"
+    rf"(?:=(?P<value>{_VALUE}|\.\.\.)?)?"
 )
+# Keywords such as "like" are also words. They are keywords where they start a sentence in a small
+# letter, or stand alone as an object, as in "Raise quotas, or name it in ignore."
+_BEFORE_KEYWORD = re.compile(r"(?:^|\. |\b(?:[Rr]aise|[Ll]ower|[Ss]et|[Pp]ass|in|with|out of) )$")
+_AFTER_KEYWORD = re.compile(r"[,.]| or | and ")
 _SENTENCE = re.compile(rf"(?:{_QUOTED}|.)+?(?:[.?](?=\s|$)|$)\s*", re.DOTALL)
 _FLAG_AND_VALUE = r"(?<!\w)--?[a-z][-a-z]*(?: \S*=\S+)?"
 _PYTHON = re.compile(r"\w\(|\w=|[a-z]_[a-z]|\b(?:None|True|False|pd|np|df)\b")
@@ -88,31 +94,34 @@ class Console:
             if re.search(idiom, sentence):
                 return advice.format(column=column)
 
-        sentence = self.with_flags(sentence, in_prose=True)
+        sentence = self.with_flags(sentence)
         for pattern, words in _WORDS.items():
             sentence = _replace_outside_quotes(pattern, words, sentence)
         if sentence.startswith("the table"):
             return "T" + sentence[1:]
         return sentence
 
-    def with_flags(self, text: str, in_prose: bool = False) -> str:
-        """Return the text with each `keyword=value` as its flag.
-
-        In prose, where users' words are in quotes, a keyword without a value is replaced too.
-        """
+    def with_flags(self, text: str) -> str:
+        """Return the text with each keyword as its flag. What is in quotes is the user's own."""
 
         def replace(match: re.Match[str]) -> str:
             flag = self.flags.get(match["code"] or match["name"])
-            if flag is None:
+            if flag is None or not _is_keyword(match):
                 return match[0]
-            if match["code"] or "=" in match[0]:
-                return _as_flag(flag, match["value"])
-
-            # Keywords such as "like" are also words, but no sentence starts with a small letter.
-            is_keyword = "_" in match[0] or match.start() == 0 or match[0] == "n"
-            return flag if in_prose and is_keyword else match[0]
+            if match["key"] and match["value"]:
+                return _as_flag(flag, f"{{{match['key']}: {match['value']}}}")
+            return _as_flag(flag, match["key"] or match["value"])
 
         return _TOKEN.sub(replace, text)
+
+
+def _is_keyword(match: re.Match[str]) -> bool:
+    if not match[0].isalpha() or match[0] == "n":
+        return True
+    before = _BEFORE_KEYWORD.search(match.string[: match.start()])
+    if before is None:
+        return False
+    return before[0] in ("", ". ") or bool(_AFTER_KEYWORD.match(match.string, match.end()))
 
 
 def say(text: str) -> None:
@@ -135,7 +144,8 @@ def _is_python(sentence: str) -> bool:
 
 
 def _without_example(sentence: str) -> str:
-    return _EXAMPLE.sub(".", sentence)
+    sentence = re.sub(r" \(\w+=[^()]*\)", "", sentence)
+    return _EXAMPLE.sub(".", sentence) if _is_python(sentence) else sentence
 
 
 def _as_flag(flag: str, code: str | None) -> str:
@@ -148,6 +158,8 @@ def _as_flag(flag: str, code: str | None) -> str:
         return flag
     if value is None or value is False:
         return f"no {flag}"
+    if flag == "--quota" and isinstance(value, int | float | tuple):
+        value = {"COLUMN": value}
     if isinstance(value, dict):
         pairs = (f"{_as_text(key)}={_as_text(item)}" for key, item in value.items())
         return " ".join(f"{flag} {_shell_word(pair)}" for pair in pairs)

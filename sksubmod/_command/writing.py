@@ -323,7 +323,9 @@ def _workbook(rows: Rows, target: Target) -> bytes:
         _write_text(sheet, 0, column, name, bold)
     sheet.freeze_panes(1, 0)
 
-    for row, cells in enumerate(rows.extended(rows.source.values(rows.indices)), start=1):
+    values = rows.extended(rows.source.values(rows.indices))
+    bar = rows.source.request.bar("writing", values, len(rows.indices))
+    for row, cells in enumerate(bar, start=1):
         for column, cell in enumerate(cells):
             value, number_format = _sheet_value(cell)
             if isinstance(value, str):

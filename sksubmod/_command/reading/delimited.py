@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from tqdm import tqdm
 
 from sksubmod._command.formats import (
     MAX_CELL_CHARACTERS,
@@ -257,14 +256,8 @@ class Delimited(Source):
         """Return the columns of text below the header, and note the lines of each row."""
         n_lines_read = self._read_header()
         self._short_note: Row | None = None
-        with tqdm(
-            desc="reading",
-            total=self.text.data.count(b"\n") if self.request.shows_progress else None,
-            unit=" lines",
-            delay=1,
-            leave=False,
-            disable=not self.request.shows_progress,
-        ) as bar:
+        n_lines = self.text.data.count(b"\n") if self.request.shows_progress else None
+        with self.request.bar("reading", total=n_lines) as bar:
             blocks = []
             for block in self._blocks(n_lines_read):
                 blocks.append(block)

@@ -29,7 +29,8 @@ class JsonRecords(Source):
         self._texts: list[str] = []
         numbers: list[int] = []
         columns: dict[str, list[Any]] = {}
-        for number, record_text, value in self._scan(text.lines().read()):
+        records = self._scan(text.lines().read())
+        for number, record_text, value in request.bar("reading", records):
             n_before = len(numbers)
             for key, cell in _as_record(value).items():
                 if key not in columns:

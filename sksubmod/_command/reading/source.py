@@ -2,12 +2,13 @@
 
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
+from tqdm import tqdm
 
 from sksubmod._command.formats import Hints
 
@@ -22,6 +23,11 @@ class Request:
     shows_progress: bool = False
     facts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def bar(self, label: str, rows: Iterable[Any] | None = None, total: int | None = None) -> tqdm:
+        """Return a progress bar over rows, which shows only if they take over a second."""
+        is_hidden = not self.shows_progress
+        return tqdm(rows, label, total, unit=" rows", delay=1, leave=False, disable=is_hidden)
 
 
 class Source(ABC):

@@ -83,9 +83,10 @@ class Workbook(Source):
         except PasswordError as error:
             raise Mistake(f"{name} is locked by a password. Save a copy without one.") from error
         except (CalamineError, zipfile.BadZipFile) as error:
-            raise Mistake(
-                f"{name} cannot be read as a workbook ({error}). If it is an archive, unpack it."
-            ) from error
+            advice = "If it is an archive, unpack it."
+            if "limit" in str(error):
+                advice = "Clear any cell that lies far from the table."
+            raise Mistake(f"{name} cannot be read as a workbook ({error}). {advice}") from error
 
         self.request.facts.append(f"sheet {self.sheet!r}")
         check_width(name, sheet.width)
@@ -94,7 +95,7 @@ class Workbook(Source):
         top, self._left = sheet.start
 
         rows = []
-        for number, raw in enumerate(sheet.to_python(), start=top + 1):
+        for number, raw in enumerate(self.request.bar("reading", sheet.to_python()), start=top + 1):
             cells = list(map(_plain_cell, raw))
             if any(spell(cell).strip() for cell in cells):
                 rows.append((number, cells))

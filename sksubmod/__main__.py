@@ -1,0 +1,8 @@
+"""The command, as `python -m sksubmod`."""
+
+import sys
+
+from sksubmod._command import main
+
+if __name__ == "__main__":
+    sys.exit(main())
