@@ -1,7 +1,5 @@
 """Read the columns of some tables as a report shows them: in the user's own units and spelling."""
 
-import datetime
-import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sksubmod._input.columns import is_missing
+from sksubmod._input.columns import Column, is_missing
 from sksubmod._input.containers import series_of, take_columns, take_rows
-from sksubmod._input.kinds import Coded, Place, Quantity, Text
+from sksubmod._input.kinds import Coded, Place, Quantity, Text, Time
 from sksubmod._input.kinds.texts import Embedding
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
+from sksubmod._input.text.spelling import learn_spelling, shown_as
 from sksubmod._near.distances import EARTH_RADIUS, GreatCircle
 from sksubmod._report.drawing import number
-from sksubmod._utils.linalg import spread_rows, stack_rows
+from sksubmod._utils.linalg import stack_rows
 from sksubmod._utils.types import Floats, Indices, Matrix
 
 _CELLS_PER_TEXT = 1000  # reading one text takes about as long as this many numbers do
@@ -26,19 +25,13 @@ _CELLS_PER_EMBEDDING = 20_000  # a model is slower still
 _SECONDS_PER_DAY = 86_400
 _UNSEEN = "(not seen in fit)"
 
-# How a duration or a time of day starts when it is text, as in "7:42", "1h 30m" or "P2DT1H".
-_UNITS = "w|wks?|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?|ms"
-_SPAN_OF_TIME = re.compile(
-    rf"\s*[-+]?(\d{{1,3}}:\d|P[\dT]|\d+([.,]\d+)?\s*({_UNITS})(?![a-z]))", re.IGNORECASE
-)
-
 
 class _Compared(NamedTuple):
     """One compared column of one table."""
 
     name: Hashable
     positions: tuple[int, ...]  # in the table; a place has two
-    kind: str
+    kind: str  # as the report's "read_as" has it
     values: np.ndarray  # a row of numbers for each cell, or the number of its label
     categories: list[Any] | None
 
@@ -226,9 +219,22 @@ def _compared(reading: Reading, table: Table, name: Hashable, coded: Coded) -> _
         return _Compared(name, positions, "rank", ranks, list(map(tuple, spelling["ranges"])))
 
     form = kind.form
-    if isinstance(kind, Embedding):
+    if isinstance(kind, Time):
+        form = "date" if _holds_dates(kind, table.column(positions[0])) else "seconds"
+    elif isinstance(kind, Embedding):
         form = "text" if table.column(positions[0]).kind == "text" else "vector"
     return _Compared(name, positions, form, values, getattr(kind, "categories", None))
+
+
+def _holds_dates(kind: Time, column: Column) -> bool:
+    """Return whether a column of times holds dates, as opposed to durations or times of day."""
+    shows = kind.shows
+
+    # A selector that an earlier release stored did not learn this.
+    if shows is None:
+        learned = learn_spelling(column, None, {})
+        shows = learned[0].get("shows") if learned else shown_as(column)
+    return shows in ("date", None)
 
 
 def _places(reading: Reading, tables: Sequence[Table], columns: Columns) -> Floats | None:
@@ -276,7 +282,7 @@ def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]])
     ordered = numeric + labelled
     return Columns(
         names=[column.name for column in ordered],
-        read_as=[_read_as(tables[0], column) for column in ordered],
+        read_as=[column.kind for column in ordered],
         positions={position for column in ordered for position in column.positions},
         numbers=np.hstack([nothing.astype(np.float32), *(column.values for column in numeric)]),
         number_starts=np.cumsum([0, *widths])[:-1],
@@ -284,25 +290,6 @@ def _mixed_columns(tables: Sequence[Table], compared: Sequence[list[_Compared]])
         labels=labels,
         codes=np.column_stack([nothing, *codes]),
     )
-
-
-def _read_as(table: Table, column: _Compared) -> str:
-    """Return the column's kind. Times are "date", or "seconds" for durations and times of day."""
-    if column.kind != "time":
-        return column.kind
-
-    filled = np.flatnonzero(~np.isnan(column.values[: table.n, 0]))
-    if not len(filled):
-        return "date"
-
-    cells = cells_of(table, column.positions[0], filled[spread_rows(len(filled))])
-    return "seconds" if any(map(_is_span_of_time, cells)) else "date"
-
-
-def _is_span_of_time(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return _SPAN_OF_TIME.match(cell) is not None
-    return isinstance(cell, datetime.time | datetime.timedelta | np.timedelta64)
 
 
 def _text_lengths(tables: Sequence[Table], column: _Compared) -> Floats:

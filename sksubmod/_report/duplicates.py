@@ -92,7 +92,6 @@ class Deduplication:
     columns: Sequence[Hashable]  # the names of those that were compared
     matches: Mapping[str, np.ndarray]  # "row", "match" and "distance", for each dropped row
     against: Table | None = None  # the table that "match" counts in, if not `table`
-    exact: bool = True  # whether the search is sure to have found every close pair
 
     def headline(self) -> str:
         """Return how many rows went. It reads no cells."""
@@ -102,11 +101,14 @@ class Deduplication:
             return f"No row was found to repeat {what}, so all {counts['rows']:,} stay."
 
         share = percent(counts["dropped"] / counts["rows"])
+        went = f"{counts['dropped']:,} of {counted(counts['rows'], 'row')} ({share}) went"
+
         n_near = counts["dropped"] - counts["copies"]
-        return (
-            f"{counts['dropped']:,} of {counted(counts['rows'], 'row')} ({share}) went for "
-            f"repeating {what}: {counts['copies']:,} exactly and {n_near:,} nearly."
-        )
+        if n_near and counts["copies"]:
+            return (
+                f"{went} for repeating {what}: {counts['copies']:,} exactly and {n_near:,} nearly."
+            )
+        return f"{went} for {'nearly' if n_near else 'exactly'} repeating {what}."
 
     def report(self) -> DuplicatesReport:
         """Return the whole report. It reads only the rows that it shows."""
@@ -131,8 +133,6 @@ class Deduplication:
         notes = [f"{self._counts()['kept']:,} stay. Rows were compared by {compared}."]
         if self.against is not None:
             notes.append(f"A match is a row of the other table, which has {self.against.n:,}.")
-        if not self.exact:
-            notes.append("The search took a shortcut, so it may have missed some duplicates.")
         return notes
 
     def _loosest(self) -> list[dict[str, Any]]:

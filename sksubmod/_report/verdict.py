@@ -10,7 +10,7 @@ from sksubmod._report.columns import Columns, mean_in_words
 from sksubmod._report.comparison import Comparison, Scores
 from sksubmod._report.drawing import clipped, number, percent, times_as
 from sksubmod._report.likeness import centres_of, deviations_of, farthest_label, mean_of
-from sksubmod._report.selection import Search
+from sksubmod._report.selection import Search, Selection
 from sksubmod._utils.types import Floats
 
 _RARE = 0.975  # a loss counts if the picks are worse than this share of the random subsets
@@ -73,6 +73,7 @@ _FAULTS = {
     "share_error": Fault(more=0.25, min_gap=0.02, min_in_one_column=0.15),
     "mean_error": Fault(more=0.25, min_gap=0.05, min_in_one_column=0.5),
 }
+_RELATIVE_TO_WHOLE = ("mean_distance", "distance_95", "share_error", "mean_error")
 
 
 # What was gained
@@ -87,7 +88,8 @@ def headline_of(comparison: Comparison, picks: Scores, random: Scores) -> str:
 
     sentence = None
     if selection.aim == "likeness":
-        off = "off" if selection.target is None else "off the target's"
+        whole = _name_of_whole(selection)
+        off = "off" if whole is None else f"off {whole}'s"
         sentence = likeness_in_words(comparison.columns, picks.likeness, random.likeness, name, off)
     elif selection.aim == "spread":
         sentence = _spread_in_words(comparison, picks, random)
@@ -223,7 +225,21 @@ def shortfall_in_words(search: Search) -> str | None:
 
 
 def _faults_for(comparison: Comparison) -> dict[str, Fault]:
-    return _FAULTS_OF_SPREAD if comparison.selection.aim == "spread" else _FAULTS
+    selection = comparison.selection
+    if selection.aim == "spread":
+        return _FAULTS_OF_SPREAD
+
+    # A target may be narrower than the pool, and then the picks should be less varied than it.
+    if selection.target is not None or selection.sample_weight is not None:
+        return {measure: _FAULTS[measure] for measure in _RELATIVE_TO_WHOLE}
+    return _FAULTS
+
+
+def _name_of_whole(selection: Selection) -> str | None:
+    """Return what the picks should resemble, unless that is simply the table."""
+    if selection.target is not None:
+        return "the target"
+    return None if selection.sample_weight is None else "the weighted table"
 
 
 def _is_clearly_worse(fault: Fault, own: float, draws: Floats) -> bool:
@@ -270,7 +286,7 @@ def _column_in_words(comparison: Comparison, picks: Scores, column: int) -> str:
     name = clipped(columns.names[column], 30)
     own = centres_of(columns, picks.profiles)[column]
     whole = centres_of(columns, comparison.whole_profile)[column]
-    rows = "all rows" if comparison.selection.target is None else "the target"
+    rows = _name_of_whole(comparison.selection) or "all rows"
 
     if isinstance(whole, dict):
         label = farthest_label(own, whole)

@@ -38,15 +38,14 @@ def test_the_loosest_match_comes_first_and_shows_where_it_differs(convert):
     for drawn in str(report), report._repr_html_():
         assert "tea is bad" in drawn
         assert "tea is good" in drawn
-        assert "missed" not in drawn
 
 
 def test_matches_in_another_table_are_read_there_by_name():
     train = Table(pd.DataFrame({"id": [7, 8], "review": ["other", "Fine"]}))
     found = matches([0], [1], [0.01])
-    report = Deduplication(Table(REVIEWS), ["review"], found, train, exact=False).report()
+    report = Deduplication(Table(REVIEWS), ["review"], found, train).report()
     assert report.loosest[0]["cells"] == {"review": ("fine", "Fine")}
-    assert "may have missed" in report.notes[-1]
+    assert "other table, which has 2" in report.notes[-1]
 
 
 def test_vectors_are_shown_by_the_cells_beside_them():

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
-from sksubmod import SubmodularSelector, SubsetEstimator
+from sksubmod import SubmodularSelector, SubsetEstimator, pick
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._report.drawing import times_as
@@ -212,3 +212,17 @@ def test_a_keyword_of_the_wrong_length_is_refused(keyword):
     selector = S(4, group_limits=2).fit(X, group_labels=np.arange(50) % 2)
     with pytest.raises(ValueError, match=f"{keyword} has 7 entries"):
         selector.report(X, **{keyword: np.ones(7, bool)})
+
+
+def test_picks_like_a_narrow_target_are_not_faulted_for_being_narrow():
+    X = points(400)
+    report = pick(X[:300], 15, like=X[300:] / 3).report()
+    assert report.measures["spread"]["picks"] < report.measures["spread"]["random"] / 2
+    assert report.verdict == []
+
+
+def test_the_advice_in_the_report_of_a_pick_can_be_passed_to_pick():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 12)))
+    (fault,) = pick(X, 15, objective="facility_location").report().verdict
+    assert fault.endswith("Set objective='mmd'.")
+    assert pick(X, 15, objective="mmd").report().verdict == []

@@ -289,3 +289,24 @@ def test_the_route_is_called_what_it_is():
     text = " ".join(str(selector.report(X)).split())
     assert "one row from each bucket" in text
     assert "shortlist" not in text
+
+
+def test_ranges_are_shown_by_their_shares():
+    X = pd.DataFrame({"age": ["18-24", "25-34", "25-34", "35-64", "65+", None] * 5})
+    age = S(4).fit(X).report(X).columns["age"]
+    assert age["read_as"] == "rank"
+    assert age["whole"] == {
+        "18-24": 1 / 6,
+        "25-34": 1 / 3,
+        "35-64": 1 / 6,
+        "65+": 1 / 6,
+        None: 1 / 6,
+    }
+
+
+@pytest.mark.parametrize("cells", [["7:42:12", "7:42:14"], pd.to_timedelta([27732, 27734], "s")])
+def test_a_stored_selector_that_did_not_learn_what_its_times_are(cells):
+    X = pd.DataFrame({"when": list(cells) * 6})
+    selector = S(2).fit(X)
+    del selector._codes_[0]["shows"]
+    assert " 7:42:13 " in str(selector.report(X))
