@@ -207,12 +207,12 @@ def test_rare_labels_show_as_often_as_in_random_rows():
 
 @pytest.mark.parametrize("quotas", [None, ["sex", "region"], {"region": "equal"}])
 def test_a_large_table_is_sampled_and_its_quotas_still_hold(quotas, monkeypatch):
-    monkeypatch.setattr(routes, "MIN_JOB_SAMPLE_ROWS", 400)
+    monkeypatch.setattr(routes, "MIN_JOB_SAMPLE_ROWS", 1500)
     monkeypatch.setattr(routes, "JOB_SAMPLE_ROWS_PER_PICK", 10)
     table = people(6000)
     table.loc[:11, "region"] = "isle"
     result = pick(table, 40, quotas=quotas)
-    assert len(result.selector.get_support()) < 1000
+    assert len(result.selector.get_support()) < 2000
     counts = result.rows.region.value_counts()
     if isinstance(quotas, dict):
         assert counts.tolist() == [10] * 4
