@@ -211,6 +211,19 @@ def _holds_text(rows: Sequence[Any]) -> bool:
     return any(issubclass(cell_type, str | bytes) for cell_type in cell_types)
 
 
+def numbered_by_library(series: Any) -> Indices | None:
+    """Return a number from 0 up for each cell, which equal cells share; None if that is not quick.
+
+    A table's own library does this many times as fast as a loop over Python objects.
+    """
+    library = library_of(series)
+    if library == "pandas" and series.dtype != object and "list" not in str(series.dtype):
+        return series.factorize(use_na_sentinel=False)[0].astype(np.intp)
+    if library == "polars" and not (series.dtype.is_nested() or series.dtype.is_float()):
+        return np.unique(series.hash().to_numpy(), return_inverse=True)[1]
+    return None
+
+
 def take_columns(table: Any, columns: list[int]) -> Any:
     """Return some columns of a frame or a matrix, by position."""
     if hasattr(table, "iloc"):

@@ -18,6 +18,7 @@ from sksubmod._input.containers import (
     frame_of,
     is_frame,
     is_series,
+    numbered_by_library,
     plain_arrow,
     refuse_lazy,
     series_of,
@@ -145,6 +146,12 @@ class Table:
             (series,) = series_of(take_columns(self.data, [position]))
             self._columns[position] = read_column(self.name(position), series)
         return self._columns[position]
+
+    def label_numbers(self, position: int) -> Indices:
+        """Return a number from 0 up for each row, which rows with equal cells in a column share."""
+        (series,) = series_of(take_columns(self.data, [position]))
+        numbers = None if position in self._columns else numbered_by_library(series)
+        return self.column(position).distinct[1] if numbers is None else numbers
 
     def numbers(self) -> Matrix:
         """Return the cells as a checked matrix."""

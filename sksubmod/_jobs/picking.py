@@ -16,7 +16,7 @@ from sksubmod._input.keywords import PER_ROW
 from sksubmod._input.table import Table
 from sksubmod._jobs.drawing import read_size
 from sksubmod._jobs.plan import Wishes, plan_for
-from sksubmod._jobs.pools import Pool, Quotas, rare_label_minimums
+from sksubmod._jobs.pools import SAMPLED_KEYWORDS, Pool, Quotas, rare_label_minimums
 from sksubmod._jobs.results import JobResult, rows_of, running, unit_position
 from sksubmod._jobs.units import Units
 from sksubmod._report.drawing import counted
@@ -285,7 +285,7 @@ def _can_sample(selector: SubmodularSelector, pool: Pool) -> bool:
     """Return whether no setting makes one row matter more than the many that are like it."""
     is_plain = selector.diversity is None and selector.n_reference == "auto"
     is_quick = selector.approximate is True and Similarity(selector.kernel).has_features
-    return is_plain and is_quick and pool.keywords.keys() <= {"sample_weight"}
+    return is_plain and is_quick and pool.keywords.keys() <= SAMPLED_KEYWORDS
 
 
 def _fit_if_it_can(

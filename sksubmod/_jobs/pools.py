@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from sksubmod._input.arguments import check_mask, check_weights
 from sksubmod._input.keywords import KEYWORDS
 from sksubmod._input.kinds import Label, Rank
 from sksubmod._input.labels import Labels, join_labels, label_columns
@@ -16,10 +15,12 @@ from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Plan, matching, positions_of
 from sksubmod._report.selection import Search, Selection
-from sksubmod._utils.linalg import lots, ranks_within
+from sksubmod._utils.linalg import inverse, lots, ranks_within
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._similarity import Similarity
 
+# The keywords that a sample can honour. With others, any one row may matter.
+SAMPLED_KEYWORDS = {"sample_weight", "candidates", "preselected", "required"}
 _MAX_COLUMNS_WITH_MINIMUMS = 3  # more would take the solver long
 
 
@@ -78,34 +79,55 @@ class Pool:
         table = self.plan.table
         if table.n <= 1.5 * size:
             return np.arange(table.n), None
-        given = self.keywords.get("sample_weight")
-        weights = (
-            np.ones(table.n) if given is None else check_weights("sample_weight", given, table.n)
-        )
+        given = self._checked_keywords()
+        weights = given.get("sample_weight", np.ones(table.n))
 
         # A priority sample, as in `draw_reference`. A light row stands for others as light.
-        priorities = weights / (1 - lots(table.n))
+        chances = lots(table.n)
+        priorities = weights / (1 - chances)
         floor = np.partition(priorities, -size - 1)[-size - 1]
         is_drawn = priorities > floor
         stands_for = np.maximum(weights, floor)
-        if self.quotas.rules is None:
-            rows = np.flatnonzero(is_drawn)
-            return rows, None if given is None else stands_for[rows]
+        if not given and self.quotas.rules is None:
+            return np.flatnonzero(is_drawn), None
 
-        # The rows next in line join it, until each label has its fill and each stratum has a row.
-        order = np.argsort(-priorities, kind="stable")
-        strata = np.zeros(table.n, np.intp)
-        for position in self.quotas.rules:
-            labels, codes = table.column(position).distinct
-            enough = min(n_picks, max(1, size // len(labels)))
-            is_drawn |= ranks_within(codes, order) < enough
-            strata = np.unique(strata * len(labels) + codes, return_inverse=True)[1]
-        is_drawn |= ranks_within(strata, order) == 0
+        # The fixed rows are all in it, each for itself. They make a stratum of their own.
+        is_fixed = np.zeros(table.n, dtype=bool)
+        for name in ("required", "preselected"):
+            is_fixed |= given.get(name, False)
+        is_drawn |= is_fixed
+        stands_for[is_fixed] = weights[is_fixed]
+        strata = is_fixed.astype(np.intp)
 
-        # Each stratum's rows then make up its whole weight.
-        rows = np.flatnonzero(is_drawn & (weights > 0))
-        in_sample = np.bincount(strata[rows], stands_for[rows])[strata[rows]]
-        return rows, stands_for[rows] * np.bincount(strata, weights)[strata[rows]] / in_sample
+        # Candidates join it until there are enough to choose from, in all and for each label.
+        is_candidate = given.get("candidates", weights > 0) & ~is_fixed
+        strata = 2 * strata + is_candidate
+        is_drawn |= _topping_up(
+            np.zeros(table.n, np.intp), is_candidate, is_drawn, size // 4, chances
+        )
+        for position in self.quotas.rules or ():
+            labels = table.label_numbers(position)
+            n_labels = labels.max() + 1
+            enough = min(n_picks, max(1, size // n_labels))
+            is_drawn |= _topping_up(labels, is_candidate, is_drawn, enough, chances)
+            strata = strata * n_labels + labels
+            if strata.max() > table.n:
+                _, strata = np.unique(strata, return_inverse=True)
+
+        # Each stratum needs a row too, and its rows then make up its whole weight.
+        is_drawn |= _topping_up(strata, weights > 0, is_drawn, 1, chances)
+        rows = np.flatnonzero(is_drawn)
+        stands_for = stands_for[rows] * (weights[rows] > 0)
+        in_sample = np.bincount(strata[rows], stands_for)[strata[rows]]
+        return rows, stands_for * np.bincount(strata, weights)[strata[rows]] * inverse(in_sample)
+
+    def _checked_keywords(self) -> dict[str, Any]:
+        n_rows = self.plan.table.n
+        return {
+            name: KEYWORDS[name].read(name, value, n_rows)
+            for name, value in self.keywords.items()
+            if name in SAMPLED_KEYWORDS
+        }
 
     def arguments(
         self, rows: Indices, weights: Floats | None, takes_weights: bool
@@ -114,6 +136,7 @@ class Pool:
         own = self.plan.table.rows(rows)
         keywords = dict(self.keywords)
         if len(rows) < self.plan.table.n:
+            keywords = {name: value[rows] for name, value in self._checked_keywords().items()}
             keywords["sample_weight"] = weights
         if self.others:
             keywords = self._with_others(own, keywords, takes_weights)
@@ -159,20 +182,14 @@ class Pool:
             name: matching(table, self.plan.passed, other, name)
             for name, other in self.others.items()
         }
+        checked = self._checked_keywords()
         fixed: Any = others.get("besides")
-        if fixed is None and "preselected" in given:
-            fixed = np.flatnonzero(check_mask("preselected", given["preselected"], table.n))
-        checked = {
-            name: KEYWORDS[name].read(name, given[name], table.n)
-            for name in ("candidates", "sample_weight")
-            if name in given
-        }
+        if fixed is None and "preselected" in checked:
+            fixed = np.flatnonzero(checked["preselected"])
 
         # The report goes by the user's own keywords, and not by those that only served the fit.
-        by_keyword = {"sample_weight": "sample_weight", "candidates": "candidates"}
-        steered_by = [
-            cause for cause in search.steered_by if cause not in by_keyword or cause in given
-        ]
+        for_fit = {"sample_weight", "candidates"} - given.keys()
+        steered_by = [cause for cause in search.steered_by if cause not in for_fit]
         search = replace(
             search, steered_by=tuple(steered_by), facts=search.facts | {"rows": table.n}
         )
@@ -190,8 +207,21 @@ class Pool:
             fixed=fixed,
             group_labels=group_labels,
             y=given.get("y"),
-            **checked,
+            candidates=checked.get("candidates"),
+            sample_weight=checked.get("sample_weight"),
         )
+
+
+def _topping_up(
+    labels: Indices, eligible: Mask, is_drawn: Mask, enough: int, chances: Floats
+) -> Mask:
+    """Return the rows to add, by lot, so that each label has `enough` eligible rows if it can."""
+    n_lacking = enough - np.bincount(labels[eligible & is_drawn], minlength=labels.max() + 1)
+    spare = np.flatnonzero(eligible & ~is_drawn & (n_lacking > 0)[labels])
+    turns = ranks_within(labels[spare], np.argsort(-chances[spare]))
+    added = np.zeros(len(labels), dtype=bool)
+    added[spare] = turns < n_lacking[labels[spare]]
+    return added
 
 
 def sources(n_own: int, sizes: Mapping[str, int]) -> np.ndarray:

@@ -94,7 +94,7 @@ def split(
         sizes = _read_sizes(parts, table.n)
         rng = np.random.default_rng(read_seed(random_state))
         quota_columns = _read_quotas(table, quotas)
-        labels_of_quotas = [table.column(position).distinct[1] for position in quota_columns]
+        labels_of_quotas = [table.label_numbers(position) for position in quota_columns]
 
         units = None
         aside = {}

@@ -228,3 +228,15 @@ def test_a_minimum_that_the_sample_cannot_meet_is_met_from_all_the_rows(monkeypa
     monkeypatch.setattr(routes, "JOB_SAMPLE_ROWS_PER_PICK", 1)
     table = people(900).assign(site=np.arange(900) % 50)
     assert (pick(table, 20, quotas={"site": {7: (15, None)}}).rows.site == 7).sum() >= 15
+
+
+def test_a_sample_keeps_the_required_rows_and_the_few_candidates(monkeypatch):
+    monkeypatch.setattr(routes, "MIN_JOB_SAMPLE_ROWS", 300)
+    monkeypatch.setattr(routes, "JOB_SAMPLE_ROWS_PER_PICK", 1)
+    table = people(3000)
+    rows = np.arange(3000)
+    result = pick(table, 30, required=rows < 5, preselected=rows == 100, candidates=rows % 100 == 0)
+    assert len(result.selector.get_support()) < 400
+    assert result.indices[:5].tolist() == [0, 1, 2, 3, 4]
+    assert set(result.indices[5:]) < set(range(200, 3000, 100))
+    assert len(result.indices) == 30
