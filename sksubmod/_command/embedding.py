@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 
 from sksubmod._command.formats import Mistake
-from sksubmod._input.table import Table
-from sksubmod._jobs.guesses import Guesser
 
 
 def require_extra() -> None:
@@ -56,6 +54,10 @@ def use_model(
     model_name: str, frame: pl.DataFrame, keywords: dict[str, Any], shows_progress: bool
 ) -> None:
     """Set the `column_kinds` among the keywords, so that the model reads each column of text."""
+    # These load scikit-learn, which a refusal of the flags should not wait for.
+    from sksubmod._input.table import Table
+    from sksubmod._jobs.guesses import Guesser
+
     kinds = keywords.setdefault("column_kinds", {})
     names = [name for name, kind in kinds.items() if kind == "text"]
 
