@@ -2,7 +2,7 @@
 
 import sys
 
-from sksubmod._command import main
+from sksubmod._command import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -4,6 +4,7 @@
 `jobs` then reads the files (`reading`), calls a function, and writes its rows (`writing`).
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -31,3 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from sksubmod._command.flags import run
 
     return run(arguments)
+
+
+def script() -> int:
+    """Run the command in a process of its own, and return its exit code."""
+    # Loading the libraries makes many objects and little garbage. Looking through them, on the way
+    # and again at the exit, would take up to a second.
+    gc.set_threshold(100_000)
+    exit_code = main()
+    gc.freeze()
+    return exit_code

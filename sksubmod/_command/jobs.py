@@ -1,9 +1,11 @@
 """Run one command: check the flags, read the files, call the function, and write its rows."""
 
+import os
 import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import partial
@@ -36,6 +38,7 @@ from sksubmod._command.settings import (
 from sksubmod._command.writing import Matches, Rows, check_fit, write_rows
 from sksubmod._report.drawing import Drawable, Section, standalone_page
 
+_MIN_BYTES_TO_OVERLAP = 20_000_000
 _SECOND_TABLES = ("like", "besides", "against")
 _AS_THEY_ARE = ("objective", "diversity", "budget", "refine", "fill", "random_state")
 _NEEDS = {"diversity": "relevance", "budget": "costs", "costs": "budget"}
@@ -61,7 +64,8 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     if values["embed"]:
         embedding.require_extra()
 
-    source = _read(values["file"], values, console, "--", label_columns(values["column_kinds"]))
+    with _loading_meanwhile(name, values["file"]):
+        source = _read(values["file"], values, console, "--", label_columns(values["column_kinds"]))
     n_rows = source.frame.height
     if name == "split":
         _check_new_column(source, values["part_column"])
@@ -105,6 +109,17 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     files = [path for path in writers if path != STANDARD_STREAM]
     if files:
         console.tell(f"Wrote {' and '.join(files)}.")
+
+
+@contextmanager
+def _loading_meanwhile(function_name: str, path: str) -> Iterator[None]:
+    """Import the function while a large file is read. Each takes seconds, and one core."""
+    if not os.path.isfile(path) or os.path.getsize(path) < _MIN_BYTES_TO_OVERLAP:
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(getattr, sksubmod, function_name)
+        yield
 
 
 def _check_paths(values: dict[str, Any]) -> None:

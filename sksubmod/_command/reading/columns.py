@@ -171,10 +171,14 @@ class Typist:
 
     def _tidy(self, name: str, text: pl.Series) -> pl.Series:
         """Return the text without outer spaces, and with one form for accents and for digits."""
-        longest = text.filter(text.str.len_bytes() > MAX_CELL_CHARACTERS)
+        n_bytes = text.str.len_bytes()
+        longest = text.filter(n_bytes > MAX_CELL_CHARACTERS)
         if (longest.str.len_chars() > MAX_CELL_CHARACTERS).any():
             raise cell_too_long(f"Column {name!r} of {self.request.name}")
-        if text.str.contains(r"^\s|\s$|[\p{M}\u00a0０-９]").any():
+
+        # A cell of ASCII without outer spaces needs no closer look.
+        others = text.filter(text.str.strip_chars().str.len_chars() != n_bytes)
+        if others.str.contains(r"^\s|\s$|[\p{M}\u00a0０-９]").any():
             text = text.str.replace_all("\u00a0", " ").str.strip_chars().str.normalize("NFC")
             is_wide_numeral = text.str.contains("^[０-９．，－]+$")
             narrow = pl.when(is_wide_numeral).then(text.str.normalize("NFKC"))
