@@ -39,6 +39,7 @@ NARROW_FACTOR = 2  # and so a shortlist stays the quicker way for this many time
 MIN_GRAPH_ROWS = 13_000
 GRAPH_ROWS_PER_PICK = 48
 GRAPH_EDGES_PER_ROW = 32  # for each row of the data
+MAX_GRAPH_ROWS = 1_000_000  # a plain fit of half as many again goes region by region
 MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
@@ -322,6 +323,11 @@ def _needs_regions(facts: Facts) -> bool:
     return facts.covers and is_large and facts.n_picks > _max_picks_in_one_graph()
 
 
+def _outgrows_one_graph(facts: Facts) -> bool:
+    is_large = (facts.graph_size or facts.n_rows) > 1.5 * MAX_GRAPH_ROWS
+    return facts.needs_graph and facts.is_plain and is_large
+
+
 def _strata_go_apart(facts: Facts) -> bool:
     """A fit for each stratum needs its number of picks, which plain greedy finds as it goes."""
     assert facts.strata is not None
@@ -425,6 +431,12 @@ ROUTES = (
         lambda facts: facts.only_thins,
         "sksubmod._engine.shortcuts.cover:by_thinning",
         "near-duplicates dropped from their close pairs",
+    ),
+    Route(
+        "regions",
+        _outgrows_one_graph,
+        "sksubmod._engine.shortcuts.regions:by_regions",
+        "a search of each region of the data",
     ),
     Route(
         "graph",

@@ -252,7 +252,7 @@ class _Strata:
                 members = self._members[stratum]
                 usable[members] = False
                 usable[members[outcomes[stratum].solution.indices]] = True
-        return self._merged(outcomes, runs), asked.clip(0)
+        return merged(outcomes, self._members, rows.required, runs), asked.clip(0)
 
     def _fit_one(self, stratum: int, size: int, seed: int, working_memory: float) -> Outcome:
         thins = self._task.thins(self._rows)
@@ -307,44 +307,47 @@ class _Strata:
         with progress("Strata", len(strata)) as tick:
             return run_uneven(fit_and_tick, work / _TILES_WORTH_SWAPS if search.refine else work)
 
-    def _merged(self, outcomes: dict[int, Outcome], runs: list[Run]) -> Outcome:
-        """Return one outcome of the strata's picks: each in its own order, greater gains first."""
-        no_rows = np.empty(0, np.intp)
-        picks, gainless = [no_rows], [no_rows]
-        gains: list[Floats] = [np.empty(0)]
-        least_so_far: list[Floats] = [np.empty(0)]  # it never rises, so sorting keeps the order
-        required_gains = np.zeros(len(self._stratum_of_row))
-        for stratum in sorted(outcomes):
-            solution = outcomes[stratum].solution
-            members = self._members[stratum]
-            picks.append(members[solution.indices])
-            gainless.append(members[solution.gainless])
-            gains.append(solution.gains)
-            least_so_far.append(np.minimum.accumulate(solution.gains))
-            required_gains[members[self._rows.required[members]]] = solution.required_gains
 
-        order = np.argsort(-np.concatenate(least_so_far), kind="stable")
-        all_gains = np.concatenate(gains)[order]
-        solution = Solution(
-            indices=np.concatenate(picks)[order],
-            gains=all_gains,
-            value=float(all_gains.sum()),
-            noise=0.0,
-            gainless=np.concatenate(gainless),
-            runs=tuple(runs) or (Run("round", 0.0, 0, 0, 0),),
-            findings=frozenset().union(*(each.solution.findings for each in outcomes.values())),
-            required_gains=tuple(required_gains[self._rows.required].tolist()),
-        )
+def merged(
+    outcomes: dict[int, Outcome], strata: list[Indices], required: Mask, runs: list[Run]
+) -> Outcome:
+    """Return one outcome of some strata's picks: each in its own order, greater gains first."""
+    no_rows = np.empty(0, np.intp)
+    picks, gainless = [no_rows], [no_rows]
+    gains: list[Floats] = [np.empty(0)]
+    least_so_far: list[Floats] = [np.empty(0)]  # it never rises, so sorting keeps the order
+    required_gains = np.zeros(len(required))
+    for stratum in sorted(outcomes):
+        solution = outcomes[stratum].solution
+        members = strata[stratum]
+        picks.append(members[solution.indices])
+        gainless.append(members[solution.gainless])
+        gains.append(solution.gains)
+        least_so_far.append(np.minimum.accumulate(solution.gains))
+        required_gains[members[required[members]]] = solution.required_gains
 
-        n_unfitted = int(self._sizes.sum() - self._sizes[list(outcomes)].sum())
-        shortcuts = [each.approximation for each in outcomes.values() if each.approximation]
-        routes = dict.fromkeys(name for each in outcomes.values() for name in each.routes)
-        return Outcome(
-            solution,
-            n_reference=n_unfitted + sum(each.n_reference for each in outcomes.values()),
-            approximation=max(shortcuts, default=None),
-            routes=tuple(routes),
-        )
+    order = np.argsort(-np.concatenate(least_so_far), kind="stable")
+    all_gains = np.concatenate(gains)[order]
+    solution = Solution(
+        indices=np.concatenate(picks)[order],
+        gains=all_gains,
+        value=float(all_gains.sum()),
+        noise=0.0,
+        gainless=np.concatenate(gainless),
+        runs=tuple(runs) or (Run("round", 0.0, 0, 0, 0),),
+        findings=frozenset().union(*(each.solution.findings for each in outcomes.values())),
+        required_gains=tuple(required_gains[required].tolist()),
+    )
+
+    n_unfitted = len(required) - sum(len(strata[stratum]) for stratum in outcomes)
+    shortcuts = [each.approximation for each in outcomes.values() if each.approximation]
+    routes = dict.fromkeys(name for each in outcomes.values() for name in each.routes)
+    return Outcome(
+        solution,
+        n_reference=n_unfitted + sum(each.n_reference for each in outcomes.values()),
+        approximation=max(shortcuts, default=None),
+        routes=tuple(routes),
+    )
 
 
 def _block_diagonal(task: Task, strata: Indices, X: Matrix) -> Formula:

@@ -118,7 +118,7 @@ class Pool:
         is_drawn |= _topping_up(strata, weights > 0, is_drawn, 1, chances)
         rows = np.flatnonzero(is_drawn)
         stands_for = stands_for[rows] * (weights[rows] > 0)
-        in_sample = np.bincount(strata[rows], stands_for)[strata[rows]]
+        in_sample: Any = np.bincount(strata[rows], stands_for)[strata[rows]]
         return rows, stands_for * np.bincount(strata, weights)[strata[rows]] * inverse(in_sample)
 
     def _checked_keywords(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,10 @@ class JobResult(ABC):
         """Return those lines."""
 
     def __repr__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         lines = [textwrap.fill(line, 88, subsequent_indent="  ") for line in self._summary()]
         return "\n".join(lines)
 

@@ -15,9 +15,9 @@ from sksubmod._jobs.plan import Wishes, plan_for, positions_of
 from sksubmod._jobs.results import JobResult, rows_of, running, unit_position, units_of
 from sksubmod._report.drawing import counted
 from sksubmod._report.split import Split, SplitReport
-from sksubmod._utils.linalg import positions_by_label
+from sksubmod._utils.linalg import apportioned, positions_by_label
 from sksubmod._utils.messages import quoted, warn
-from sksubmod._utils.types import Indices
+from sksubmod._utils.types import Floats, Indices
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,7 +128,7 @@ def _read_sizes(parts: Any, n_rows: int) -> Indices:
         n_parts = check_count("parts", parts, 1)
         if n_parts > n_rows:
             raise ValueError(f"parts is {n_parts:,}, but there are only {n_rows:,} rows. Lower it.")
-        due = np.full(n_parts, n_rows / n_parts)
+        given: Floats = np.ones(n_parts)
     else:
         given = check_numbers("parts", parts)
         are_sizes = all(isinstance(each, Integral) for each in parts) and given.sum() == n_rows
@@ -138,12 +138,8 @@ def _read_sizes(parts: Any, n_rows: int) -> Indices:
                 f"parts adds up to {given.sum():g}. Give numbers of rows that add up to the "
                 f"{n_rows:,} that there are, or shares that add up to 1."
             )
-        due = n_rows * given / given.sum()
 
-    # Round down, and give the rows that are left to the parts with the largest remainders.
-    sizes = np.floor(due + 1e-9).astype(np.intp)
-    largest_remainders = np.argsort(sizes - due, kind="stable")
-    sizes[largest_remainders[: n_rows - sizes.sum()]] += 1
+    sizes = apportioned(n_rows, given)
     if sizes.min() < 1:
         raise ValueError(
             f"parts leaves part {sizes.argmin()} with none of the {n_rows:,} rows. Raise its share."

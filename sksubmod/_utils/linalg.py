@@ -107,6 +107,17 @@ def positions_by_label(labels: Indices, n_labels: int) -> list[Indices]:
     return np.split(order, ends[:-1])
 
 
+def apportioned(total: int, shares: Floats) -> Indices:
+    """Return whole numbers in proportion to `shares` that add up to `total`."""
+    due = total * shares / shares.sum()
+
+    # Round down, and give what is left to the largest remainders.
+    counts = np.floor(due + 1e-9).astype(np.intp)
+    largest_remainders = np.argsort(counts - due, kind="stable")
+    counts[largest_remainders[: total - counts.sum()]] += 1
+    return counts
+
+
 def lots(n: int, draw: int = 0) -> Floats:
     """Return n uniform random numbers under 1, the same each time for each `draw`."""
     # Users make data with small seeds. With one of those, the lots could be a column of X.
