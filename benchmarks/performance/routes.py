@@ -18,7 +18,7 @@ OBJECTIVES = ["facility_location", "mmd"]
 
 def sizes_for(objective: str, n: int) -> list[int]:
     """Return sizes from all over, and those on both sides of each threshold."""
-    lasts = [routes.MIN_BUCKET_PICKS - 1]
+    lasts = [routes.MAX_SWAPPED_PICKS]
     if objective == "facility_location":
         lasts = [routes.MAX_SHORTLIST_PICKS, routes.NARROW_FACTOR * routes.MAX_SHORTLIST_PICKS]
         lasts += [n // routes.MIN_ROWS_PER_PICK_TO_POLISH]

@@ -44,13 +44,10 @@ MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move 
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
 # A miniature.
-MIN_BUCKET_PICKS = 128  # fewer are better found by a search
+MAX_SWAPPED_PICKS = 128  # with more, swaps would take longer than buckets of a larger sample
 MIN_BUCKET_SAMPLE_ROWS = 60_000  # the reference rows, and the candidates, that buckets are made of
+MIN_SWAPPED_SAMPLE_ROWS = 16_000  # the same, for few picks
 BUCKET_SAMPLE_ROWS_PER_PICK = 100  # sampling then adds a tenth of the error of random picks
-MIN_RANDOM_SHORTLIST_ROWS = 4096
-MIN_ROWS_TO_CONDENSE = 16_000  # the sample that a shortlist's reference rows are a miniature of
-MIN_CONDENSED_ROWS = 1024
-CONDENSED_ROWS_PER_PICK = 10
 
 # `pick` encodes only a sample of a large table.
 MIN_JOB_SAMPLE_ROWS = 30_000
@@ -89,6 +86,7 @@ class Facts:
     greedy_on_scores: bool  # the search is one plain greedy run on each row's fixed score
 
     # The limits and the keywords.
+    has_feasible_row: bool  # the limits let some candidate in
     has_quotas_or_budget: bool
     has_budget: bool
     has_relevance: bool
@@ -126,6 +124,7 @@ class Facts:
         all_sums_factor = kernel.factored and sums == objective.having("sums_factor")
         is_stored = not kernel.has_features or settings.n_neighbors is not None
         bonus = objective.bonus(rows)
+        ground = np.flatnonzero(rows.candidates)
         have_one_weight = weights is None or (weights == 1).all()
 
         return cls(
@@ -146,6 +145,7 @@ class Facts:
             exact_size=bool(objective.having("exact_size")),
             refines=settings.search.refine,
             greedy_on_scores=task.is_greedy_on_scores,
+            has_feasible_row=bool(rows.constraint.start().screen(ground).any()),
             has_quotas_or_budget=rows.has_quotas_or_budget,
             has_budget=bool(rows.constraint.cost_shares().shape[1]),
             has_relevance=bool(bonus.any()),
@@ -212,38 +212,25 @@ class Facts:
             return None
         if self.suits_buckets and not self.on_dask:
             return self.bucket_sample_size
-        size = sample_size(self.max_picks, for_shortlist=self.covers)
-        return max(size, MIN_ROWS_TO_CONDENSE) if self.condenses else size
+        return sample_size(self.max_picks, for_shortlist=self.covers)
 
     @property
     def suits_buckets(self) -> bool:
         """Whether a miniature is made of one row from each bucket."""
         needs_search = self.has_budget or self.has_relevance or self.has_min_distance
         is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
-        return is_miniature and self.n_picks >= MIN_BUCKET_PICKS and not needs_search
+        return is_miniature and self.has_feasible_row and not needs_search
+
+    @property
+    def swaps_pay(self) -> bool:
+        """Whether a miniature's picks are so few that swaps improve much on the buckets."""
+        return self.n_picks <= MAX_SWAPPED_PICKS
 
     @property
     def bucket_sample_size(self) -> int:
         """How many rows are enough to make the buckets of."""
-        return max(MIN_BUCKET_SAMPLE_ROWS, BUCKET_SAMPLE_ROWS_PER_PICK * self.n_picks)
-
-    @property
-    def condenses(self) -> bool:
-        """Whether a random shortlist may be judged on a miniature of the reference rows."""
-        is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
-        return is_miniature and self.n_reference == "auto"
-
-    def condensed_size(self, n_reference: int) -> int | None:
-        """Return the size of that miniature; None if it would save too little."""
-        size = max(MIN_CONDENSED_ROWS, CONDENSED_ROWS_PER_PICK * self.n_picks)
-        return size if self.condenses and 3 * size < n_reference else None
-
-    def random_shortlist_size(self, n_reference: int) -> int:
-        """Return how many random candidates a miniature is searched among."""
-        size = n_reference
-        if self.condenses:
-            size = max(MIN_RANDOM_SHORTLIST_ROWS, REFERENCE_ROWS_PER_PICK * self.n_picks)
-        return max(min(size, MAX_EXACT_ROWS), 4 * self.n_picks)
+        least = MIN_SWAPPED_SAMPLE_ROWS if self.swaps_pay else MIN_BUCKET_SAMPLE_ROWS
+        return max(least, BUCKET_SAMPLE_ROWS_PER_PICK * (self.n_picks + self.n_fixed))
 
     @property
     def graph_size(self) -> int | None:
@@ -413,6 +400,12 @@ ROUTES = (
         lambda facts: facts.shortcut == "neighbors",
         "sksubmod._engine.search:among_neighbours",
         "a graph of each row's likely n_neighbors",
+    ),
+    Route(
+        "swapped_buckets",
+        lambda facts: facts.suits_buckets and facts.swaps_pay,
+        "sksubmod._engine.shortcuts.miniature.fits:from_swapped_buckets",
+        "one row from each bucket of near rows, improved by swaps",
     ),
     Route(
         "buckets",

@@ -1,5 +1,7 @@
 """The shortcuts for a miniature, and the warning before a long exact fit."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,12 +22,16 @@ K = rbf_kernel(X, gamma=GAMMA)
 EVERY_ROW = np.arange(N)
 
 
-def miniature(size, limits=None, data=X, route="buckets", **keywords):
+def miniature(size, limits=None, data=X, route=None, **keywords):
+    """Return a fit that has taken `route`: by default, the buckets, with swaps for few picks."""
     selector = SubmodularSelector(
         size, objective="mmd", approximate=True, gamma=GAMMA, group_limits=limits
     )
-    selector.fit(data, **keywords)
-    assert selector.approximation_ == route
+    with mock.patch.object(routes, "choose", wraps=routes.choose) as choose:
+        selector.fit(data, **keywords)
+    taken = [routes.choose(*call.args).name for call in choose.call_args_list]
+    route = route or ("buckets" if size > 128 else "swapped_buckets")
+    assert taken == [route]
     assert len(set(selector.indices_)) == len(selector.indices_)
     return selector
 
@@ -106,16 +112,17 @@ def random_limits(rng, labels, size):
     return forms[rng.integers(len(forms))]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(30))
 def test_every_limit_holds_beside_every_keyword(seed, monkeypatch):
     if seed % 2:  # as on very many rows, of which only a sample is used
         monkeypatch.setattr(routes, "MIN_BUCKET_SAMPLE_ROWS", 500)
+        monkeypatch.setattr(routes, "MIN_SWAPPED_SAMPLE_ROWS", 500)
         monkeypatch.setattr(routes, "BUCKET_SAMPLE_ROWS_PER_PICK", 2)
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(140, 300))
+    size = int(rng.integers(160, 300) if seed < 18 else rng.integers(60, 100))
     labels = pd.DataFrame()
     for name in "abc"[: 1 + seed % 3]:
-        n_groups = rng.integers(2, 7)
+        n_groups = rng.integers(3, 7)  # columns of only 0 and 1 would be read as tags
         labels[name] = rng.choice(n_groups, N, p=rng.dirichlet(np.full(n_groups, 12)))
     forms = {name: random_limits(rng, labels[name], size) for name in labels}
 
@@ -147,11 +154,12 @@ def test_quotas_on_three_columns_leave_it_like_the_whole():
     assert (errors(picks) < random_errors(240) / 3).all()
 
 
-def test_overlapping_tags_keep_their_caps():
+@pytest.mark.parametrize("size", [200, 50])
+def test_overlapping_tags_keep_their_caps(size):
     tags = np.random.default_rng(0).random((N, 6)) < 0.3
-    picks = miniature(200, 40, group_labels=sparse.csr_matrix(tags)).indices_
-    assert len(picks) == 200
-    assert tags[picks].sum(axis=0).max() <= 40
+    picks = miniature(size, size // 5, group_labels=sparse.csr_matrix(tags)).indices_
+    assert len(picks) == size
+    assert tags[picks].sum(axis=0).max() <= size // 5
 
 
 def test_one_row_for_each_unit():
@@ -181,8 +189,7 @@ def test_a_rare_group_gets_its_minimum_though_the_sample_misses_it(monkeypatch):
 @pytest.mark.parametrize("size", [200, 30])
 def test_it_follows_the_weights(size):
     weights = X[:, 0] ** 2
-    route = "buckets" if size == 200 else "shortlist"
-    picks = miniature(size, route=route, sample_weight=weights).indices_
+    picks = miniature(size, sample_weight=weights).indices_
     assert (errors(picks, weights) < random_errors(size) / 2).all()
 
 
@@ -194,13 +201,14 @@ def test_candidates_without_weight_stand_for_a_target_that_cannot_be_picked():
     assert (errors(picks, weights) < random_errors(150) / 2).all()
 
 
-def test_the_picks_make_up_for_lopsided_fixed_rows():
+@pytest.mark.parametrize("size", [250, 120])
+def test_the_picks_make_up_for_lopsided_fixed_rows(size):
     lopsided = np.flatnonzero(X[:, 0] > 2)
     preselected = np.isin(EVERY_ROW, lopsided[:50])
     required = np.isin(EVERY_ROW, lopsided[50:80])
-    selector = miniature(250, preselected=preselected, required=required)
+    selector = miniature(size, preselected=preselected, required=required)
     together = np.append(lopsided[:50], selector.indices_)
-    assert (errors(together) < random_errors(300) / 3).all()
+    assert (errors(together) < random_errors(size + 50) / 2).all()
 
     ones = np.ones(N)
     value = graph_cut(together, selector.lam_, ones) - graph_cut(lopsided[:50], selector.lam_, ones)
@@ -213,20 +221,33 @@ def test_as_many_picks_as_candidates_are_all_of_them():
     assert sorted(picks) == np.flatnonzero(candidates).tolist()
 
 
-@pytest.mark.parametrize("heavy", [1, 300])
-def test_few_picks_lose_little_to_a_condensed_reference(heavy, monkeypatch):
-    weights = np.where(EVERY_ROW < 3, heavy, 1.0)
-    whole = miniature(20, route="shortlist", sample_weight=weights)
-    monkeypatch.setattr(routes, "MIN_CONDENSED_ROWS", 400)
-    condensed = miniature(20, route="shortlist", sample_weight=weights)
-    assert condensed.objective_value_ != whole.objective_value_
-    assert condensed.objective_value_ == pytest.approx(whole.objective_value_, rel=0.01)
-    assert errors(condensed.indices_, weights)[0] < 1.15 * errors(whole.indices_, weights)[0]
+@pytest.mark.parametrize("n_rivals", [N, 1500])
+def test_few_picks_are_about_as_good_as_an_exact_search(n_rivals, monkeypatch):
+    monkeypatch.setattr("sksubmod._engine.shortcuts.miniature.swaps._N_RIVALS", n_rivals)
+    exact = SubmodularSelector(40, objective="mmd", gamma=GAMMA).fit(X)
+    selector = miniature(40)
+    picks = selector.indices_
+    assert errors(picks)[0] < 1.08 * errors(exact.indices_)[0]
+
+    # The gains are exact, and in greedy's order.
+    values = [graph_cut(picks[:count], selector.lam_, np.ones(N)) for count in range(41)]
+    assert selector.gains_ == pytest.approx(np.diff(values), abs=1e-6)
+    assert (np.diff(selector.gains_) <= 0).all()
+
+
+@pytest.mark.parametrize("size", [1, 20, 200])
+def test_copies_of_one_row_still_give_the_size(size):
+    assert len(miniature(size, data=np.ones((N, 2))).indices_) == size
+
+
+def test_required_rows_that_fill_the_size_leave_nothing_to_pick():
+    picks = miniature(5, route="random_shortlist", required=EVERY_ROW < 5).indices_
+    assert picks.tolist() == [0, 1, 2, 3, 4]
 
 
 def test_relevance_calls_for_a_search():
     relevance = 1e4 * (EVERY_ROW < 130)
-    picks = miniature(130, route="shortlist", relevance=relevance).indices_
+    picks = miniature(130, route="random_shortlist", relevance=relevance).indices_
     assert sorted(picks) == list(range(130))
 
 

@@ -184,7 +184,7 @@ def test_a_miniature_is_full_and_nearly_as_close_as_the_exact_one(small):
     def squared_mmd(S):
         return K[np.ix_(S, S)].mean() - 2 * K[S].mean() + K.mean()
 
-    assert (fitted.approximation_, fitted.approximation_ratio_) == ("shortlist", None)
+    assert (fitted.approximation_, fitted.approximation_ratio_) == ("buckets", None)
     assert fitted.group_counts_ == {0: 6, 1: 2}
     assert squared_mmd(fitted.indices_) <= 1.5 * squared_mmd(exact.indices_)
 

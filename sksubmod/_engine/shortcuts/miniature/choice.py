@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sksubmod._engine.shortcuts.miniature.buckets import Buckets
+from sksubmod._engine.shortcuts.miniature.design import Design
 from sksubmod._near.features import NystromFeatures
 from sksubmod._utils.progress import progress
 from sksubmod._utils.threads import slices
@@ -30,14 +30,16 @@ class Choice(NamedTuple):
     target: Floats  # what their features should add up to
 
 
-def choose(features_of: NystromFeatures, buckets: Buckets, due: Floats) -> Choice:
-    """Return picks whose features add up to nearly those of all rows, each counted `due` times."""
+def choose(design: Design) -> Choice:
+    """Return picks whose features add up to nearly those of all rows, each counted by its due."""
+    features_of = design.features_of
+    buckets = design.buckets
     n_options = min(_MAX_OPTIONS, -(-len(buckets.rows) // buckets.n_buckets))
     patch_size = n_options * (_OPTIONS_PER_PATCH // n_options)
 
     # Picks drawn by their chances would miss the target by this much on average. In a plain fit,
     # every row's chance is its due, and there is nothing to add up.
-    excess = -due
+    excess = -design.due
     excess[buckets.rows] += buckets.chances
     bias = feature_sum(features_of, np.where(abs(excess) > 1e-8, excess, 0))
 
