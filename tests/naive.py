@@ -194,3 +194,21 @@ def assert_greedy(f, independent, ground, picks, start=()):
             assert not options
         else:
             assert options[picks[size]] >= max(options.values()) - TIE
+
+
+def haversine(latitudes, longitudes):
+    """The kilometres between all pairs of places, on a sphere of the Earth's mean radius."""
+    north = np.radians(np.asarray(latitudes, float))
+    east = np.radians(np.asarray(longitudes, float))
+    across = np.outer(np.cos(north), np.cos(north)) * np.sin((east[:, None] - east) / 2) ** 2
+    squared_sine = np.sin((north[:, None] - north) / 2) ** 2 + across
+    return 2 * 6371.0088 * np.arcsin(np.sqrt(np.minimum(squared_sine, 1)))
+
+
+def thinned(too_close, order):
+    """The rows of `order` that stay, if each goes that is too close to one that stayed."""
+    kept = []
+    for row in order:
+        if not too_close[row, kept].any():
+            kept.append(int(row))
+    return kept
