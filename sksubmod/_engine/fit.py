@@ -16,11 +16,12 @@ from sksubmod._engine.settings import Settings
 from sksubmod._engine.short_subsets import warn_if_short
 from sksubmod._engine.task import Outcome, Task
 from sksubmod._input.keywords import weights_of
+from sksubmod._input.kinds import Quantity
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._near.thinning import Duplicates
-from sksubmod._utils.messages import warn
-from sksubmod._utils.types import Indices, Matrix
+from sksubmod._utils.messages import give_notes, warn
+from sksubmod._utils.types import Indices, Mask, Matrix
 from sksubmod.algorithms._finish import result_of
 from sksubmod.algorithms._result import Result
 from sksubmod.kernels._similarity import KernelChoice, Similarity
@@ -82,8 +83,7 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
             EfficiencyWarning,
         )
     outcome = instance.pick()
-    if task.objective.having("aim", "spread"):
-        _warn_if_gaps_drew_picks(reading, table, rows, outcome.solution.indices)
+    warn_if_gaps_drew_picks(task, reading, table, rows, outcome.solution.indices)
     return Fit.of(task, reading, rows, outcome, X)
 
 
@@ -120,25 +120,50 @@ def _steering(rows: RowFacts, n_picks: int) -> tuple[str, ...]:
     return tuple(name for name, does in steers.items() if does)
 
 
-def _warn_if_gaps_drew_picks(
-    reading: Reading, table: Table, rows: RowFacts, picks: Indices
+def warn_if_gaps_drew_picks(
+    task: Task,
+    reading: Reading,
+    table: Table,
+    rows: RowFacts,
+    picks: Indices,
+    said: set[Any] | None = None,
 ) -> None:
     """A gap lies apart from every value, so a search for extremes is drawn to the rows with one."""
-    if reading.kinds is None or not len(picks):
+    if not (task.objective.having("aim", "spread") and reading.kinds and len(picks)):
         return
-    compared = reading.compared(table)
-    has_gap = np.zeros(table.n, dtype=bool)
-    for kind in reading.kinds:
-        for position in kind.positions:
-            has_gap |= table.column(compared[position]).gaps
+    is_null, is_unread = _rows_with_gaps(reading, table)
+    has_gap = is_null | is_unread
 
     # Warn only of what chance would seldom bring about.
     usual_share = has_gap[rows.candidates].mean()
     n_with_gap = int(has_gap[picks].sum())
     chance = stats.binom.sf(n_with_gap - 1, len(picks), usual_share)
-    if chance < 0.02 and n_with_gap > 1.25 * usual_share * len(picks):
-        warn(
-            f"{n_with_gap:,} of the {len(picks):,} picks have a gap, though only {usual_share:.0%} "
-            "of the rows do. A gap sets a row apart, so it passes for an extreme. Fill the gaps "
-            "in, or allow only complete rows. In pandas, pass candidates=X.notna().all(axis=1)."
-        )
+    if chance >= 0.02 or n_with_gap <= 1.25 * usual_share * len(picks):
+        return
+
+    message = (
+        f"{n_with_gap:,} of the {len(picks):,} picks have a gap, though only {usual_share:.0%} of "
+        "the rows do. A gap sets a row apart, so it passes for an extreme. Fill the gaps in, or "
+        "allow only complete rows."
+    )
+    if is_unread.any():
+        message += " A text such as 'n/a' among numbers or times is a gap too."
+    else:
+        message += " In pandas, pass candidates=X.notna().all(axis=1)."
+    give_notes({("gaps", None): message}, said)
+
+
+def _rows_with_gaps(reading: Reading, table: Table) -> tuple[Mask, Mask]:
+    """Return which rows lack a cell that counts, and which have a text that is read as a gap."""
+    compared = reading.compared(table)
+    is_null = np.zeros(table.n, dtype=bool)
+    is_unread = np.zeros(table.n, dtype=bool)
+    for kind in reading.kinds or ():
+        if not kind.scale:  # the column does not vary, as when it is empty
+            continue
+        columns = [table.column(compared[position]) for position in kind.positions]
+        nulls = np.any([column.gaps for column in columns], axis=0)
+        is_null |= nulls
+        if isinstance(kind, Quantity) and not kind.has_direction:
+            is_unread |= np.isnan(kind.read(columns, {})[:, 0]) & ~nulls
+    return is_null, is_unread

@@ -10,7 +10,7 @@ from sksubmod._engine.min_distance import MinDistance
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.settings import Settings
 from sksubmod._input.keywords import GROUPS_ARE_THE_SPLITTERS, Keywords, weights_of
-from sksubmod._utils.messages import warn
+from sksubmod._utils.messages import quoted, warn
 from sksubmod._utils.types import Floats, Indices, Matrix
 from sksubmod.constraints._base import BaseConstraint
 from sksubmod.constraints._group_limits import Capacities, Groups, limited
@@ -126,12 +126,14 @@ def check_required_apart(rows: RowFacts, X: Matrix) -> None:
     spacing = replace(rows, fixed=rows.preselected).spacing(X) if rows.n_required else None
     if spacing is None:
         return
+    assert rows.min_distance is not None
     limits = spacing.start()
     for row in np.flatnonzero(rows.required).tolist():
         if not limits.feasible(np.array([row]))[0]:
             raise ValueError(
-                "The required rows alone break a limit: one of them is within min_distance of "
-                "another, or of a preselected row. Lower min_distance, or require fewer rows."
+                "The required rows alone break a limit: one of them is within "
+                f"min_distance={quoted(rows.min_distance.given, str)} of another, or of a "
+                "preselected row. Lower min_distance, or require fewer rows."
             )
         limits.add(row)
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sksubmod._input.arguments import check_real
 from sksubmod._input.columns import quantity
-from sksubmod._input.kinds import Time
+from sksubmod._input.kinds import Quantity, Time
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
 from sksubmod._near.distances import Distance
@@ -28,6 +28,7 @@ _MAX_ALLOWANCE = 1e-2
 class MinDistance:
     """A least distance between the picks."""
 
+    given: Any  # the parameter, for messages
     distance: Distance
     limit: float  # a little under the user's, so that a pair at just that distance is allowed
     values: Floats | None = None  # of the column that it goes by; None if it goes by the features
@@ -56,12 +57,14 @@ class Measured(NamedTuple):
     values: Floats | None  # of the column that it goes by, if it does
     is_blank: Mask  # it has a gap there; or else, its features are all zeros
     is_single: bool  # the numbers came as float32
+    hidden_error: float = 0.0  # of the features, from rounding before their columns were centred
 
     @classmethod
     def of(cls, reading: Reading, table: Table, X: Matrix) -> "Measured":
         """Return it for the rows of `table`, whose features are X."""
         if reading.spacing_kind is None:
-            return cls(None, squared_norms(X) == 0, X.dtype == np.float32)
+            is_blank = squared_norms(X) == 0
+            return cls(None, is_blank, X.dtype == np.float32, _hidden_error(reading, table))
         columns = [table.column(position) for position in reading.spacing_kind.positions]
         values = reading.spacing_kind.read(columns, {})
         dtypes = [values.dtype, *(column.values.dtype for column in columns)]
@@ -73,7 +76,8 @@ class Measured(NamedTuple):
         values = [part.values for part in parts if part.values is not None]
         is_blank = np.concatenate([part.is_blank for part in parts])
         is_single = any(part.is_single for part in parts)
-        return cls(np.vstack(values) if values else None, is_blank, is_single)
+        hidden_error = max(part.hidden_error for part in parts)
+        return cls(np.vstack(values) if values else None, is_blank, is_single, hidden_error)
 
 
 def min_distance_for(
@@ -147,8 +151,8 @@ def _by_features(
         )
 
     is_single = measured.is_single or isinstance(given, np.float32)
-    limit = _less_rounding(float(given), similarity.distance, X, is_single)
-    return MinDistance(similarity.distance, limit)
+    limit = _less_rounding(float(given), similarity.distance, X, is_single, measured.hidden_error)
+    return MinDistance(given, similarity.distance, limit)
 
 
 def _by_column(
@@ -180,14 +184,29 @@ def _by_column(
         )
     values = np.where(gaps[:, None], kind.mean, measured.values)
     limit = _less_rounding(limit, kind.distance, values, measured.is_single)
-    return MinDistance(kind.distance, limit, values, gaps)
+    return MinDistance(given, kind.distance, limit, values, gaps)
 
 
-def _less_rounding(limit: float, distance: Distance, X: Matrix, is_single: bool) -> float:
+def _less_rounding(limit: float, distance: Distance, X: Matrix, is_single: bool, hidden_error: float = 0.0) -> float:
     """Return the limit, less the most by which the rounding of X can shorten a distance."""
     epsilon = float(np.finfo(np.float32 if is_single else np.float64).eps)
-    allowance = distance.rounding(X, epsilon)
+    allowance = distance.rounding(X, epsilon) + hidden_error
     return limit - float(np.clip(allowance, _MIN_ALLOWANCE * limit, _MAX_ALLOWANCE * limit))
+
+
+def _hidden_error(reading: Reading, table: Table) -> float:
+    """Return how far the rounding of the columns' own numbers can move a distance of features."""
+    if reading.kinds is None or reading.by_direction:
+        return 0.0
+    compared = reading.compared(table)
+    errors = [0.0]
+    for kind in reading.kinds:
+        if isinstance(kind, Quantity):
+            is_single = table.column(compared[kind.position]).values.dtype == np.float32
+            epsilon = float(np.finfo(np.float32 if is_single else np.float64).eps)
+            usual_size = float(abs(kind.mean).max()) + kind.gap
+            errors.append(2 * epsilon * usual_size * kind.scale)
+    return max(errors)
 
 
 def _some_rows(chosen: Mask) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from sksubmod._engine import routes
-from sksubmod._engine.fit import Fit
+from sksubmod._engine.fit import Fit, warn_if_gaps_drew_picks
 from sksubmod._engine.limits import check_required_apart, read_rows
 from sksubmod._engine.min_distance import min_distance_for
 from sksubmod._engine.row_facts import RowFacts
@@ -80,6 +80,8 @@ def add_batch(
         reading.matrix(table)
     keywords = settings.read(given, table.n, reading.labels(table))
     weights = keywords["sample_weight"]
+    if table.is_texts:  # the pool holds them as an array
+        choice = choice._replace(told=choice.told.for_one_column())
 
     n_before = pool.n_seen if pool else 0
     seed = pool.seed if pool else int(check_random_state(settings.random_state or 0).randint(2**31))
@@ -133,6 +135,7 @@ def pick_from(
             solution=replace(outcome.solution, ratio=None),
             approximation=outcome.approximation or "shortlist",
         )
+    warn_if_gaps_drew_picks(task, reading, table, rows, outcome.solution.indices, pool.said)
     fit = Fit.of(task, reading, rows, outcome, X)
     picks = fit.result.indices
 

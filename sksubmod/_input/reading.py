@@ -88,6 +88,14 @@ class Instructions(NamedTuple):
             for position in table.positions(key, "column_weights")
         }
 
+    def for_one_column(self) -> "Instructions":
+        """Return the same for a table of just one column, whose name is no longer at hand."""
+        kinds = {0: kind for _, kind in _items(self.column_kinds)}
+        weights = {0: weight for _, weight in _items(self.column_weights)}
+        group_by = None if self.group_by is None else 0
+        spaced_by = None if self.spaced_by is None else 0
+        return Instructions(group_by, kinds, weights, spaced_by)
+
 
 NO_INSTRUCTIONS = Instructions()
 
@@ -113,6 +121,11 @@ class Reading:
         spacing_columns: tuple[int, ...] = ()
         if told.spaced_by is not None:
             spaced = table.positions(told.spaced_by, "min_distance")
+            if len(set(spaced)) < len(spaced):
+                raise ValueError(
+                    f"min_distance has {quoted(told.spaced_by)}, which names one column twice. A "
+                    "place is a latitude and a longitude, as in {('lat', 'lon'): 5}."
+                )
             named = {position for each in told.kinds_by_position(table) for position in each}
             named.update(told.weights_by_position(table))
             has_others = len({*spaced, *label_columns}) < table.width

@@ -172,6 +172,11 @@ def _in_whole_rows(X: Any) -> Any:
     if nw.dependencies.is_dask_dataframe(X):
         refuse_stringified(X)
         return X
+    if dask.is_dask_collection(X) and hasattr(X, "to_frame"):
+        raise TypeError(
+            "X must be a 2-D Dask array or a Dask DataFrame, got a Series. Pass X.to_frame(). If "
+            "it holds texts, set kernel='cosine' and column_kinds={0: 'text'}."
+        )
     if not isinstance(X, _array.Array) or X.ndim != 2:
         raise TypeError(
             f"X must be a 2-D Dask array or a Dask DataFrame, got {type(X).__name__}. For data "

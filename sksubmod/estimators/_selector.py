@@ -415,7 +415,7 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
             if hasattr(self, "indices_"):
                 warn("fit keeps no rows to go on from, so partial_fit starts anew. Use only it.")
             validate_data(self, table.data, skip_check_array=True)
-        store(self, fit, subset)
+        store(self, fit, subset[:, 0] if table.is_texts else subset)
         self._pool_ = plain_pool(kept)
         return self
 

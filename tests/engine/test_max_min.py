@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -84,3 +85,37 @@ def test_there_is_no_certificate_no_refining_and_no_sum():
 def test_sparse_rows_stay_sparse():
     X = sparse.csr_matrix((np.ones(10_000), np.arange(10_000) % 3000, np.arange(10_001)))
     assert peak_megabytes(lambda: SubmodularSelector(5, objective="max_min").fit(X)) < 10
+
+
+def correlated_with_gaps(seed=0):
+    """Twenty columns that move together. With 2% of the cells gone, a third of the rows lack one."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(600, 1)) + 0.1 * rng.normal(size=(600, 20))
+    return pd.DataFrame(X).mask(rng.random(X.shape) < 0.02)
+
+
+@pytest.mark.parametrize("fit", [SubmodularSelector.fit, SubmodularSelector.partial_fit])
+def test_picks_that_gaps_drew_get_a_warning_whose_advice_works(fit):
+    X = correlated_with_gaps()
+    with pytest.warns(UserWarning, match=r"picks have a gap.* 3\d% .*candidates=X.notna"):
+        fit(max_min(20), X)
+    selector = fit(max_min(20), X, candidates=X.notna().all(axis=1))
+    assert len(selector.subset_.dropna()) == 20
+
+
+def test_gaps_are_noticed_beside_an_empty_column_and_when_they_are_spelled_out():
+    X = correlated_with_gaps()
+    with pytest.warns(UserWarning, match="picks have a gap"):
+        max_min(20).fit(X.reindex(columns=range(21)))
+    with pytest.warns(UserWarning, match="picks have a gap.*'n/a'"):
+        max_min(20).fit(X.map(lambda x: "n/a" if np.isnan(x) else f"{x:.2f}"))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_gaps_that_drew_no_picks_get_no_warning(seed):
+    X = correlated_with_gaps(seed)
+    SubmodularSelector(20).fit(X)
+
+    # Among independent columns, a gap is no further out than the value that it hides.
+    X += 10 * np.random.default_rng(seed).normal(size=X.shape)
+    assert max_min(20).fit(X).subset_.isna().any(axis=1).mean() < 0.6

@@ -148,6 +148,9 @@ def test_a_fit_is_silent_unless_it_is_verbose(capsys):
 
 
 def test_the_polish_improves_a_narrow_shortlist(monkeypatch):
+    # From a shortlist of arbitrary rows, only the polish can reach central ones.
+    shortlist = "sksubmod._engine.shortcuts.shortlist.Centres.shortlist"
+    monkeypatch.setattr(shortlist, lambda *_: np.arange(0, N, 40))
     polished = fitted("narrow_shortlist")
     monkeypatch.setattr(
         "sksubmod._engine.shortcuts.narrow.polish", lambda near, rows, picks, **_: picks
@@ -155,7 +158,7 @@ def test_the_polish_improves_a_narrow_shortlist(monkeypatch):
     rough = fitted("narrow_shortlist")
     X = rows(3)
     value = naive.facility_location(kernel_of(polished, X))
-    assert value(list(polished.indices_)) > 1.005 * value(list(rough.indices_))
+    assert value(list(polished.indices_)) > 1.02 * value(list(rough.indices_))
 
 
 def test_strata_and_batches_ask_the_table_too():

@@ -8,11 +8,14 @@ import pytest
 from joblib import parallel_config
 from scipy import sparse
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSelector, SubsetEstimator
+from sksubmod._engine import within
+from sksubmod._engine.objective_table import OBJECTIVES
 from sksubmod.distributed import select
 from tests import naive
 from tests.jobs import points
@@ -144,3 +147,29 @@ def test_n_jobs_changes_no_pick(backend):
         shared = S(60, objective="mmd", within="classes", n_jobs=2).fit(X, y)
     assert shared.indices_.tolist() == alone.indices_.tolist()
     assert shared.n_oracle_calls_ == alone.n_oracle_calls_
+
+
+@pytest.mark.parametrize("objective", sorted(OBJECTIVES))
+@pytest.mark.parametrize("kernel", ["rbf", "cosine"])
+@pytest.mark.parametrize("steered", [False, True])
+def test_tiny_strata_pick_the_same_whether_or_not_they_share_an_objective(
+    monkeypatch, objective, kernel, steered
+):
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(np.repeat(np.arange(20), [40, 32, *[1, 1, 1, 2, 3, 7] * 3]))
+    X = rng.random((len(groups), 3)) * (rng.random((len(groups), 3)) < 0.9) + [0.1, 0, 0]
+    keywords = {"group_labels": groups, "relevance": rng.random(len(X)) / 100}
+    if steered:
+        keywords["preselected"] = np.arange(len(X)) < 9
+        keywords["required"] = np.arange(len(X)) == 9
+        keywords["candidates"] = rng.random(len(X)) < 0.8
+        if OBJECTIVES[objective].sums_over_rows:
+            keywords["sample_weight"] = rng.random(len(X))
+    lam = 1 if objective == "graph_cut" else None
+    selector = S(40, objective=objective, lam=lam, kernel=kernel, within="groups")
+
+    unshared = clone(selector).fit(X, **keywords)
+    monkeypatch.setattr(within, "_MIN_TINY_STRATA", 2)
+    shared = selector.fit(X, **keywords)
+    assert shared.indices_.tolist() == unshared.indices_.tolist()
+    np.testing.assert_allclose(shared.gains_, unshared.gains_, atol=1e-9)

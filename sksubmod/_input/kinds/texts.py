@@ -1,9 +1,10 @@
 """Columns that become vectors: free text by its wording, or any cells by the user's model."""
 
+import pickle
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,9 @@ class _Embedded(Quantity):
         """Return a vector for each of some distinct cells of the column `name`."""
 
     @staticmethod
+    @abstractmethod
     def distinct(column: Column) -> tuple[list[Any], Indices]:
         """Return the cells to embed, and each row's position among them, or -1 for a gap."""
-        cells, cell_of_row = column.distinct
-        blank = [cell is None or (isinstance(cell, str) and not cell.strip()) for cell in cells]
-        return _without(cells, cell_of_row, np.array(blank))
 
     def coordinates(self, columns: Sequence[Column], notes: Notes) -> Floats:
         cells, cell_of_row = self.distinct(columns[0])
@@ -63,12 +62,8 @@ class Text(_Embedded):
 
     @staticmethod
     def distinct(column: Column) -> tuple[list[Any], Indices]:
-        if column.kind in ("vector", "time") and column.cells is None:
-            raise ValueError(
-                f"Column {quoted(column.name)} holds {column.kind} values, but column_kinds says "
-                "that it "
-                "is text. Leave it out of column_kinds, or convert it to text."
-            )
+        if column.kind == "time":  # these rows of the texts are all dates, so a reader typed them
+            column = replace(column, cells=_own_cells(column))
         cells, cell_of_row = column.distinct
         numbers: dict[str, int] = {"": -1}
         text_of_cell = [numbers.setdefault(normalised(cell), len(numbers) - 1) for cell in cells]
@@ -76,7 +71,13 @@ class Text(_Embedded):
 
     @classmethod
     def learn(cls, source: Source) -> Coded:
-        texts, text_of_row = cls.distinct(source.column)
+        column = source.column
+        if column.kind in ("vector", "time"):
+            raise ValueError(
+                f"Column {quoted(column.name)} holds {column.kind} values, but column_kinds says "
+                "that it is text. Leave it out of column_kinds, or convert it to text."
+            )
+        texts, text_of_row = cls.distinct(column)
         counts = Trigrams(texts).counts()
         seen = np.flatnonzero(counts)
         kind = cls(
@@ -85,7 +86,7 @@ class Text(_Embedded):
             counts=np.minimum(counts[seen], len(texts)).astype(np.int32),
             n_texts=len(texts),
         )
-        vectors = kind.embed(texts, source.column.name)
+        vectors = kind.embed(texts, column.name)
         return kind.standardised(_for_each_row(vectors, text_of_row), source.weights)
 
     def embed(self, cells: list[Any], name: Any) -> Floats:
@@ -107,23 +108,37 @@ class Embedding(_Embedded):
     def is_named_by(cls, declared: Any) -> bool:
         return callable(declared) and not isinstance(declared, type)
 
+    @staticmethod
+    def distinct(column: Column) -> tuple[list[Any], Indices]:
+        cells: list[Any] = []
+        positions: dict[Hashable, int] = {}
+        cell_of_row = np.full(len(column.values), -1, np.intp)
+        for row, (cell, is_gap) in enumerate(zip(_own_cells(column), column.gaps, strict=True)):
+            if is_gap or (isinstance(cell, str) and not cell.strip()):
+                continue
+            cell_of_row[row] = positions.setdefault(_key_of(cell), len(cells))
+            if len(positions) > len(cells):
+                cells.append(cell)
+        return cells, cell_of_row
+
     @classmethod
     def learn(cls, source: Source) -> Coded:
-        if source.column.gaps.all():
+        column = source.column
+        cells, cell_of_row = cls.distinct(column)
+        if not cells:
             raise ValueError(
-                f"Column {quoted(source.column.name)} is empty, so there is nothing for its "
-                "function in "
+                f"Column {quoted(column.name)} is empty, so there is nothing for its function in "
                 "column_kinds to embed. Drop the column."
             )
         kind = cls(position=source.position, function=source.declared)
-        return kind.standardised(kind.coordinates(source.columns, source.notes), source.weights)
+        vectors = kind.embed(cells, column.name)
+        return kind.standardised(_for_each_row(vectors, cell_of_row), source.weights)
 
     def embed(self, cells: list[Any], name: Any) -> Floats:
         answer = self.function(list(cells))
         wanted = (
             f"The function for column {quoted(name)} in column_kinds must return one vector of "
-            "finite "
-            f"numbers for each of the {len(cells):,} cells in its list"
+            f"finite numbers for each of the {len(cells):,} cells in its list"
         )
         try:
             vectors = dense(answer)
@@ -161,13 +176,26 @@ def _count_words(text: str) -> float:
     return max(n_spaced, n_unspaced / 2)
 
 
-def _without(
-    cells: list[Any], cell_of_row: Indices, blank: np.ndarray
-) -> tuple[list[Any], Indices]:
-    """Return the cells that are not blank, and each row's position among those, or -1."""
-    positions = np.where(blank, -1, np.cumsum(~blank) - 1)
-    kept = [cell for cell, is_blank in zip(cells, blank, strict=True) if not is_blank]
-    return kept, positions[cell_of_row]
+def _own_cells(column: Column) -> np.ndarray:
+    """Return an object array of the cells as the user would see them, with None for a gap."""
+    if column.cells is not None:
+        return column.cells.astype(object, copy=False)
+    if column.kind == "time":
+        microseconds = np.nan_to_num(column.values * 1e6).round().astype(np.int64)
+        cells = microseconds.astype("m8[us]" if column.durations else "M8[us]").astype(object)
+    else:
+        cells = np.fromiter(column.values.tolist(), object, len(column.values))
+    cells[column.gaps] = None
+    return cells
+
+
+def _key_of(cell: Any) -> Hashable:
+    """Return what tells a cell from the others. In a list or an image, the order counts too."""
+    try:
+        hash(cell)
+    except TypeError:
+        return ("pickled", pickle.dumps(cell))
+    return cell
 
 
 def _for_each_row(vectors: Floats, vector_of_row: Indices) -> Floats:

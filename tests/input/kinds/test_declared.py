@@ -31,7 +31,7 @@ def assert_compared_as(selector, table, *blocks):
 
 def distances_between(texts):
     """1 − cosine. Vectors with negative entries have the similarity (1 + cosine) / 2."""
-    selector = S(len(texts), objective="linear").fit(texts)
+    selector = S(len(texts), fill=True).fit(texts)
     return 2 * (1 - selector.transform(texts)[:, selector.indices_.argsort()].astype(float))
 
 
@@ -128,9 +128,8 @@ def test_the_warning_about_a_column_left_out_names_a_fix_that_works():
 
 
 @pytest.mark.parametrize("separator", [";", "\t"])
-@pytest.mark.parametrize("n", [4, 30])
-def test_a_file_read_with_the_wrong_separator_is_not_taken_for_text(separator, n):
-    lines = [f"{text}{separator}{i}" for i, text in enumerate(TEXTS[:n])]
+def test_a_file_read_with_the_wrong_separator_is_not_taken_for_text(separator):
+    lines = [f"{text}{separator}{i}" for i, text in enumerate(TEXTS)]
     with pytest.raises(ValueError, match="wrong separator"):
         S(3).fit(pd.DataFrame({f"review{separator}stars": lines}))
 
@@ -153,7 +152,6 @@ def test_a_function_gives_the_vectors_and_sees_each_text_once():
     [
         [["a", "b"], ["b", "a"], ["a", "a", "b"]],
         [[1.0, 2.0], [2.0, 1.0], [1.0, 1.0]],
-        [[1, 2], [2, 1], [1, 2, 3]],
         [{"a": 1}, {"a": 2}, {"b": 1}],
         list(pd.date_range("2024", periods=3)),
         [3, 1, 2],

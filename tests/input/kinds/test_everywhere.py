@@ -90,10 +90,15 @@ def test_batches_that_all_stay_in_the_pool_give_the_picks_of_one_fit(use):
 
 def test_dask_covers_as_well_as_one_fit(use):
     selector, X, fitted = use
+    if X.ndim == 1:
+        with pytest.raises(TypeError, match=r"Series.*to_frame.*'cosine'.*column_kinds"):
+            select(selector, dd.from_pandas(X, 3))
+        X = X.to_frame()
+        selector.set_params(kernel="cosine", column_kinds=selector.column_kinds or {0: "text"})
     spread = select(selector, dd.from_pandas(X, 3))
     assert spread.kernel_ == fitted.kernel_
-    assert spread.transform(X).max(axis=1).sum() > 0.98 * fitted.transform(X).max(axis=1).sum()
-    assert np.shape(spread.subset_) == np.shape(fitted.subset_)
+    assert spread.transform(X).max(axis=1).sum() > 0.98 * fitted.objective_value_
+    assert spread.subset_.values.tolist() == X.iloc[spread.indices_].values.tolist()
 
 
 @pytest.mark.parametrize("n_select", [8, None])
