@@ -1,3 +1,4 @@
+import ast
 import re
 import subprocess
 import sys
@@ -5,7 +6,9 @@ from inspect import signature
 from pathlib import Path
 
 import sksubmod
+from sksubmod._engine.objective_table import OBJECTIVES
 from sksubmod._input.keywords import PER_ROW
+from sksubmod.kernels._similarity import KERNELS
 
 # scikit-learn may import pandas itself, so here the extras are hidden, and we see who asks.
 WITHOUT_EXTRAS = """
@@ -58,6 +61,7 @@ ROOMS = [
     ["_engine", "_balance"],
     ["_report"],
     ["estimators"],
+    ["_jobs"],
     ["plot", "distributed", "__init__"],
     ["_command"],
     ["__main__"],
@@ -71,6 +75,42 @@ def test_imports_run_one_way():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         used = set(re.findall(r"^ *from sksubmod\.(\w+)", path.read_text("utf-8"), re.MULTILINE))
         assert [room for room in used - {own} if level[room] >= level[own]] == [], path
+
+
+def names_asked_for(source):
+    """The texts that some code compares a value with, each with the value's own source."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Compare):
+            asked, operands = node.left, [node.left, *node.comparators]
+        elif isinstance(node, ast.Match):
+            asked = node.subject
+            patterns = [part for case in node.cases for part in ast.walk(case.pattern)]
+            operands = [part.value for part in patterns if isinstance(part, ast.MatchValue)]
+        else:
+            continue
+        for operand in operands:
+            for each in getattr(operand, "elts", [operand]):
+                if isinstance(each, ast.Constant):
+                    yield each.value, ast.unparse(asked)
+
+
+def test_only_the_tables_ask_for_the_name_of_a_kernel_a_metric_or_an_objective():
+    example = "a == 'x' or 'y' != b or c in ('z', d)\nmatch e:\n case 'v' | 'w': pass"
+    assert {name for name, _ in names_asked_for(example)} == set("vwxyz")
+
+    names = {*KERNELS, *OBJECTIVES, "euclidean", "haversine", "manhattan"}
+    tables = {"_similarity.py", "distances.py", "objective_table.py"}
+    # These are facts from the tables, which share a word with a name: how X is read, and the
+    # kind of function that a theorem needs.
+    facts = {"mixed": ("mode", ".reads"), "linear": ("kind",)}
+    found = [
+        f"{path.relative_to(PACKAGE)}: {asked} is compared with {name!r}"
+        for path in PACKAGE.rglob("*.py")
+        if path.name not in tables
+        for name, asked in names_asked_for(path.read_text("utf-8"))
+        if name in names and not asked.endswith(facts.get(name, ()))
+    ]
+    assert found == []
 
 
 def test_fit_takes_just_the_listed_keywords():

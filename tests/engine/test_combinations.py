@@ -10,7 +10,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sksubmod import SubmodularSelector
+from sksubmod._input.table import Table
+from sksubmod.estimators._fitted import Record
 from tests import naive
+from tests.input.kinds.tables import LEVELS, SHOP_KINDS, letter_counts, shops
 from tests.jobs import ALGORITHMS
 
 N = 8
@@ -33,7 +36,41 @@ def ranges_of(limits, size):
     return [(0, most)] * 2, False
 
 
-def check(seed):
+def with_kinds(seed, X):
+    """A table with columns of other kinds, their settings, and the features that it must give."""
+    rng = np.random.default_rng([seed, 1])
+    table = shops(N, seed).assign(x=X[:, 0])
+    north, east = np.radians(table["lat"]), np.radians(table["lon"])
+    points = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+
+    # Hashed trigrams have no outside reference, so the texts' vectors come from a fit of their own.
+    texts = Record.of(SubmodularSelector(1).fit(table["review"])).reading
+    blocks = {
+        "review": texts.matrix(Table(table["review"])).astype(float),
+        "title": letter_counts(table["title"]),
+        ("lat", "lon"): points,
+        "level": np.c_[table["level"].map(LEVELS.index)],
+    }
+    kinds = {key: kind for key, kind in SHOP_KINDS.items() if rng.random() < 0.6}
+    names = ["x", *(name for key in kinds for name in np.atleast_1d(key).tolist())]
+    scaled = [X[:, :1], *map(blocks.get, kinds)]
+    features = np.hstack([block / (block.var(axis=0).sum() ** 0.5 or 1) for block in scaled])
+    params = {"kernel": "mixed", "column_kinds": kinds}
+
+    # A least distance goes by all the features, or by a column that may be among them or not.
+    distances = cdist(features, features)
+    key = [None, "price", ("lat", "lon")][rng.integers(3)]
+    if key == "price":
+        distances = cdist(table[[key]], table[[key]])
+    elif key:
+        distances = naive.haversine(table["lat"], table["lon"])
+    least = 1.001 * np.quantile(distances[distances > 0], rng.uniform(0.02, 0.3))
+    params["min_distance"] = least if key is None else {key: least}
+    names += [name for name in np.atleast_1d(key or []).tolist() if name not in names]
+    return table[names], params, features, distances < least
+
+
+def check(seed, has_kinds=False):
     rng = np.random.default_rng(seed)
     X, y, sites = rng.random((N, 2)), rng.permutation(N) % 3, rng.permutation(N) % 2
     size, limits, objective = int(rng.integers(2, 6)), LIMITS[seed % 8], OBJECTIVES[seed // 8 % 6]
@@ -66,7 +103,13 @@ def check(seed):
     same, distance = cells[:, None] == cells, 0
     if rng.random() < 0.3:
         params["min_distance"] = distance = rng.uniform(0.1, 0.5)
-    clashes = (cdist(X, X) < distance) & same & ~np.eye(N, dtype=bool)
+    features, too_close, tolerance = X, cdist(X, X) < distance, 1e-9
+    if has_kinds:
+        weights = keywords["sample_weight"] = None  # they would change the columns' scales
+        X, more, features, too_close = with_kinds(seed, X)
+        params.update(more)
+        tolerance = 1e-5  # the vectors of texts are float32
+    clashes = too_close & same & ~np.eye(N, dtype=bool)
     ranges, exact = ranges_of(limits, size)
 
     def allowed(S, bent=False):
@@ -94,7 +137,7 @@ def check(seed):
     assert selector.n_oracle_calls_ == sum(run.n_oracle_calls for run in selector.runs_)
     if objective == "max_min" or (objective == "mmd" and within) or not sets:
         return
-    K = naive.rbf(X, selector.gamma_) * same
+    K = naive.rbf(features, selector.gamma_) * same
     weighted = K * (1 if weights is None else weights)
     whole = {
         "facility_location": naive.facility_location(weighted),
@@ -105,14 +148,19 @@ def check(seed):
     def f(S):
         return whole(owned + S) - whole(owned)
 
-    np.testing.assert_allclose(selector.gains_, naive.gains(f, picks), atol=1e-9)
-    assert selector.objective_value_ == pytest.approx(f(picks))
+    np.testing.assert_allclose(selector.gains_, naive.gains(f, picks), atol=tolerance)
+    assert selector.objective_value_ == pytest.approx(f(picks), abs=tolerance)
     best = max(f(S) for S in sets if objective != "mmd" or len(S) == len(picks))
-    assert not params["certify"] or selector.upper_bound_ >= best - 1e-9
+    assert not params["certify"] or selector.upper_bound_ >= best - tolerance
     if selector.approximation_ratio_ and params["algorithm"] != "sample_greedy":
-        assert selector.approximation_ratio_ * f(picks) >= best - 1e-9
+        assert selector.approximation_ratio_ * f(picks) >= best - tolerance
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SKSUBMOD_SEEDS", 240))))
 def test_the_limits_hold_whenever_they_can_and_every_claim_is_true(seed):
     check(seed)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SKSUBMOD_SEEDS", 48))))
+def test_so_it_is_with_texts_places_ranks_and_a_distance_by_column(seed):
+    check(seed, has_kinds=True)

@@ -103,6 +103,7 @@ def test_picks_that_gaps_drew_get_a_warning_whose_advice_works(fit):
     assert len(selector.subset_.dropna()) == 20
 
 
+@pytest.mark.filterwarnings("ignore:.*is read as numbers")
 def test_gaps_are_noticed_beside_an_empty_column_and_when_they_are_spelled_out():
     X = correlated_with_gaps()
     with pytest.warns(UserWarning, match="picks have a gap"):

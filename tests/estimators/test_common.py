@@ -9,6 +9,7 @@ from sksubmod import (
     SubmodularSelector,
     SubsetEstimator,
 )
+from sksubmod._engine import routes
 
 
 class FScore:
@@ -48,7 +49,6 @@ def expected_failures(estimator):
         SubmodularSelector(within="classes"),
         SubmodularSelector(kernel="jaccard"),
         SubmodularSelector(objective="max_min"),
-        SubmodularSelector(approximate=True),
         SubsetEstimator(SubmodularSelector(60, kernel="mixed", fill=True), Ridge()),
         SubsetEstimator(SubmodularSelector(60), Ridge(), weighted=True),
         SubmodularSampler(SubmodularSelector(kernel="mixed")),
@@ -64,3 +64,24 @@ def expected_failures(estimator):
 )
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:fit keeps no rows to go on from")
+@parametrize_with_checks(
+    [SubmodularSelector(3, approximate=True), SubmodularSelector(5, approximate=True)],
+    expected_failed_checks=expected_failures,
+)
+def test_scikit_learns_checks_pass_on_the_shortcuts(estimator, check, monkeypatch):
+    # The checks have a few dozen rows. Here three picks take a shortlist, and five a graph.
+    monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 0)
+    monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 3)
+    taken = set()
+    choose = routes.choose
+
+    def note_route(facts):
+        taken.add(choose(facts).name)
+        return choose(facts)
+
+    monkeypatch.setattr(routes, "choose", note_route)
+    check(estimator)
+    assert taken <= {"shortlist", "narrow_shortlist", "graph"}

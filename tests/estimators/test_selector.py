@@ -147,7 +147,8 @@ def test_a_pickle_holds_plain_data_and_no_other_rows(digits):
     modules = {word for word in words if word.startswith("sksubmod")}
     assert modules == {"sksubmod.estimators._selector", "sksubmod.algorithms"}
     private = {name for name in vars(selector) if name.startswith("_")}
-    since_format_2 = {"_compares_labels_", "_literal_", "_within_", "_steered_by_"}
+    since_format_2 = {"_compares_labels_", "_within_", "_steered_by_", "_format_", "_routes_"}
+    since_format_2 |= {"_by_direction_", "_spacing_columns_", "_spacing_code_"}
     assert private - since_format_2 == {
         *("_n_rows_", "_kernel_", "_shifted_", "_usage_", "_label_columns_", "_codes_")
     }
