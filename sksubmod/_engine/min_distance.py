@@ -187,7 +187,9 @@ def _by_column(
     return MinDistance(given, kind.distance, limit, values, gaps)
 
 
-def _less_rounding(limit: float, distance: Distance, X: Matrix, is_single: bool, hidden_error: float = 0.0) -> float:
+def _less_rounding(
+    limit: float, distance: Distance, X: Matrix, is_single: bool, hidden_error: float = 0.0
+) -> float:
     """Return the limit, less the most by which the rounding of X can shorten a distance."""
     epsilon = float(np.finfo(np.float32 if is_single else np.float64).eps)
     allowance = distance.rounding(X, epsilon) + hidden_error

@@ -132,7 +132,7 @@ class ObjectiveSpec:
 
     @property
     def adds_over_blocks(self) -> bool:
-        """Whether, on a block-diagonal kernel, it is the sum of its values on the blocks."""
+        """Whether one instance of it can be the sum of its values on many strata."""
         return len(self.having("adds_over_blocks")) == len(self.terms)
 
     def cover_terms(self, rows: RowFacts) -> tuple[float, Floats]:

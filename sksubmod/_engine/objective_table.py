@@ -3,13 +3,15 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._engine.diversity import best_scored, most_credit
 from sksubmod._engine.row_facts import RowFacts
-from sksubmod._near.measures import FeatureMeasure, KernelMeasure
+from sksubmod._near.measures import FeatureMeasure, KernelMeasure, within_strata
 from sksubmod._utils.jobs import Code
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.types import Matrix
@@ -31,7 +33,11 @@ _OUTLIER = 3  # under `diversity`, no row earns more than this many usual distan
 
 @dataclass
 class Inputs:
-    """What objectives are built from. X and `rows` may be a part of the data."""
+    """What objectives are built from. X and `rows` may be a part of the data.
+
+    If `rows` has strata, the objective is to be the sum of one for each, and the kernel is 0
+    between them.
+    """
 
     X: Matrix
     rows: RowFacts
@@ -61,6 +67,15 @@ def _max_min(inputs: Inputs) -> Objective:
         measure = FeatureMeasure(similarity.distance, inputs.X, keep=True)
         code = Code.BUILT_IN
 
+    relevance = np.zeros(n_rows) if inputs.rows.relevance is None else inputs.rows.relevance
+
+    strata = inputs.rows.strata
+    if strata is not None:
+        assert isinstance(measure, FeatureMeasure)
+        from_centre, reach = measure.from_own_centres(strata)
+        caps = from_centre + np.where(reach > 0, reach, 1.0)
+        return MaxMin(partial(within_strata, measure, strata), caps, 1.0, relevance, code)
+
     # Before the first pick, a row's gain is its cap, which is over its distance to any other row.
     if spec.diversity is None or spec.diversity == 1:
         # The row farthest from the centre comes first. If all rows are equal, one still gains.
@@ -69,7 +84,6 @@ def _max_min(inputs: Inputs) -> Objective:
     else:
         caps = np.full(n_rows, measure.reach(None))
 
-    relevance = np.zeros(n_rows) if inputs.rows.relevance is None else inputs.rows.relevance
     if spec.diversity is None:
         return MaxMin(measure, caps, 1.0, relevance, code)
 
@@ -114,6 +128,26 @@ def _log_det(inputs: Inputs) -> Objective:
     return LogDet(inputs.kernel)
 
 
+def _on_features(
+    objective: type[FeatureBased], inputs: Inputs, weights: Any = None, **settings: Any
+) -> Objective:
+    whole = objective(inputs.X, weights=weights, **settings)  # this checks the settings
+    strata = inputs.rows.strata
+    if strata is None:
+        return whole
+
+    # Each stratum gets a copy of its own of every column that it uses.
+    X = sparse.coo_matrix(inputs.X)
+    n_rows, n_columns = X.shape
+    copies, copy_of_entry = np.unique(strata[X.row] * n_columns + X.col, return_inverse=True)
+    if not len(copies):
+        return whole
+    apart = sparse.csr_matrix((X.data, (X.row, copy_of_entry)), (n_rows, len(copies)))
+    if weights is not None:
+        weights = np.asarray(weights)[copies % n_columns]
+    return objective(apart, weights=weights, **settings)
+
+
 def _linear(inputs: Inputs) -> Objective:
     scores = inputs.rows.relevance
     return Linear(np.ones(inputs.X.shape[0]) if scores is None else scores)
@@ -127,9 +161,7 @@ class Entry(NamedTuple):
     reads: Literal["kernel", "features", "relevance"] = "kernel"
     sums_over_rows: bool = False  # so `sample_weight` and `n_reference` apply
     sums_factor: bool = False  # under a kernel of inner products, those sums take linear time
-    adds_over_blocks: bool = (
-        False  # on a block-diagonal kernel, it is the sum of the blocks' values
-    )
+    adds_over_blocks: bool = False  # one instance can be the sum over many strata; see `Inputs`
     takes_lam: bool = False
     fills: bool = False  # it implies `fill`
     refines: bool = False  # it implies `refine`
@@ -167,16 +199,17 @@ OBJECTIVES = {
         aim="likeness",
         shortcut="miniature",
     ),
-    "max_min": Entry(_max_min, ordered=True, aim="spread"),
+    "max_min": Entry(_max_min, adds_over_blocks=True, ordered=True, aim="spread"),
     "log_det": Entry(_log_det, adds_over_blocks=True, aim="spread"),
     "linear": Entry(_linear, reads="relevance", adds_over_blocks=True),
     "feature_based": Entry(
-        lambda inputs, **settings: FeatureBased(inputs.X, **settings),
+        partial(_on_features, FeatureBased),
         ("concave", "weights"),
         reads="features",
+        adds_over_blocks=True,
     ),
     "set_cover": Entry(
-        lambda inputs, **settings: SetCover(inputs.X, **settings), ("weights",), reads="features"
+        partial(_on_features, SetCover), ("weights",), reads="features", adds_over_blocks=True
     ),
 }
 

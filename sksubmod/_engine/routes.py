@@ -323,6 +323,12 @@ def _strata_go_apart(facts: Facts) -> bool:
     return facts.strata.stand_apart and (largest.takes_shortcut or facts.exact_size or facts.thins)
 
 
+def _strata_thin_in_order(facts: Facts) -> bool:
+    assert facts.strata is not None
+    only_thins = facts.thins and facts.has_min_distance and facts.strata.stand_apart
+    return only_thins and facts.greedy_on_scores and facts.scores_are_positive
+
+
 def _thins_in_order(facts: Facts) -> bool:
     """Rows of no value are put in order by a second round or by `fill`, if the fit is exact."""
     is_small = facts.approximate == "auto" and facts.n_rows <= MAX_ROWS_ALWAYS_EXACT
@@ -364,6 +370,12 @@ ROUTES = (
         lambda facts: facts.on_dask,
         "sksubmod.distributed._nominate:by_nomination",
         "rows that each partition nominated",
+    ),
+    Route(
+        "strata_thinned",
+        lambda facts: facts.strata and _strata_thin_in_order(facts),
+        "sksubmod._engine.within:thinned",
+        "near-duplicates dropped from the close pairs of each stratum",
     ),
     Route(
         "strata_apart",

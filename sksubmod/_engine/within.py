@@ -16,6 +16,7 @@ from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
+from sksubmod._engine.duplicates import keep_best
 from sksubmod._engine.reference import draw_reference
 from sksubmod._engine.row_facts import RowFacts
 from sksubmod._engine.search import Instance
@@ -82,6 +83,16 @@ def apart(instance: Instance) -> Outcome:
         return outcome
     problem, _ = strata.problem(task.sized(rows), allocation)
     return outcome._replace(upper_bound=certified(problem, outcome.solution))
+
+
+def thinned(instance: Instance) -> Outcome:
+    """One pass that drops the near-duplicates of all the strata. Its picks are those of `apart`."""
+    assert instance.rows.strata is not None
+    outcome = keep_best(instance)
+    solution = outcome.solution
+    order = np.lexsort((instance.rows.strata[solution.indices], -solution.gains))
+    solution = replace(solution, indices=solution.indices[order], gains=solution.gains[order])
+    return outcome._replace(solution=solution)
 
 
 def allocate(rows: RowFacts, usable: Mask) -> Indices:
@@ -191,6 +202,7 @@ class _Strata:
             tiny_rows = np.flatnonzero(is_tiny[self._stratum_of_row])
             task, X, own = self._part(tiny_rows, rows.size)
             reference = draw_reference(len(tiny_rows), own.weights, None, None)
+            own = replace(own, strata=self._stratum_of_row[tiny_rows])
             formula_of = partial(_block_diagonal, task, self._stratum_of_row[tiny_rows])
             objectives.append(task.build(X, own, own.constraint, reference, formula_of)[0])
             members.append(tiny_rows)
@@ -205,7 +217,13 @@ class _Strata:
         settings = self._task.settings
         is_tiny = self._sizes <= _MAX_TINY_ROWS
         sees_all_pairs = settings.n_neighbors is None and settings.n_reference in ("auto", None)
-        can_share = self._task.objective.adds_over_blocks and sees_all_pairs
+        objective = self._task.objective
+        can_share = objective.adds_over_blocks and sees_all_pairs
+
+        # Distances that come from a kernel would take its zeros between strata for real.
+        similarity = self._task.similarity
+        if objective.having("ordered") and (similarity.is_users or not similarity.has_features):
+            can_share = False
         return is_tiny & (can_share and np.count_nonzero(is_tiny) >= _MIN_TINY_STRATA)
 
     def held_to(self, allocation: Indices, problem: Problem) -> Problem:

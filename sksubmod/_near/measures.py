@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._near.distances import Distance, rows_per_chunk
 from sksubmod._utils.linalg import spread_rows, squared_norms, stack_rows
@@ -16,6 +17,20 @@ _MIN_PENDING = 16
 
 # measure(rows, targets) is the distance from each of `rows` to the nearest of `targets`.
 Measure = Callable[[Indices, Indices], Floats]
+
+
+def within_strata(measure: Measure, strata: Indices, rows: Indices, targets: Indices) -> Floats:
+    """Return each row's distance to the nearest target of its own stratum, or infinity.
+
+    A row of the stratum -1 is in none.
+    """
+    distances = np.full(len(rows), np.inf)
+    of_rows = strata[rows]
+    of_targets = strata[targets]
+    for stratum in np.intersect1d(of_rows, of_targets[of_targets >= 0]).tolist():
+        inside = of_rows == stratum
+        distances[inside] = measure(rows[inside], targets[of_targets == stratum])
+    return distances
 
 
 class FeatureMeasure:
@@ -66,6 +81,19 @@ class FeatureMeasure:
         """Return each row's distance to the mean of the rows."""
         centre = np.asarray(self._X.mean(axis=0, dtype=np.float64)).reshape(1, -1)
         return self.nearest(centre)[1]
+
+    def from_own_centres(self, strata: Indices) -> tuple[Floats, Floats]:
+        """Return `from_centre` and the `reach` for it, as each row has them in its own stratum."""
+        n_rows = len(strata)
+        sizes = np.bincount(strata)
+        averaging = sparse.csr_matrix((1 / sizes[strata], (strata, np.arange(n_rows))))
+        centres = self._distance.place((averaging @ self._X)[strata])
+        from_centre = self._distance.paired(self._distance.place(self._X), centres)
+        if np.isfinite(self._distance.largest):
+            return from_centre, np.full(n_rows, self._distance.largest)
+        farthest = np.zeros(len(sizes))
+        np.maximum.at(farthest, strata, from_centre)
+        return from_centre, farthest[strata] * (1 + 1e-9)
 
     def reach(self, from_centre: Floats | None) -> float:
         """Return a length that, plus any `from_centre`, bounds a row's distance to any other."""

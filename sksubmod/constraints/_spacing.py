@@ -7,7 +7,7 @@ import numpy as np
 
 from sksubmod._near.close_pairs import CloseRows, close_rows
 from sksubmod._near.distances import Distance
-from sksubmod._near.measures import FeatureMeasure, Nearest
+from sksubmod._near.measures import FeatureMeasure, Nearest, within_strata
 from sksubmod._near.thinning import Duplicates
 from sksubmod._utils.linalg import positions_by_label, without
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
@@ -125,13 +125,7 @@ class Spacing(BaseConstraint):
         """Return each row's distance to the nearest target of its own stratum, or infinity."""
         if self._strata is None:
             return self._measure_all(rows, targets)
-        distances = np.full(len(rows), np.inf)
-        of_rows = self._strata[rows]
-        of_targets = self._strata[targets]
-        for stratum in np.intersect1d(of_rows, of_targets[of_targets >= 0]).tolist():
-            inside = of_rows == stratum
-            distances[inside] = self._measure_all(rows[inside], targets[of_targets == stratum])
-        return distances
+        return within_strata(self._measure_all, self._strata, rows, targets)
 
     def _each_stratum(self) -> Iterator["_Stratum"]:
         """Yield the strata in which one row can bar another."""

@@ -22,7 +22,7 @@ GROUPS = np.arange(N) % 3
 @pytest.fixture(autouse=True)
 def _low_thresholds(monkeypatch):
     monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
-    monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 40)
+    monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 20)
     monkeypatch.setattr(routes, "MIN_BUCKET_PICKS", 41)
     monkeypatch.setattr(routes, "MIN_KEPT_TO_SKIP_SEARCH", 40)
     monkeypatch.setattr(routes, "MAX_ROWS_PER_REGION", 300)
@@ -84,8 +84,10 @@ def is_like_the_whole(selector, X):
 
 
 def thins_in_order(selector, X):
-    expected = naive.thinned(cdist(X, X) < selector.min_distance, range(N))
-    assert sorted(selector.indices_) == expected
+    too_close = cdist(X, X) < selector.min_distance
+    if selector.within:
+        too_close &= GROUPS[:, None] == GROUPS
+    assert sorted(selector.indices_) == naive.thinned(too_close, range(N))
 
 
 def leaves_no_room(selector, X):
@@ -107,6 +109,7 @@ CASES = {
     "dask_gathered": Case(THIN, leaves_no_room),
     "dask_regions": Case({"n_select": 60, **QUICK}, covers_well),
     "dask_nominees": Case({"n_select": 12}, covers_well),
+    "strata_thinned": Case({**THIN, "objective": "linear", "within": "groups"}, thins_in_order),
     "strata_apart": Case(
         {"n_select": 30, "within": "groups", "objective": "mmd"}, is_like_the_whole
     ),

@@ -14,8 +14,9 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSelector, SubsetEstimator
-from sksubmod._engine import within
+from sksubmod._engine import routes, within
 from sksubmod._engine.objective_table import OBJECTIVES
+from sksubmod._engine.task import Task
 from sksubmod.distributed import select
 from tests import naive
 from tests.jobs import points
@@ -149,7 +150,7 @@ def test_n_jobs_changes_no_pick(backend):
     assert shared.n_oracle_calls_ == alone.n_oracle_calls_
 
 
-@pytest.mark.parametrize("objective", sorted(OBJECTIVES))
+@pytest.mark.parametrize("objective", [k for k, v in OBJECTIVES.items() if v.adds_over_blocks])
 @pytest.mark.parametrize("kernel", ["rbf", "cosine"])
 @pytest.mark.parametrize("steered", [False, True])
 def test_tiny_strata_pick_the_same_whether_or_not_they_share_an_objective(
@@ -167,9 +168,53 @@ def test_tiny_strata_pick_the_same_whether_or_not_they_share_an_objective(
             keywords["sample_weight"] = rng.random(len(X))
     lam = 1 if objective == "graph_cut" else None
     selector = S(40, objective=objective, lam=lam, kernel=kernel, within="groups")
+    if steered and OBJECTIVES[objective].reads == "features":
+        selector.set_params(objective_params={"weights": [1, 2, 3]})
+    if steered:
+        X = sparse.csr_matrix(X)
 
     unshared = clone(selector).fit(X, **keywords)
     monkeypatch.setattr(within, "_MIN_TINY_STRATA", 2)
     shared = selector.fit(X, **keywords)
     assert shared.indices_.tolist() == unshared.indices_.tolist()
     np.testing.assert_allclose(shared.gains_, unshared.gains_, atol=1e-9)
+
+
+@pytest.mark.parametrize("objective", ["facility_location", "max_min", "mmd", "feature_based"])
+def test_groups_of_one_row_do_not_each_get_an_objective(monkeypatch, objective):
+    n = 100_000 if objective == "facility_location" else 5000
+    built = []
+    build = Task.build
+
+    def counted(self, X, *arguments):
+        built.append(X.shape[0])
+        assert len(built) <= 20
+        return build(self, X, *arguments)
+
+    monkeypatch.setattr(Task, "build", counted)
+    X = np.random.default_rng(0).random((n, 2))
+    selector = S(10, objective=objective, within="groups").fit(X, group_labels=np.arange(n))
+    assert built
+    assert len(set(selector.indices_)) == 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_thinning_all_strata_at_once_is_as_a_fit_for_each(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((200, 2))
+    keywords = {
+        "group_labels": rng.geometric(0.1, 200),
+        "relevance": rng.integers(1, 4, 200) if seed % 2 else None,
+        "candidates": rng.random(200) < 0.9,
+        "preselected": np.arange(200) < 9,
+        "required": np.arange(200) == (9 if seed % 3 else -1),
+    }
+    selector = S(None, objective="linear", min_distance=0.05 + seed / 50, within="groups")
+    at_once = clone(selector).fit(X, **keywords)
+    others = [route for route in routes.ROUTES if route.name != "strata_thinned"]
+    monkeypatch.setattr(routes, "ROUTES", others)
+    selector.fit(X, **keywords)
+
+    assert (at_once._routes_[0], selector._routes_[0]) == ("strata_thinned", "strata_apart")
+    for name in ("indices_", "gains_", "duplicate_of_", "stop_reason_"):
+        np.testing.assert_array_equal(getattr(at_once, name), getattr(selector, name))

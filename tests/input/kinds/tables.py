@@ -5,10 +5,7 @@ import string
 import numpy as np
 import pandas as pd
 
-WORDS = (
-    "good bad tea coffee slow quick service lovely cold warm bread soup staff price view noisy "
-    "quiet clean room garden station river cheap stale fresh friendly rude table window music"
-).split()
+WORDS = ["good", "bad", "tea", "coffee", "slow", "quick", "service", "lovely", "cold", "warm", "bread", "soup", "staff", "price", "view", "noisy", "quiet", "clean", "room", "garden", "station", "river", "cheap", "stale", "fresh", "friendly", "rude", "table", "window", "music"]
 LEVELS = ["low", "mid", "high"]
 
 

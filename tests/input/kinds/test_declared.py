@@ -88,7 +88,13 @@ def test_texts_are_as_far_apart_as_their_tf_idf_of_trigrams():
 
 
 def test_a_mistyped_copy_is_nearest_to_its_original_in_any_script():
-    originals = ["这家店的茶很好喝", "这家店的咖啡太苦了", "อาหารอร่อยมาก", "Очень вкусный чай", "🍵🍵👍🎉"]
+    originals = [
+        "这家店的茶很好喝",
+        "这家店的咖啡太苦了",
+        "อาหารอร่อยมาก",
+        "Очень вкусный чай",
+        "🍵🍵👍🎉",
+    ]
     mistyped = [text[:2] + text[3:] for text in originals]
     selector = S(5).fit(originals)
     assert selector.indices_[selector.predict(mistyped)].tolist() == list(range(5))
@@ -177,13 +183,16 @@ def test_ranks_go_by_their_list():
 def test_numbers_can_be_labels_and_text_can_be_numbers_or_times():
     codes = np.arange(30) % 3
     days = np.datetime64("2024-01-01") + np.arange(30) ** 2
-    table = pd.DataFrame({"code": codes, "n": [f"0{i}" for i in range(30)], "day": days.astype(str)})
+    table = pd.DataFrame(
+        {"code": codes, "n": [f"0{i}" for i in range(30)], "day": days.astype(str)}
+    )
     selector = S(4, column_kinds={"code": "label", "n": "number", "day": "time"}).fit(table)
     assert_compared_as(selector, table, np.eye(3)[codes], range(30), np.arange(30) ** 2)
 
 
 @pytest.mark.parametrize(
-    ("latitudes", "longitudes"), [((-1, 1), (179, 181)), ((89, 90), (0, 360)), ((-90, -89), (0, 360))]
+    ("latitudes", "longitudes"),
+    [((-1, 1), (179, 181)), ((89, 90), (0, 360)), ((-90, -89), (0, 360))],
 )
 def test_the_nearest_place_is_so_on_the_globe(latitudes, longitudes):
     rng = np.random.default_rng(0)

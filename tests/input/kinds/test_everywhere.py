@@ -165,7 +165,8 @@ def test_a_search_can_try_kinds_and_distances():
 
 
 @pytest.mark.parametrize(
-    "params", [{"column_kinds": {0: "label"}}, {"min_distance": {0: 0.1}}, {"column_weights": {0: 2}}]
+    "params",
+    [{"column_kinds": {0: "label"}}, {"min_distance": {0: 0.1}}, {"column_weights": {0: 2}}],
 )
 def test_the_feature_selector_refuses_settings_by_column(params):
     X = pd.DataFrame(np.random.default_rng(0).random((9, 5)))
