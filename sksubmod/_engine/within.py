@@ -92,7 +92,9 @@ def thinned(instance: Instance) -> Outcome:
     solution = outcome.solution
     order = np.lexsort((instance.rows.strata[solution.indices], -solution.gains))
     solution = replace(solution, indices=solution.indices[order], gains=solution.gains[order])
-    return outcome._replace(solution=solution)
+
+    # The duplicates are matched afterwards, each with the nearest of all the picks that bar it.
+    return outcome._replace(solution=solution, duplicates=None)
 
 
 def allocate(rows: RowFacts, usable: Mask) -> Indices:

@@ -90,8 +90,8 @@ class Instructions(NamedTuple):
 
     def for_one_column(self) -> "Instructions":
         """Return the same for a table of just one column, whose name is no longer at hand."""
-        kinds = {0: kind for _, kind in _items(self.column_kinds)}
-        weights = {0: weight for _, weight in _items(self.column_weights)}
+        kinds = dict(enumerate(kind for _, kind in _items(self.column_kinds)))
+        weights = dict(enumerate(weight for _, weight in _items(self.column_weights)))
         group_by = None if self.group_by is None else 0
         spaced_by = None if self.spaced_by is None else 0
         return Instructions(group_by, kinds, weights, spaced_by)

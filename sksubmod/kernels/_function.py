@@ -78,10 +78,8 @@ class ScikitLearnFormula(FunctionFormula):
     symmetric = True
     code = Code.BUILT_IN
 
-    def __init__(self, X: Matrix, name: str, gamma: float) -> None:
-        if name == "chi2" and sparse.issparse(X):
-            raise ValueError("kernel='chi2' needs dense X. Pass X.toarray(), or use 'cosine'.")
+    def __init__(self, X: Matrix, name: str, gamma: float, positive_definite: bool) -> None:
         function = partial(kernel_metrics()[name], gamma=gamma)
         super().__init__(X.astype(np.float64, copy=False), function)
         self.name = repr(name)
-        self.positive_definite = name != "sigmoid"
+        self.positive_definite = positive_definite

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sksubmod._input.arguments import check_count, check_real
 from sksubmod._input.kinds import Text, kind_named
@@ -57,8 +58,11 @@ def _rbf(X: Matrix, similarity: Any) -> Formula:
     return RBF(X, similarity.gamma, centre)
 
 
-def _scikit_learns(X: Matrix, similarity: Any) -> Formula:
-    return ScikitLearnFormula(X, similarity.kernel, similarity.gamma)
+def _scikit_learns(X: Matrix, similarity: Any, positive_definite: bool = True) -> Formula:
+    name = similarity.kernel
+    if sparse.issparse(X) and not similarity.facts.takes_sparse:
+        raise ValueError(f"kernel={name!r} needs dense X. Pass X.toarray(), or use 'cosine'.")
+    return ScikitLearnFormula(X, name, similarity.gamma, positive_definite)
 
 
 def _half_variance(moments: Moments) -> Floats:
@@ -95,7 +99,8 @@ KERNELS = {
         non_negative_input=True,
         takes_sparse=False,
     ),
-    **dict.fromkeys(("poly", "polynomial", "sigmoid"), NamedKernel(_scikit_learns, _mean_square)),
+    **dict.fromkeys(("poly", "polynomial"), NamedKernel(_scikit_learns, _mean_square)),
+    "sigmoid": NamedKernel(partial(_scikit_learns, positive_definite=False), _mean_square),
 }
 _USERS_KERNEL = NamedKernel(lambda X, similarity: FunctionFormula(X, similarity.kernel))
 

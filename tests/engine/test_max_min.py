@@ -88,7 +88,7 @@ def test_sparse_rows_stay_sparse():
 
 
 def correlated_with_gaps(seed=0):
-    """Twenty columns that move together. With 2% of the cells gone, a third of the rows lack one."""
+    """Twenty correlated columns. With 2% of the cells gone, a third of the rows lack one."""
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(600, 1)) + 0.1 * rng.normal(size=(600, 20))
     return pd.DataFrame(X).mask(rng.random(X.shape) < 0.02)

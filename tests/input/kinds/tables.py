@@ -5,12 +5,15 @@ import string
 import numpy as np
 import pandas as pd
 
-WORDS = ["good", "bad", "tea", "coffee", "slow", "quick", "service", "lovely", "cold", "warm", "bread", "soup", "staff", "price", "view", "noisy", "quiet", "clean", "room", "garden", "station", "river", "cheap", "stale", "fresh", "friendly", "rude", "table", "window", "music"]
+WORDS = """
+    good bad tea coffee slow quick service lovely cold warm bread soup staff price view noisy
+    quiet clean room garden station river cheap stale fresh friendly rude table window music
+"""
 LEVELS = ["low", "mid", "high"]
 
 
 def sentences(rng, n):
-    return [" ".join(rng.choice(WORDS, rng.integers(3, 9))) for _ in range(n)]
+    return [" ".join(rng.choice(WORDS.split(), rng.integers(3, 9))) for _ in range(n)]
 
 
 def letter_counts(texts):
