@@ -307,6 +307,7 @@ class _Learner:
                 declared=self._declared.get(positions),
                 earlier=earlier.get(among_compared[position]),
                 format=reading.format,
+                by_direction=reading.by_direction,
             )
             learned = learn_kind(source)
             if source.column.kind == "text" and source.declared is None:

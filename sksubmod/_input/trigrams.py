@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._utils.threads import run_tasks, slices
+from sksubmod._utils.linalg import squared_norms
+from sksubmod._utils.threads import run_tasks
 from sksubmod._utils.types import Floats, Indices
 
 WIDTH = 256
@@ -30,15 +31,25 @@ _MIXERS = tuple(map(np.uint32, (0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D)))
 
 def normalised(cell: Any) -> str:
     """Return a cell as text in which case, spacing and the Unicode form do not count."""
+    text = cell if type(cell) is str else _as_text(cell)
+    text = unicodedata.normalize("NFKC", text).casefold()
+
+    # Most texts need no splitting, which is the dearest step. No other white space is printable.
+    if text.isprintable() and "  " not in text:
+        return text.strip()
+    return " ".join(text.split())
+
+
+def _as_text(cell: Any) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float) and cell.is_integer():  # a reader has made 5.0 of "5"
-        cell = int(cell)
-    elif isinstance(cell, bytes):
-        cell = cell.decode(errors="backslashreplace")
-    elif isinstance(cell, frozenset):  # a list of tags
-        cell = " ".join(sorted(map(str, cell)))
-    return " ".join(unicodedata.normalize("NFKC", str(cell)).casefold().split())
+        return str(int(cell))
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    if isinstance(cell, frozenset):  # a list of tags
+        return " ".join(sorted(map(str, cell)))
+    return str(cell)
 
 
 class _Hashed(NamedTuple):
@@ -64,10 +75,8 @@ class Trigrams:
     def counts(self) -> Indices:
         """Return how often each hash comes in all the texts."""
         counts = np.zeros(2**_HASH_BITS, np.intp)
-        for some in slices(len(self._chunks), 32):
-            hashed = run_tasks(self._hash, self._chunks[some])
-            hashes = np.concatenate([_shortened(each.hashes) for each in hashed])
-            counts += np.bincount(hashes, minlength=len(counts))
+        for chunk in self._chunks:
+            np.add.at(counts, _shortened(self._hash(chunk).hashes), 1)
         return counts
 
     def vectors(self, seen: np.ndarray, counts: np.ndarray, n_texts: int) -> Floats:
@@ -92,10 +101,11 @@ class Trigrams:
 
             # Two texts can have the same trigrams in another order, or collide. A faint signature
             # of the whole text keeps them apart.
-            sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1)
+            sums /= np.sqrt(squared_norms(sums)).clip(1)[:, None]
             signatures = _signatures(hashed)
             sums[:, : signatures.shape[1]] += _SIGNATURE_SIZE * signatures
-            vectors[chunk] = sums / np.linalg.norm(sums, axis=1, keepdims=True)
+            sums /= np.sqrt(squared_norms(sums))[:, None]
+            vectors[chunk] = sums
 
         run_tasks(embed, self._chunks, "Texts")
         return vectors
@@ -120,9 +130,11 @@ def _shortened(hashes: np.ndarray) -> Indices:
 
 def _signatures(hashed: _Hashed) -> Floats:
     """Return eight numbers between −1 and 1 for each text, which look random."""
-    # Each trigram counts times its place in the text, so the order matters.
+    # Each trigram counts times its place in the text, so the order matters. That is its place
+    # among all the texts' trigrams, less the place at which its own text starts.
     starts = hashed.lengths.cumsum() - hashed.lengths
-    places = np.arange(1, len(hashed.hashes) + 1) - starts.repeat(hashed.lengths)
-    terms = hashed.hashes * places.astype(np.uint64)
-    totals = np.add.reduceat(terms, starts) * np.uint64(0x9E3779B97F4A7C15)
+    terms = hashed.hashes.astype(np.uint64)
+    shifts = np.add.reduceat(terms, starts) * starts.astype(np.uint64)
+    terms *= np.arange(1, len(terms) + 1, dtype=np.uint64)
+    totals = (np.add.reduceat(terms, starts) - shifts) * np.uint64(0x9E3779B97F4A7C15)
     return totals.astype("<u8").view(np.int8).reshape(-1, 8) / 128

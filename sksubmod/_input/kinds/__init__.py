@@ -13,6 +13,7 @@ from sksubmod._input.kinds.labels import Label, Rank, is_nearly_distinct
 from sksubmod._input.kinds.quantities import Number, Place, Quantity, Time, Vector
 from sksubmod._input.kinds.texts import Embedding, Text, is_prose
 from sksubmod._utils.linalg import dense, unit_rows
+from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Matrix
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
 KINDS: tuple[type[Kind], ...] = (Rank, Vector, Time, Number, Label, Text, Embedding, Place)
 
 _MAX_DENSE_CATEGORIES = 128  # over all columns; or as many as there are other features
+_ROWS_PER_CHUNK = 512
 
 
 def kind_named(declared: Any, key: Any) -> type[Kind]:
@@ -93,10 +95,17 @@ def encode_directions(columns: Sequence[Coded]) -> Floats:
 
     Each kind's scale is the root of its weight here. A gap is a vector of zeros.
     """
-    blocks = []
-    for kind, values in columns:
-        block = unit_rows(values)
-        block[np.isnan(values[:, 0])] = 0
-        block *= kind.scale
-        blocks.append(block)
-    return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+    n_rows = len(columns[0].values)
+    ends = np.cumsum([values.shape[1] for _, values in columns]).tolist()
+    dtype = np.result_type(*(values.dtype for _, values in columns))
+    features = np.empty((n_rows, ends[-1]), dtype)
+
+    # A chunk at a time, since the whole is large and each step would copy it.
+    def work(part: slice) -> None:
+        for (kind, values), end in zip(columns, ends, strict=True):
+            block = unit_rows(values[part])
+            block[np.isnan(values[part, 0])] = 0
+            features[part, end - values.shape[1] : end] = block * kind.scale
+
+    run_tasks(work, slices(n_rows, _ROWS_PER_CHUNK))
+    return features

@@ -25,6 +25,7 @@ class Source:
     declared: Any = None  # its entry in `column_kinds`
     earlier: "Kind | None" = None  # what the earlier batches of a stream taught
     format: int = FORMAT
+    by_direction: bool = False  # only the directions of the values will count
     memo: dict[str, Any] = field(default_factory=dict)  # work that several kinds share
 
     @property

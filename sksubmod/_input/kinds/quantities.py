@@ -54,6 +54,12 @@ class Quantity(Kind):
             )
         return values
 
+    def fitted_to(self, values: Floats, source: Source) -> Coded:
+        """Return the same as `standardised`, but measure nothing where only directions count."""
+        if source.by_direction:
+            return Coded(replace(self, mean=np.zeros(values.shape[1], values.dtype)), values)
+        return self.standardised(values, source.weights)
+
     def standardised(self, values: Floats, weights: Floats | None) -> Coded:
         """Return this kind with the mean and the scale of `values`, and those values."""
         gaps = np.isnan(values).any(axis=1)
@@ -184,7 +190,7 @@ class Vector(Quantity):
     @classmethod
     def learn(cls, source: Source) -> Coded:
         values = _typed_values(source.column, cls.form, "as column_kinds says")
-        return cls(position=source.position).standardised(values, source.weights)
+        return cls(position=source.position).fitted_to(values, source)
 
     def coordinates(self, columns: Sequence[Column], notes: Notes) -> Floats:
         return _typed_values(columns[0], self.form, "as it did in fit")

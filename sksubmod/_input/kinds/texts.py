@@ -87,7 +87,7 @@ class Text(_Embedded):
             n_texts=len(texts),
         )
         vectors = kind.embed(texts, column.name)
-        return kind.standardised(_for_each_row(vectors, text_of_row), source.weights)
+        return kind.fitted_to(_for_each_row(vectors, text_of_row), source)
 
     def embed(self, cells: list[Any], name: Any) -> Floats:
         if not cells:
@@ -132,7 +132,7 @@ class Embedding(_Embedded):
             )
         kind = cls(position=source.position, function=source.declared)
         vectors = kind.embed(cells, column.name)
-        return kind.standardised(_for_each_row(vectors, cell_of_row), source.weights)
+        return kind.fitted_to(_for_each_row(vectors, cell_of_row), source)
 
     def embed(self, cells: list[Any], name: Any) -> Floats:
         answer = self.function(list(cells))
