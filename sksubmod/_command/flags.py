@@ -245,6 +245,7 @@ JOBS = [
             _option("--min-distance", "D", "Rows closer than this are copies.", multiple=True),
             _option("--against", "FILE", "Drop only what repeats this other table.", type=_FILE),
             _option("--best", "COLUMN", "Of copies, keep the one with the most here."),
+            _option("--exact", None, "Miss no pair of many texts or vectors, which is slow."),
             _option("--matches", "FILE", "Write each dropped row beside its match."),
         ],
     ),

@@ -40,7 +40,7 @@ from sksubmod._report.drawing import Drawable, Section, standalone_page
 
 _MIN_BYTES_TO_OVERLAP = 20_000_000
 _SECOND_TABLES = ("like", "besides", "against")
-_AS_THEY_ARE = ("objective", "diversity", "budget", "refine", "fill", "random_state")
+_AS_THEY_ARE = ("exact", "objective", "diversity", "budget", "refine", "fill", "random_state")
 _NEEDS = {"diversity": "relevance", "budget": "costs", "costs": "budget"}
 _ONE_FOR_EACH_ROW = {
     "relevance": as_numbers,

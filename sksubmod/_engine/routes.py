@@ -43,6 +43,9 @@ MAX_GRAPH_ROWS = 1_000_000  # a plain fit of half as many again goes region by r
 MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
+# Near-duplicates by their cosine, where an approximate search is allowed.
+MIN_ROWS_TO_HASH = 10_000  # among fewer, hashing saves too little to give up an exact answer
+
 # A miniature.
 MAX_SWAPPED_PICKS = 128  # with more, swaps would take longer than buckets of a larger sample
 MIN_BUCKET_SAMPLE_ROWS = 60_000  # the reference rows, and the candidates, that buckets are made of
@@ -89,8 +92,10 @@ class Facts:
     has_feasible_row: bool  # the limits let some candidate in
     has_quotas_or_budget: bool
     has_budget: bool
+    has_minimums: bool
     has_relevance: bool
     has_min_distance: bool
+    spaced_by_cosine: bool
     thins: bool  # there is no size, so every row stays that is not too close to another
     rows_are_alike: bool  # all are candidates of weight 1, and none has relevance
     scores_are_positive: bool
@@ -148,8 +153,10 @@ class Facts:
             has_feasible_row=bool(rows.constraint.start().screen(ground).any()),
             has_quotas_or_budget=rows.has_quotas_or_budget,
             has_budget=bool(rows.constraint.cost_shares().shape[1]),
+            has_minimums=rows.constraint.has_minimums,
             has_relevance=bool(bonus.any()),
             has_min_distance=rows.min_distance is not None,
+            spaced_by_cosine=bool(rows.min_distance and rows.min_distance.distance.ignores_length),
             thins=task.thins(rows),
             rows_are_alike=bool(rows.candidates.all() and have_one_weight and not bonus.any()),
             scores_are_positive=bool(bonus[rows.candidates].min(initial=1) > 0),
@@ -182,6 +189,12 @@ class Facts:
     def only_thins(self) -> bool:
         """Whether a least distance is the one limit."""
         return self.thins and self.has_min_distance and not self.has_quotas_or_budget
+
+    @property
+    def hashes(self) -> bool:
+        """Whether near-duplicates may be found by hashing. It misses a few, so it is not "auto"."""
+        is_asked = self.approximate not in ("auto", False) and self.greedy_on_scores
+        return is_asked and self.spaced_by_cosine and is_worth_hashing(self.n_rows)
 
     @property
     def is_plain(self) -> bool:
@@ -286,6 +299,17 @@ def sample_size(n_picks: int, *, for_shortlist: bool = False) -> int:
     return min(size, MAX_EXACT_ROWS)
 
 
+def is_worth_hashing(n_rows: int, n_against: int = 0) -> bool:
+    """Return whether to hash, for the close pairs among some rows or between them and others."""
+    n_pairs = n_rows * n_against if n_against else n_rows**2 / 2
+    return n_pairs / (n_rows + n_against) >= MIN_ROWS_TO_HASH / 2
+
+
+def is_worth_a_search(n_kept: int, n_rows: int) -> bool:
+    """Return whether so few rows are no duplicates that it matters to their cover which stay."""
+    return n_kept <= min(MIN_KEPT_TO_SKIP_SEARCH, n_rows / 2)
+
+
 def job_sample_size(n_picks: int, has_target: bool) -> int:
     """Return how many rows of a large table `pick` compares."""
     size = max(MIN_JOB_SAMPLE_ROWS, JOB_SAMPLE_ROWS_PER_PICK * n_picks)
@@ -332,9 +356,20 @@ def _strata_thin_in_order(facts: Facts) -> bool:
 def _thins_in_order(facts: Facts) -> bool:
     """Rows of no value are put in order by a second round or by `fill`, if the fit is exact."""
     is_small = facts.approximate == "auto" and facts.n_rows <= MAX_ROWS_ALWAYS_EXACT
-    is_exact = not facts.approximate or is_small or facts.on_dask
+    is_exact = not facts.approximate or is_small
     in_order = facts.scores_are_positive or not is_exact
     return facts.only_thins and facts.greedy_on_scores and in_order
+
+
+def _covers_by_shortcut(facts: Facts) -> bool:
+    return facts.takes_shortcut and facts.shortcut == "cover"
+
+
+def _thins_within_limits(facts: Facts) -> bool:
+    """Under a budget greedy also runs by price, and minimums may take earlier picks back."""
+    only_upper_limits = not (facts.has_budget or facts.has_minimums)
+    in_order = facts.greedy_on_scores and facts.scores_are_positive
+    return facts.thins and facts.has_min_distance and only_upper_limits and in_order
 
 
 class Route(NamedTuple):
@@ -351,6 +386,18 @@ ROUTES = (
         "dask_batches",
         lambda facts: facts.on_dask and _thins_in_order(facts),
         "sksubmod.distributed._thin:in_batches",
+        "near-duplicates dropped a batch at a time",
+    ),
+    Route(
+        "dask_limited_batches",
+        lambda facts: facts.on_dask and _thins_within_limits(facts),
+        "sksubmod.distributed._thin:in_limited_batches",
+        "near-duplicates dropped a batch at a time, within the limits",
+    ),
+    Route(
+        "dask_cover_batches",
+        lambda facts: facts.on_dask and facts.only_thins and _covers_by_shortcut(facts),
+        "sksubmod.distributed._thin:cover_in_batches",
         "near-duplicates dropped a batch at a time",
     ),
     Route(
@@ -388,6 +435,12 @@ ROUTES = (
         lambda facts: facts.strata,
         "sksubmod._engine.within:together",
         "one search over all the strata",
+    ),
+    Route(
+        "hashed_thinning",
+        lambda facts: _thins_in_order(facts) and facts.hashes,
+        "sksubmod._engine.duplicates:keep_best_by_hashing",
+        "near-duplicates dropped from their close pairs, found by hashing where that is quicker",
     ),
     Route(
         "thinning",

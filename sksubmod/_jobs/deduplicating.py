@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sksubmod._engine import routes
 from sksubmod._engine.min_distance import Measured, MinDistance, read_min_distance
 from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import as_floats, check_length, check_real
@@ -13,11 +14,11 @@ from sksubmod._input.kinds import Quantity, Source, learn_kind
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Encoded, Plan, Wishes, plan_for
 from sksubmod._jobs.results import JobResult, rows_of, running
-from sksubmod._near.thinning import Duplicates
 from sksubmod._report.duplicates import Deduplication, DuplicatesReport
 from sksubmod._utils.linalg import squared_norms
 from sksubmod._utils.messages import Notes, give_notes, quoted
 from sksubmod._utils.types import Floats, Indices
+from sksubmod.constraints._spacing import Thinned
 from sksubmod.kernels._similarity import KERNELS, kernel_facts
 
 _NEAR = 0.1  # the usual limit: a cosine of 0.9, or a tenth of a standard deviation
@@ -25,6 +26,11 @@ _EQUAL = 1e-9  # as a share of the rows' length
 
 # A slip of the pen moves a name by up to 0.8 standard deviations. With this weight, that is _NEAR.
 _NAME_WEIGHT = (_NEAR / 0.8) ** 2
+
+_NOT_EXACT = (
+    "Not exact: close pairs were found by hashing, which misses about 1 in 100 of those just at "
+    "the limit. Every match is a true one. Set exact=True to compare all the pairs."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,6 +61,7 @@ def deduplicate(
     column_kinds: Mapping[Any, Any] | None = None,
     column_weights: Mapping[Any, float] | None = None,
     kernel: str = "auto",
+    exact: bool = False,
     verbose: int = 0,
 ) -> DeduplicateResult:
     """Drop each row that repeats one that stays, exactly or nearly.
@@ -79,6 +86,11 @@ def deduplicate(
         As in :func:`pick`.
     kernel : {"auto", "cosine", "jaccard", "mixed", "rbf"}, default="auto"
         Names the distance, as in :class:`SubmodularSelector`.
+    exact : bool, default=False
+        Find every close pair, in a time that grows with the square of the rows. Otherwise, 10,000
+        or more texts or vectors are hashed, in about linear time. That misses about 1 in 100 of
+        the pairs that are just at the limit, and far fewer of the nearer ones. No row goes without
+        a true match, and the result says if it was not exact.
 
     Returns
     -------
@@ -86,7 +98,8 @@ def deduplicate(
         `rows` are the rows that stay, in their order and in the container that came in, and
         `indices` their positions. `matches` is a dict of arrays that ``pd.DataFrame`` takes: each
         `row` that went, its `match`, which is the nearest row that stays or the nearest of
-        `against`, and their `distance`. ``report()`` shows the loosest matches.
+        `against`, and their `distance`. After hashing, it is the nearest of those that were found.
+        ``report()`` shows the loosest matches.
 
     Examples
     --------
@@ -95,7 +108,7 @@ def deduplicate(
     >>> result.rows, result.matches["match"].tolist()
     (['Great tea, will buy again', 'Stale'], [0])
     """
-    _check_arguments(min_distance, against, best, kernel)
+    _check_arguments(min_distance, against, best, kernel, exact)
     with running(verbose):
         table = Table(data)
         scores, aside = _read_best(data, table, best)
@@ -114,7 +127,7 @@ def deduplicate(
         others = {} if against is None else {"against": Table(against)}
         encoded = plan.encode(plan.stack(table, others))
         limit, how = _read_limit(min_distance, plan, encoded)
-        found = _find(limit, encoded, table.n, scores)
+        _, found, is_exact = _find(limit, encoded, table.n, scores, exact)
 
     dropped = np.flatnonzero(found.of[: table.n] >= 0)
     kept = np.flatnonzero(found.of[: table.n] < 0)
@@ -124,13 +137,17 @@ def deduplicate(
         "distance": found.distances[dropped],
     }
     compared = [table.name(position) for position in plan.spaced or plan.passed]
-    deduplication = Deduplication(table, compared, matches, others.get("against"))
+    deduplication = Deduplication(table, compared, matches, others.get("against"), is_exact)
     if not plan.spaced:
         how = [*plan.describe(encoded.reading, encoded.table), *how]
+    if not is_exact:
+        how.append(_NOT_EXACT)
     return DeduplicateResult(rows_of(data, table, kept), kept, matches, deduplication, how)
 
 
-def _check_arguments(min_distance: Any, against: Any, best: Any, kernel: Any) -> None:
+def _check_arguments(min_distance: Any, against: Any, best: Any, kernel: Any, exact: Any) -> None:
+    if not isinstance(exact, bool | np.bool_):
+        raise TypeError(f"exact must be True or False, got {quoted(exact)}.")
     if min_distance is not None and not isinstance(min_distance, Mapping):
         check_real("min_distance", min_distance)
     if against is not None and best is not None:
@@ -196,14 +213,16 @@ def _read_limit(given: Any, plan: Plan, encoded: Encoded) -> tuple[MinDistance, 
     return (limit if gaps is None else replace(limit, gaps=gaps)), lines
 
 
-def _find(limit: MinDistance, encoded: Encoded, n_rows: int, scores: Floats) -> Duplicates:
+def _find(
+    limit: MinDistance, encoded: Encoded, n_rows: int, scores: Floats, exact: bool
+) -> Thinned:
     """Return each row's match. Any rows after the first `n_rows` are those of `against`."""
-    no_row = np.zeros(encoded.table.n, dtype=bool)
-    spacing = limit.constraint(encoded.X, no_row, None, thins=False)
-    staying = np.arange(n_rows, encoded.table.n)
-    if not len(staying):
-        best_first = np.argsort(-scores, kind="stable")  # NaN comes last
-        staying, _ = spacing.thin(best_first)
+    n_against = encoded.table.n - n_rows
+    is_against = np.arange(encoded.table.n) >= n_rows
+    spacing = limit.constraint(encoded.X, is_against, None, thins=False)
+    hashes = not exact and routes.is_worth_hashing(n_rows, n_against)
 
-    # The row that barred another is not always the nearest to it, so look once more.
-    return spacing.duplicates(staying)
+    # Against another table, no row takes a turn to bar the others.
+    best_first = np.argsort(-scores, kind="stable")  # NaN comes last
+    order = best_first[:0] if n_against else best_first
+    return spacing.thin(order, hashes=hashes, nearest=True)

@@ -31,6 +31,8 @@ Pairs = tuple[Indices, Indices]
 class CloseRows:
     """Finds rows of X that are closer than `limit`, by comparing all that it is asked about."""
 
+    is_exact = True  # no close pair is missed
+
     def __init__(self, distance: Distance, X: Matrix, limit: float) -> None:
         self.limit = limit
         self._X = X
@@ -74,6 +76,24 @@ class CloseRows:
         passed = self._margins(rows, self._operand(rows)) > 0
         first, second = np.nonzero(np.triu(passed, 1))
         return (first, second) if len(first) <= _MAX_PAIRS_PER_ROW * len(rows) else None
+
+    def all_pairs(self, max_pairs: int) -> Pairs | None:
+        """Return the rows i < j of all the pairs that may be close; None if over `max_pairs`."""
+        all_rows = np.arange(self._X.shape[0])
+        pairs = []
+        for tile in slices(len(all_rows), _QUERIES_PER_BLOCK):
+            operand = self._operand(all_rows[tile])
+            for part in slices(tile.stop, _QUERIES_PER_BLOCK):
+                passed = np.flatnonzero(self._margins(all_rows[part], operand) > 0)
+                first, second = np.divmod(passed, tile.stop - tile.start)
+                first += part.start
+                second += tile.start
+                pairs.append((first[first < second], second[first < second]))
+                max_pairs -= len(pairs[-1][0])
+                if max_pairs < 0:
+                    return None
+        first, second = map(np.concatenate, zip(*pairs, strict=True))
+        return first, second
 
     def _hits(self, rows: Indices, tile: Indices, operand: Any) -> Pairs:
         """Return the pairs worth measuring, as positions in `rows` and row numbers from `tile`."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sksubmod._near.close_pairs import CloseRows
+from sksubmod._utils.linalg import without
 from sksubmod._utils.types import Floats, Indices, Mask
 
 
@@ -20,17 +21,24 @@ class Duplicates(NamedTuple):
         return cls(np.full(n, -1), np.full(n, np.nan))
 
     def bar(self, close: CloseRows, rows: Indices, kept: Indices) -> Indices:
-        """Record which of `rows` are close to one of `kept`, and return the others."""
+        """Record which of `rows` are close to one of `kept`, and return the others.
+
+        A row that has a nearer match on record keeps that.
+        """
         if not (len(rows) and len(kept)):
             return rows
         found, distances = close.matches(rows, kept)
         barred = found >= 0
-        self.of[rows[barred]] = found[barred]
-        self.distances[rows[barred]] = distances[barred]
+        is_news = barred & ~(self.distances[rows] < distances)
+        self.of[rows[is_news]] = found[is_news]
+        self.distances[rows[is_news]] = distances[is_news]
         return rows[~barred]
 
-    def thin(self, close: CloseRows, rows: Indices) -> Indices:
-        """Go through `rows` in order, record those that are barred, and return those that stay."""
+    def thin(self, close: CloseRows, rows: Indices, nearest: bool = False) -> Indices:
+        """Go through `rows` in order, record those that are barred, and return those that stay.
+
+        With `nearest`, a barred row is matched with the nearest that stays, even a later one.
+        """
         if len(rows) < 2:
             return rows
         pairs = close.pairs(rows)
@@ -41,7 +49,10 @@ class Duplicates(NamedTuple):
             middle = len(rows) // 2
             first = self.thin(close, rows[:middle])
             unbarred = self.bar(close, rows[middle:], first)
-            return np.append(first, self.thin(close, unbarred))
+            staying = np.append(first, self.thin(close, unbarred))
+            if nearest:
+                self.bar(close, without(rows, staying), staying)
+            return staying
 
         lengths = close.measure(rows[pairs[0]], rows[pairs[1]])
         is_close = lengths < close.limit
@@ -49,6 +60,11 @@ class Duplicates(NamedTuple):
         later = pairs[1][is_close]
         lengths = lengths[is_close]
         kept = _greedy_independent_set(len(rows), earlier, later)
+        if nearest:  # each link counts in both directions
+            ends = np.array([earlier, later])
+            earlier = ends.ravel()
+            later = ends[::-1].ravel()
+            lengths = np.tile(lengths, 2)
 
         # Of the kept rows that bar a row, the nearest is written last, and so it remains.
         links = np.flatnonzero(kept[earlier])

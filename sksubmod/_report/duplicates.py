@@ -92,6 +92,7 @@ class Deduplication:
     columns: Sequence[Hashable]  # the names of those that were compared
     matches: Mapping[str, np.ndarray]  # "row", "match" and "distance", for each dropped row
     against: Table | None = None  # the table that "match" counts in, if not `table`
+    exact: bool = True  # whether the search is sure to have found every close pair
 
     def headline(self) -> str:
         """Return how many rows went. It reads no cells."""
@@ -133,6 +134,8 @@ class Deduplication:
         notes = [f"{self._counts()['kept']:,} stay. Rows were compared by {compared}."]
         if self.against is not None:
             notes.append(f"A match is a row of the other table, which has {self.against.n:,}.")
+        if not self.exact:
+            notes.append("The search was not exact, so it may have missed a few duplicates.")
         return notes
 
     def _loosest(self) -> list[dict[str, Any]]:

@@ -39,12 +39,13 @@ def result_of(
         return Result(picks, solution.gains, solution.value, "n_select", runs, solution.ratio)
 
     rest = without(ground, picks)
+    unbarred = rest if barred is None else rest[~barred[rest]]
     if not len(rest):
         reason = "exhausted"
-    elif barred is not None and barred[rest].all():
+    elif not len(unbarred):
         reason = "limits"
     else:
-        reason = _why_left_out(constraint.resume(picks), rest, solution.gainless)
+        reason = _why_left_out(constraint.resume(picks), unbarred, solution.gainless)
         # That asked the constraint about each of the rest, which counts towards the last run.
         n_calls = runs[-1].n_independence_calls + len(rest)
         runs = (*runs[:-1], replace(runs[-1], n_independence_calls=n_calls))

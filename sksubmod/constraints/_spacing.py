@@ -7,6 +7,7 @@ import numpy as np
 
 from sksubmod._near.close_pairs import CloseRows, close_rows
 from sksubmod._near.distances import Distance
+from sksubmod._near.hashing import likely_close_rows
 from sksubmod._near.measures import FeatureMeasure, Nearest, within_strata
 from sksubmod._near.thinning import Duplicates
 from sksubmod._utils.linalg import positions_by_label, without
@@ -15,6 +16,14 @@ from sksubmod.constraints._base import BaseConstraint, LimitState
 
 _MIN_ROWS_TO_SCREEN = 256
 _ROWS_PER_CALL = 100  # reading the fixed rows costs as much as comparing so many with them
+
+
+class Thinned(NamedTuple):
+    """What is left of some rows once their near-duplicates are dropped."""
+
+    kept: Indices
+    duplicates: Duplicates
+    is_exact: bool  # no close pair can have been missed
 
 
 class Spacing(BaseConstraint):
@@ -69,28 +78,32 @@ class Spacing(BaseConstraint):
         """Return which of `rows` cannot go with `target`."""
         return (self.distances(rows, target) < self.limit) & (rows != target)
 
-    def thin(self, order: Indices) -> tuple[Indices, Duplicates]:
+    def thin(self, order: Indices, *, hashes: bool = False, nearest: bool = False) -> Thinned:
         """Go through the rows `order`, and keep each unless it is too close to a fixed or kept one.
 
-        Return the kept rows in that order, and what bars each other row that is not fixed.
+        Return the kept rows in that order, and what bars each other row that is not fixed. With
+        `hashes`, close pairs may be found by hashing, which misses a few. `nearest` is as in
+        `Duplicates.thin`.
         """
         turns = np.full(self.n, -1)
         turns[order] = np.arange(len(order))
         is_fixed = np.isin(np.arange(self.n), self._fixed, kind="table")
         found = Duplicates.none(self.n)
+        is_exact = True
 
-        for stratum in self._each_stratum():
+        for stratum in self._each_stratum(hashes):
+            is_exact &= stratum.close.is_exact
             own = Duplicates.none(len(stratum.rows))
             own_turns = turns[stratum.rows]
             fixed = np.flatnonzero(is_fixed[stratum.rows])
             in_turn = np.argsort(own_turns)[np.count_nonzero(own_turns < 0) :]
-            kept = own.thin(stratum.close, own.bar(stratum.close, in_turn, fixed))
+            kept = own.thin(stratum.close, own.bar(stratum.close, in_turn, fixed), nearest)
 
             # Rows that could not be picked are still told whose duplicates they are.
             others = without(np.flatnonzero(own_turns < 0), fixed)
             own.bar(stratum.close, others, np.append(fixed, kept))
             stratum.record(own, found)
-        return order[found.of[order] < 0], found
+        return Thinned(order[found.of[order] < 0], found, is_exact)
 
     def duplicates(self, members: Indices) -> Duplicates:
         """Return, for each row that is not among `members`, the nearest of those that bars it."""
@@ -127,14 +140,15 @@ class Spacing(BaseConstraint):
             return self._measure_all(rows, targets)
         return within_strata(self._measure_all, self._strata, rows, targets)
 
-    def _each_stratum(self) -> Iterator["_Stratum"]:
+    def _each_stratum(self, hashes: bool = False) -> Iterator["_Stratum"]:
         """Yield the strata in which one row can bar another."""
+        finder = likely_close_rows if hashes else close_rows
         if self._strata is None:
-            yield _Stratum(np.arange(self.n), close_rows(self._distance, self._X, self.limit))
+            yield _Stratum(np.arange(self.n), finder(self._distance, self._X, self.limit))
             return
         for rows in positions_by_label(self._strata + 1, self._strata.max() + 2)[1:]:
             if len(rows) > 1:
-                yield _Stratum(rows, close_rows(self._distance, self._X[rows], self.limit))
+                yield _Stratum(rows, finder(self._distance, self._X[rows], self.limit))
 
 
 class _Stratum(NamedTuple):

@@ -27,8 +27,10 @@ def select(
     few copies of it while it works, and scikit-learn's ``working_memory``. Work that is lost with
     a worker is done again by Dask. Every limit holds, but there is no proof of quality.
 
-    To drop near-duplicates, the rows that stay are held in the caller's memory. Under any other
-    objective than ``"linear"``, or with other limits, all of X is.
+    To drop near-duplicates, the rows that stay are held in the caller's memory, and the others come
+    in batches. That takes the objective ``"linear"`` with at most upper limits on groups, or
+    facility location with no limits where it is `approximate`. Otherwise all of X is gathered, with
+    a warning that names the cause, or a ``MemoryError`` if it cannot fit.
 
     Thousands of picks from over 300,000 rows are made region by region. That cannot go with
     `min_distance` or `refine`, is always greedy, and gives only an estimate of the gains.

@@ -189,8 +189,9 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         preselected row that bars it, and how far that is; or -1 and NaN.
     k_ : int
         The most limited groups that one row belongs to, at least 1.
-    approximation_ : {"shortlist", "neighbors", "buckets", "reference_sample"} or None
-        The shortcut that was taken; ``None`` if the fit is exact.
+    approximation_ : {"shortlist", "neighbors", "buckets", "hashing", "reference_sample"} or None
+        The shortcut that was taken; ``None`` if the fit is exact. ``"hashing"`` takes
+        ``approximate=True``, and leaves about 1 in 100 of the pairs just under `min_distance`.
     approximation_ratio_ : float or None
         The proven r in f(S) ≥ OPT / r, in expectation when sampling; ``None`` if there is none.
     upper_bound_ : float or None

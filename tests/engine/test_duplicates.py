@@ -1,5 +1,7 @@
 """Near-duplicates, against a loop over all the distances."""
 
+from contextlib import nullcontext
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from sklearn.exceptions import EfficiencyWarning
 
 from sksubmod import SubmodularSelector
 from sksubmod.distributed import select
@@ -127,7 +130,9 @@ def test_dask_keeps_the_rows_that_one_machine_does(objective, keyword):
     keywords = {keyword: values.get(keyword, rng.random(900) < 0.4)} if keyword else {}
     keywords = {"relevance": rng.integers(3, size=900) * 1.0} if keyword == "zeros" else keywords
     selector = S(None, objective=objective, min_distance=0.3)
-    spread = select(selector, da.from_array(X, (200, -1)), **keywords)
+    is_gathered = objective == "auto" or keyword == "zeros"
+    with pytest.warns(EfficiencyWarning, match="gathered") if is_gathered else nullcontext():
+        spread = select(selector, da.from_array(X, (200, -1)), **keywords)
     selector = clone(selector).fit(X, **keywords)
     assert spread.indices_.tolist() == selector.indices_.tolist()
     np.testing.assert_array_equal(spread.subset_, selector.subset_)

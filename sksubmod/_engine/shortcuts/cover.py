@@ -45,7 +45,7 @@ def by_thinning(instance: Instance) -> Outcome:
     """Drop near-duplicates in the rows' order. If few rows stay, search for better ones instead."""
     outcome = keep_best(instance)
     n_kept = len(outcome.solution.indices)
-    if n_kept <= min(routes.MIN_KEPT_TO_SKIP_SEARCH, instance.task.n / 2):
+    if routes.is_worth_a_search(n_kept, instance.task.n):
         facts = replace(instance.facts, n_picks=max(n_kept, 1), thins=False)
         return routes.follow(instance._replace(facts=facts))
     solution = Cover(instance).measure(outcome.solution, None, far=False)
