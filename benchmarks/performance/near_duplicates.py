@@ -35,7 +35,7 @@ def _numpy(X: np.ndarray, distance: float = 0.1) -> np.ndarray:
     return numbers
 
 
-def _semhash(X: np.ndarray) -> int:
+def semhash_kept(X: np.ndarray) -> int:
     from semhash import SemHash
 
     class Known:
@@ -72,7 +72,7 @@ def main(semhash: bool) -> None:
     print_table(["distance", "kept", "the same rows", "ours", "NumPy", "beyond X"], table)
 
     table = [["default objective", timed(partial(_ours, X, objective="auto", approximate=True))[0]]]
-    table += [["semhash", timed(partial(_semhash, X))[0]]] if semhash else []
+    table += [["semhash", timed(partial(semhash_kept, X))[0]]] if semhash else []
     more = load("embeddings", 101_000)[::-1].copy()
     held = np.arange(101_000) < 100_000
     table.append(["1,000 against 100,000", timed(partial(_ours, more, preselected=held))[0]])

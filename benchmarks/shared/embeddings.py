@@ -25,7 +25,7 @@ class Packages(NamedTuple):
     texts: list[str]
 
 
-def _run_model(texts: list[str]) -> np.ndarray:
+def run_model(texts: list[str]) -> np.ndarray:
     import onnxruntime
     from huggingface_hub import hf_hub_download
     from tokenizers import Tokenizer
@@ -63,10 +63,10 @@ def embed(texts: Iterable[str]) -> np.ndarray:
     """A float32 row of length 1 for each text: the mean over its tokens. Each list is cached."""
     texts = list(texts)
     digest = hashlib.sha256(json.dumps([MODEL, texts]).encode()).hexdigest()
-    return cached_array(f"embeddings-{digest[:16]}", partial(_run_model, texts))
+    return cached_array(f"embeddings-{digest[:16]}", partial(run_model, texts))
 
 
-def _described_packages() -> list[tuple[str, str]]:
+def described_packages() -> list[tuple[str, str]]:
     """The section and the one-line description of each package, in order of name."""
     advice = "The package descriptions need Debian, after `apt-get update`."
     try:
@@ -91,7 +91,7 @@ def debian_packages() -> Packages:
 
     The order is shuffled, and is fixed for as long as apt's list of packages is.
     """
-    packages = _described_packages()
+    packages = described_packages()
     order = np.random.default_rng(0).permutation(len(packages))
     sections, texts = zip(*(packages[row] for row in order), strict=True)
     return Packages(embed(texts), np.array(sections), list(texts))

@@ -1,0 +1,133 @@
+"""`deduplicate` on texts beside rensa's MinHash, and on embeddings beside semhash, as they grow.
+
+A text is three of Debian's package descriptions, and a tenth of the texts are mistyped copies. An
+embedding is a real one with so much noise that it is no duplicate, and a tenth are copies of those
+at any distance up to the limit. "Pairs found" counts, for some rows that an exact search compares
+with all the others, the close pairs that the finder lists.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.preprocessing import normalize
+
+from benchmarks.performance.near_duplicates import semhash_kept
+from benchmarks.shared.clock import timed
+from benchmarks.shared.embeddings import described_packages
+from benchmarks.shared.markdown import print_table
+from benchmarks.shared.texts import mistype, packages
+from sksubmod import deduplicate
+from sksubmod._input.kinds import Source, Text
+from sksubmod._input.table import Table
+from sksubmod._near.distances import Cosine
+from sksubmod._near.hashing import likely_close_rows
+from sksubmod._utils.threads import slices
+
+LIMIT = 0.1
+N_CHECKED_ROWS = 4000
+MAX_EXACT_ROWS = 100_000
+
+
+def make_texts(descriptions: list[str], n: int) -> list[str]:
+    rng = np.random.default_rng(0)
+    triples = rng.integers(len(descriptions), size=(n - n // 10, 3)).tolist()
+    texts = [". ".join(descriptions[row] for row in triple) for triple in triples]
+    texts += [mistype(text, rng) for text in texts[: n // 10]]
+    return [texts[row] for row in rng.permutation(n)]
+
+
+def make_embeddings(n: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    base = packages().embeddings()
+    X = rng.standard_normal((n, base.shape[1]), dtype=np.float32)
+    X *= base.std(axis=0)
+    for part in slices(n, len(base)):
+        X[part] += base[: part.stop - part.start]
+    normalize(X, copy=False)
+
+    # Noise of the length tan θ is nearly at right angles to a row, so it turns the row by θ.
+    originals, copies = rng.choice(n, (2, n // 10), replace=False)
+    angles = np.arccos(1 - rng.uniform(0, LIMIT, len(copies)))
+    noise = normalize(rng.standard_normal((len(copies), X.shape[1]), dtype=np.float32))
+    X[copies] = normalize(X[originals] + np.tan(angles)[:, None] * noise)
+    return X
+
+
+def rensa_kept(texts: list[str]) -> int:
+    """As its manual shows, on words. That measures another distance, so it keeps other rows."""
+    from rensa import RMinHashDeduplicator
+
+    finder = RMinHashDeduplicator(threshold=0.8, num_perm=128, use_lsh=True)
+    return sum(finder.add_pairs((str(row), text.lower().split()) for row, text in enumerate(texts)))
+
+
+def check(data: Any, matches: dict[str, np.ndarray]) -> list[str]:
+    """Return the share of the close pairs that are found, and the number of false matches."""
+    X = data
+    if isinstance(data, list):
+        X = Text.learn(Source([Table(data).column(0)], [0], by_direction=True)).values
+    n = len(X)
+    cosines = np.einsum("ij,ij->i", X[matches["row"]], X[matches["match"]])
+    is_false = (cosines <= 1 - LIMIT) | np.isin(matches["match"], matches["row"])
+
+    some = np.random.default_rng(0).choice(n, N_CHECKED_ROWS, replace=False)
+    checked = X[some].T
+    close = []
+    for part in slices(n, 1024):
+        rows, columns = np.divmod(np.flatnonzero(X[part] @ checked > 1 - LIMIT), len(some))
+        close.append(np.column_stack([rows + part.start, some[columns]]))
+    first, second = np.sort(np.vstack(close), axis=1).T
+    true_pairs = (first * n + second)[first < second]
+
+    # The exact finder lists no pairs, and nor does the other among very many copies.
+    finder = likely_close_rows(Cosine(), X, LIMIT)
+    listed = finder.pairs(np.arange(n))
+    share = "not listed"
+    if listed is not None:
+        is_found = np.isin(true_pairs, listed[0] * n + listed[1])
+        share = f"{is_found.mean():.1%} of {len(true_pairs):,}"
+    return [share, str(np.count_nonzero(is_false))]
+
+
+def measure(
+    make: Callable[[int], Any], sizes: list[int], peer: Callable[[Any], int] | None
+) -> Iterator[list[str]]:
+    previous = np.nan
+    for n in sizes:
+        data = make(n)
+        n_runs = 3 if n <= MAX_EXACT_ROWS else 1
+        seconds, result = timed(partial(deduplicate, data), n_runs)
+        row = [f"{n:,}", f"{seconds:.2f} s", f"{seconds / previous:.1f}×".replace("nan×", "")]
+        previous = seconds
+
+        row.append(f"{timed(partial(peer, data), n_runs)[0]:.2f} s" if peer else "")
+        row.append(f"{len(result.matches['row']):,}")
+        if n <= MAX_EXACT_ROWS:
+            seconds, exact = timed(partial(deduplicate, data, approximate=False))
+            row.append(f"{len(exact.matches['row']):,} in {seconds:.2f} s")
+        else:
+            row.append("")
+        yield row + check(data, result.matches)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sizes", type=int, nargs="+", default=[10**4, 10**5, 10**6])
+    parser.add_argument("--only", choices=["texts", "embeddings"])
+    parser.add_argument("--semhash", action="store_true", help="which takes minutes")
+
+
+def main(sizes: list[int], only: str | None, semhash: bool) -> None:
+    checks = ["dropped", "by the exact search", "pairs found", "false matches"]
+    if only != "embeddings":
+        descriptions = [text for _, text in described_packages()]
+        table = measure(partial(make_texts, list(dict.fromkeys(descriptions))), sizes, rensa_kept)
+        print_table(["texts", "ours", "growth", "rensa", *checks], table)
+
+        table = measure(lambda _: descriptions, [len(descriptions)], rensa_kept)
+        print_table(["descriptions as they are", "ours", "", "rensa", *checks], table)
+    if only != "texts":
+        table = measure(make_embeddings, sizes, semhash_kept if semhash else None)
+        print_table(["embeddings", "ours", "growth", "semhash", *checks], table)
