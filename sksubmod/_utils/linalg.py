@@ -88,10 +88,8 @@ def greatest(values: Floats, count: int) -> Indices:
 def ranks_within(groups: Indices, order: Indices) -> Indices:
     """Return, for each element, how many of its own group come before it in `order`."""
     # A stable sort by group keeps `order` within each, so a rank is the distance from its start.
-    # On a narrow type it is a radix sort.
+    by_group = order[np.argsort(groups[order], kind="stable")]
     sizes = np.bincount(groups)
-    narrow = groups.astype(np.min_scalar_type(len(sizes)))
-    by_group = order[np.argsort(narrow[order], kind="stable")]
     group_starts = sizes.cumsum() - sizes
     ranks = np.empty(len(groups), np.intp)
     ranks[by_group] = np.arange(len(groups)) - np.repeat(group_starts, sizes)
