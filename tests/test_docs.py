@@ -7,10 +7,12 @@ import shlex
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
 from sklearn import config_context
+from sklearn.feature_extraction.text import HashingVectorizer
 
 from sksubmod._command import main
 
@@ -61,7 +63,16 @@ def run_commands(code):
     return terminal.buffer.getvalue().decode()
 
 
+@pytest.fixture
+def no_download(monkeypatch):
+    """Stand in for sentence-transformers, with a model that counts words."""
+    model = SimpleNamespace(encode=HashingVectorizer(n_features=32).transform)
+    package = SimpleNamespace(SentenceTransformer=lambda name: model)
+    monkeypatch.setitem(sys.modules, "sentence_transformers", package)
+
+
 @no_short_subsets
+@pytest.mark.usefixtures("no_download")
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -22,6 +22,7 @@ CUT, COSINE_CUT = Task("graph_cut"), Task("graph_cut", "cosine")
 FACILITY = Task("facility_location")
 FEATURES, COVER = Task("feature_based", None), Task("set_cover", None)
 SUITES = {
+    "quick": [("pca", FACILITY), ("text", FACILITY._replace(kernel="cosine"))],
     "main": [(data, task) for data in ("pca", "digits") for task in (CUT, COSINE_CUT, FACILITY)],
     "harder": [
         *[("pca", task._replace(size=1000)) for task in (CUT, FACILITY)],
@@ -34,7 +35,7 @@ SUITES = {
         ("pca", Task("saturated_coverage")),
     ],
 }
-TURNS = {"main": 3, "harder": 1, "objectives": 0}
+TURNS = {"quick": 0, "main": 3, "harder": 1, "objectives": 0}
 
 
 def settings(task: Task) -> dict[str, Callable]:
@@ -126,13 +127,13 @@ def _suite(name: str) -> str:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "suites", nargs="*", type=_suite, help=f"any of {', '.join(SUITES)} (default: all)"
+        "suites", nargs="*", type=_suite, help=f"any of {', '.join(SUITES)} (default: all but quick)"
     )
     parser.add_argument("--rows", type=int, default=20_000)
 
 
 def main(suites: list[str], rows: int) -> None:
     header = ["case", "sksubmod", "over floor", "fastest peer", "faster", "smaller", "value ratio"]
-    for suite in suites or SUITES:
+    for suite in suites or ["main", "harder", "objectives"]:
         n_turns = TURNS[suite]
         print_table(header, (compare(*case, rows, n_turns) for case in SUITES[suite]))
