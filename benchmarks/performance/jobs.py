@@ -3,10 +3,7 @@
 import argparse
 from functools import partial
 
-import numpy as np
-import pandas as pd
-import rdatasets
-
+from benchmarks.performance.pick_options import diamonds
 from benchmarks.shared.clock import timed
 from benchmarks.shared.markdown import print_table
 from sksubmod import deduplicate, draw, pick, split
@@ -21,16 +18,6 @@ JOBS = {
 }
 
 
-def diamonds(n_rows: int) -> pd.DataFrame:
-    """Return rows drawn from ggplot2's diamonds, with each number moved by about 1%."""
-    table = rdatasets.data("ggplot2", "diamonds").drop(columns="rownames")
-    table = table.sample(n_rows, replace=True, random_state=0, ignore_index=True)
-    rng = np.random.default_rng(0)
-    for name in table.select_dtypes("number"):
-        table[name] = table[name] * rng.normal(1, 0.01, n_rows)
-    return table
-
-
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rows", dest="sizes", type=int, nargs="+", default=[10_000, 100_000, 1_000_000]
@@ -38,7 +25,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def main(sizes: list[int]) -> None:
-    tables = [diamonds(size) for size in sizes]
+    tables = [diamonds(size).drop(columns="shop_id") for size in sizes]
 
     def line(name: str) -> list[str]:
         job = JOBS[name]
