@@ -106,7 +106,7 @@ def measure(
         row.append(f"{timed(partial(peer, data), n_runs)[0]:.2f} s" if peer else "")
         row.append(f"{len(result.matches['row']):,}")
         if n <= MAX_EXACT_ROWS:
-            seconds, exact = timed(partial(deduplicate, data, approximate=False))
+            seconds, exact = timed(partial(deduplicate, data, exact=True))
             row.append(f"{len(exact.matches['row']):,} in {seconds:.2f} s")
         else:
             row.append("")

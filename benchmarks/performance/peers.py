@@ -127,7 +127,10 @@ def _suite(name: str) -> str:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "suites", nargs="*", type=_suite, help=f"any of {', '.join(SUITES)} (default: all but quick)"
+        "suites",
+        nargs="*",
+        type=_suite,
+        help=f"any of {', '.join(SUITES)} (default: all but quick)",
     )
     parser.add_argument("--rows", type=int, default=20_000)
 
