@@ -83,7 +83,7 @@ def fit_table(settings: Settings, table: Table, given: Mapping[str, Any]) -> Fit
             EfficiencyWarning,
         )
     outcome = instance.pick()
-    warn_if_gaps_drew_picks(task, reading, table, rows, outcome.solution.indices)
+    warn_if_gaps_drew_picks(task, reading, table, rows.candidates, outcome.solution.indices)
     return Fit.of(task, reading, rows, outcome, X)
 
 
@@ -124,18 +124,19 @@ def warn_if_gaps_drew_picks(
     task: Task,
     reading: Reading,
     table: Table,
-    rows: RowFacts,
+    candidates: Mask,
     picks: Indices,
     said: set[Any] | None = None,
 ) -> None:
     """A gap lies apart from every value, so a search for extremes is drawn to the rows with one."""
-    if not (task.objective.having("aim", "spread") and reading.kinds and len(picks)):
+    seeks_extremes = task.objective.having("aim", "spread")
+    if not (seeks_extremes and reading.kinds and len(picks) and candidates.any()):
         return
     is_null, is_unread = _rows_with_gaps(reading, table)
     has_gap = is_null | is_unread
 
     # Warn only of what chance would seldom bring about.
-    usual_share = has_gap[rows.candidates].mean()
+    usual_share = has_gap[candidates].mean()
     n_with_gap = int(has_gap[picks].sum())
     chance = stats.binom.sf(n_with_gap - 1, len(picks), usual_share)
     if chance >= 0.02 or n_with_gap <= 1.25 * usual_share * len(picks):

@@ -165,7 +165,13 @@ def _by_column(
     assert measured.values is not None
 
     is_duration = isinstance(amount, datetime.timedelta | np.timedelta64)
-    if is_duration != isinstance(kind, Time):
+    if isinstance(amount, np.timedelta64) and np.datetime_data(amount.dtype)[0] in ("M", "Y"):
+        raise ValueError(
+            f"{name} is {amount}, but those differ in length. Give days, as in timedelta(days=30)."
+        )
+
+    # A column of nothing but gaps, as in an early batch, has no type to go by.
+    if is_duration != isinstance(kind, Time) and not measured.is_blank.all():
         wanted = "a number in that column's own units"
         if isinstance(kind, Time):
             wanted = "a duration, such as timedelta(days=7)"

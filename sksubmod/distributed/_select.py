@@ -6,12 +6,14 @@ from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
 from sksubmod._engine import routes
-from sksubmod._engine.fit import Fit
+from sksubmod._engine.fit import Fit, warn_if_gaps_drew_picks
 from sksubmod._engine.settings import Settings
 from sksubmod._input.alignment import check_alignment
 from sksubmod._input.keywords import refuse_groups
-from sksubmod.distributed._partitions import Partitions
-from sksubmod.distributed._survey import survey
+from sksubmod._input.table import Table
+from sksubmod._utils.types import Indices
+from sksubmod.distributed._partitions import Partitions, Sample
+from sksubmod.distributed._survey import DaskInstance, survey
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import store
 from sksubmod.kernels._similarity import kernel_facts
@@ -88,8 +90,20 @@ def select(
     by_number = sample.numbers.argsort()
     positions = by_number[sample.numbers.searchsorted(fit.result.indices, sorter=by_number)]
     validate_data(selector, instance.sample.X, skip_check_array=True)
-    store(selector, fit, sample.take(positions).X)
+    subset = sample.take(positions)
+    _warn_of_gaps(instance, subset, outcome.solution.indices)
+    store(selector, fit, subset.X)
     return selector
+
+
+def _warn_of_gaps(instance: DaskInstance, subset: Sample, picks: Indices) -> None:
+    """The survey's rows tell how usual a gap is."""
+    if not (instance.reading.kinds and instance.task.objective.having("aim", "spread")):
+        return
+    both = Sample.merge([instance.sample, subset])
+    candidates = instance.rows.candidates[both.numbers]
+    positions = both.numbers.searchsorted(picks)
+    warn_if_gaps_drew_picks(instance.task, instance.reading, Table(both.X), candidates, positions)
 
 
 def _is_matrix(X: Any, settings: Settings) -> bool:

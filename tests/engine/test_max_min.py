@@ -1,9 +1,12 @@
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
 
 from sksubmod import SubmodularSelector
+from sksubmod.distributed import select
 from tests.jobs import KERNELS, Mix, distances, points, similarity
 from tests.memory import peak_megabytes
 
@@ -94,7 +97,12 @@ def correlated_with_gaps(seed=0):
     return pd.DataFrame(X).mask(rng.random(X.shape) < 0.02)
 
 
-@pytest.mark.parametrize("fit", [SubmodularSelector.fit, SubmodularSelector.partial_fit])
+def on_dask(selector, X, **keywords):
+    with dask.config.set(scheduler="sync"):
+        return select(selector, dd.from_pandas(X, 3), **keywords)
+
+
+@pytest.mark.parametrize("fit", [SubmodularSelector.fit, SubmodularSelector.partial_fit, on_dask])
 def test_picks_that_gaps_drew_get_a_warning_whose_advice_works(fit):
     X = correlated_with_gaps()
     with pytest.warns(UserWarning, match=r"picks have a gap.* 3\d% .*candidates=X.notna"):

@@ -104,6 +104,14 @@ def test_a_row_with_a_gap_is_never_too_close_and_is_counted(key, objective):
     assert {5, 6, 70} < set(selector.indices_)
 
 
+def test_a_first_batch_may_have_no_date():
+    table = table_with("day")
+    selector = S(9, min_distance={"day": timedelta(days=999)})
+    with pytest.warns(UserWarning, match="5 of the rows.*have a gap"):
+        selector.partial_fit(table[:5].assign(day=None))
+    assert selector.partial_fit(table[5:]).subset_["day"].count() == 1
+
+
 @pytest.mark.parametrize(
     ("min_distance", "message"),
     [
@@ -115,6 +123,7 @@ def test_a_row_with_a_gap_is_never_too_close_and_is_counted(key, objective):
         ({"price": timedelta(1)}, "own units"),
         ({"day": 7}, r"timedelta\(days=7\)"),
         ({"day": timedelta(-1)}, r"min_distance\['day'\]"),
+        ({"day": np.timedelta64(1, "M")}, "1 months.*Give days"),
         ({"level": 1}, "'level'.*labels"),
         ({("lon", "lat"): 5}, "'lon' holds the latitude"),
         ({("lat", "lat"): 5}, "'lat'.*twice"),
