@@ -135,7 +135,9 @@ def pick_from(
             solution=replace(outcome.solution, ratio=None),
             approximation=outcome.approximation or "shortlist",
         )
-    warn_if_gaps_drew_picks(task, reading, table, rows.candidates, outcome.solution.indices, pool.said)
+    warn_if_gaps_drew_picks(
+        task, reading, table, rows.candidates, outcome.solution.indices, pool.said
+    )
     fit = Fit.of(task, reading, rows, outcome, X)
     picks = fit.result.indices
 

@@ -23,7 +23,7 @@ GROUPS = np.arange(N) % 3
 def _low_thresholds(monkeypatch):
     monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
     monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 20)
-    monkeypatch.setattr(routes, "MIN_BUCKET_PICKS", 41)
+    monkeypatch.setattr(routes, "MAX_SWAPPED_PICKS", 40)
     monkeypatch.setattr(routes, "MIN_KEPT_TO_SKIP_SEARCH", 40)
     monkeypatch.setattr(routes, "MAX_ROWS_PER_REGION", 300)
     with dask.config.set(scheduler="sync"):
@@ -104,6 +104,7 @@ class Case(NamedTuple):
 
 QUICK = {"approximate": True}
 THIN = {"n_select": None, "min_distance": 1.0}
+MINIATURE = {"n_select": 12, "objective": "mmd", **QUICK}
 CASES = {
     "dask_batches": Case({**THIN, "objective": "linear"}, thins_in_order),
     "dask_gathered": Case(THIN, leaves_no_room),
@@ -118,9 +119,11 @@ CASES = {
     "exact": Case({"n_select": 12}, is_greedy),
     "reference_sample": Case({"n_select": 12, "n_reference": 600}, covers_well),
     "neighbors": Case({"n_select": 60, "n_neighbors": 60, **QUICK}, covers_well),
-    "buckets": Case({"n_select": 60, "objective": "mmd", **QUICK}, is_like_the_whole),
-    "random_shortlist": Case({"n_select": 12, "objective": "mmd", **QUICK}, is_like_the_whole),
+    "swapped_buckets": Case(MINIATURE, is_like_the_whole),
+    "buckets": Case({**MINIATURE, "n_select": 60}, is_like_the_whole),
+    "random_shortlist": Case({**MINIATURE, "min_distance": 0.01}, is_like_the_whole),
     "thinned_cover": Case({**THIN, **QUICK}, leaves_no_room),
+    "regions": Case({"n_select": 60, **QUICK}, covers_well),
     "graph": Case({"n_select": 60, **QUICK}, covers_well),
     "narrow_shortlist": Case({"n_select": 12, **QUICK}, covers_well),
     "shortlist": Case({"n_select": 12, **QUICK}, covers_well, width=16),
@@ -137,8 +140,10 @@ def fitted(name, **more):
 
 
 @pytest.mark.parametrize("name", [route.name for route in routes.ROUTES])
-def test_each_route_is_taken_and_named_and_picks_well(name, capsys):
+def test_each_route_is_taken_and_named_and_picks_well(name, capsys, monkeypatch):
     assert name in CASES, "Each route needs a case."
+    if name == "regions":
+        monkeypatch.setattr(routes, "MAX_GRAPH_ROWS", 450)
     selector = fitted(name, verbose=1)
     assert selector._routes_[0] == name
     assert f"Route {name!r}" in "".join(capsys.readouterr())
