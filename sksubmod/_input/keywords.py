@@ -75,51 +75,73 @@ def refuse_groups(fit: Method) -> Method:
 def read_keywords(
     given: Mapping[str, Any], n: int, labels: Labels | None, *, budget: Any, classes: bool
 ) -> Keywords:
-    """Check y and the keywords. `labels` are those of `group_by`; y is read only for `classes`."""
-    if unknown := given.keys() - set(PER_ROW):
+    """Return y and the keywords, checked and with their defaults filled in.
+
+    `labels` are those that `group_by` names. y is read only if the fit needs `classes`.
+    """
+    unknown = given.keys() - set(PER_ROW)
+    if unknown:
         raise TypeError(f"The keywords are {list(KEYWORDS)}, not {unknown.pop()!r}.")
     if labels is not None and given.get("group_labels") is not None:
         raise ValueError(
             "group_by is set, and fit got group_labels too. Use one of them: put all the "
             "labels in X, or pass them all as a DataFrame."
         )
+
     read: Keywords = {"n": n, "weighted": given.get("sample_weight") is not None}
     for name, keyword in KEYWORDS.items():
         value = given.get(name)
-        read[name] = keyword.default(read) if value is None else keyword.read(name, value, n)
+        if value is None:
+            read[name] = keyword.default(read)
+        else:
+            read[name] = keyword.read(name, value, n)
     read["group_labels"] = labels or read["group_labels"]
-    y, costs = given.get("y") if classes else None, given.get("costs")
-    if getattr(y, "shape", ())[1:] == (1,) and not sparse.issparse(y):
-        y = np.asarray(y)[:, 0]  # one boolean column is two classes, not one group
-    read["y"] = None if y is None else _labels("y", y, n)
-    read["budgets"] = budget if budget is None or costs is None else read_budgets(budget, costs)
+
+    read["y"] = None
+    y = given.get("y")
+    if classes and y is not None:
+        is_one_column = getattr(y, "shape", ())[1:] == (1,)
+        if is_one_column and not sparse.issparse(y):
+            y = np.asarray(y)[:, 0]  # one boolean column is two classes, not one group
+        read["y"] = _labels("y", y, n)
+
+    read["budgets"] = budget
+    costs = given.get("costs")
+    if budget is not None and costs is not None:
+        read["budgets"] = read_budgets(budget, costs)
     return read
 
 
 def weights_of(keywords: Keywords) -> Floats | None:
-    """`sample_weight`, if it was given."""
+    """Return `sample_weight`, or None if it was not given. Refuse weights that are all 0."""
     require_weight(keywords["sample_weight"])
     return keywords["sample_weight"] if keywords["weighted"] else None
 
 
 def take_keywords(keywords: Keywords, rows: Indices) -> Keywords:
-    """The keywords of some rows."""
-    given = {name: value for name in PER_ROW if (value := keywords[name]) is not None}
-    taken = {k: v.take(rows) if isinstance(v, Labels) else v[rows] for k, v in given.items()}
-    return {**keywords, **taken, "n": len(rows)}
+    """Return the keywords of some rows."""
+    taken = {**keywords, "n": len(rows)}
+    for name in PER_ROW:
+        value = keywords[name]
+        if isinstance(value, Labels):
+            taken[name] = value.take(rows)
+        elif value is not None:
+            taken[name] = value[rows]
+    return taken
 
 
 def join_keywords(old: Keywords, new: Keywords) -> Keywords:
-    """The keywords of two batches."""
+    """Return the keywords of two batches, one after the other."""
     joined = {**new, "n": old["n"] + new["n"], "weighted": old["weighted"] or new["weighted"]}
     for name in PER_ROW:
-        a, b = old[name], new[name]
-        if isinstance(a, Labels) and isinstance(b, Labels):
-            joined[name] = join_labels([a, b], name)
-        elif type(a) is not type(b) or np.shape(a)[1:] != np.shape(b)[1:]:
+        earlier = old[name]
+        later = new[name]
+        if isinstance(earlier, Labels) and isinstance(later, Labels):
+            joined[name] = join_labels([earlier, later], name)
+        elif type(earlier) is not type(later) or np.shape(earlier)[1:] != np.shape(later)[1:]:
             raise ValueError(f"{name} differs from the earlier batches'. Pass it alike with each.")
-        elif a is not None:
-            joined[name] = np.concatenate([a, b])
+        elif earlier is not None:
+            joined[name] = np.concatenate([earlier, later])
     if new["costs"] is not None and new["budgets"] != old["budgets"]:
         raise ValueError(
             "The budget, or the order of the columns of costs, has changed. Restore it."

@@ -107,26 +107,32 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         for name in ("column_kinds", "column_weights"):
             if getattr(self.selector, name) is not None:
                 raise ValueError(f"{name} cannot go with picking columns. Leave it None.")
-        data = (table := Table(X)).numbers()
+
+        table = Table(X)
+        data = table.numbers()
+        n_features = data.shape[1]
         validate_data(self, table.data, skip_check_array=True)
         self.scores_ = self._score(data, y)
-        weights = np.ones(data.shape[1]) if self.scores_ is None else _weights(self.scores_)
-        params = {**params, **self._group_labels(table.names, data.shape[1], params)}
+        weights = np.ones(n_features) if self.scores_ is None else _weights(self.scores_)
+        params = {**params, **self._group_labels(table.names, n_features, params)}
+
+        # These objectives cannot do without a relevance, so the scores serve as that.
         reads_relevance = any(each.reads == "relevance" for each in entries_named_by(self.selector))
         is_named_alone = isinstance(self.selector.objective, str)
         if (reads_relevance and is_named_alone) or self.selector.diversity is not None:
             params.setdefault("relevance", weights)
+
         if self.selector.class_limits is not None or self.selector.within == "classes":
             raise ValueError(
                 "Columns have no classes. Use feature_groups with group_limits or within='groups'."
             )
-
         if self.selector.min_distance is not None:
             raise ValueError(
                 "min_distance cannot go with picking columns, which are compared by correlation. "
                 "Near copies of a pick gain little as it is."
             )
 
+        # Each column becomes a row. Exact copies make one class, which may give only one pick.
         points = standardised_columns(data)
         copies = copy_labels(points)
         has_copies = any(label is not None for label in copies)
@@ -138,6 +144,7 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         return self
 
     def _score(self, data: Matrix, y: Any) -> Floats | None:
+        """Return each column's score, or None if there is no `score_func`."""
         if self.score_func is None:
             return None
         if y is None:
@@ -145,8 +152,11 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
         check_length("y", n_rows(y), data.shape[0])
         with np.errstate(divide="ignore", invalid="ignore"):  # constant columns score NaN
             answer = self.score_func(data, as_array(y))
-        paired = isinstance(answer, tuple | list) and np.ndim(answer[0]) == 1
-        scores = as_floats("What score_func returns", answer[0] if paired else answer)
+
+        has_p_values = isinstance(answer, tuple | list) and np.ndim(answer[0]) == 1
+        if has_p_values:
+            answer = answer[0]
+        scores = as_floats("What score_func returns", answer)
         if scores.shape != (data.shape[1],):
             raise ValueError(
                 f"score_func must return one score for each of the {data.shape[1]} columns, got "
@@ -157,13 +167,15 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
     def _group_labels(
         self, names: list[Any], n_features: int, params: dict[str, Any]
     ) -> dict[str, Any]:
+        """Return `feature_groups` as a keyword of the selector's `fit`; empty if it is None."""
         groups = self.feature_groups
         if groups is None:
             if self.selector.group_limits is not None and "group_labels" not in params:
                 raise ValueError("The selector has group_limits, so set feature_groups.")
             return {}
         groups = in_column_order(groups, names)
-        if (length := read_labels(groups, "feature_groups").n) != n_features:
+        length = read_labels(groups, "feature_groups").n
+        if length != n_features:
             raise ValueError(
                 f"feature_groups has {length} entries, but X has {n_features} columns. Pass one "
                 "entry per column."
@@ -187,9 +199,10 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
 
 
 def _weights(scores: Floats) -> Floats:
-    """Scores on a scale from nearly 0 to 1. NaN is the worst, and infinity the best."""
+    """Return the scores on a scale from nearly 0 to 1. NaN is the worst, and infinity the best."""
     finite = scores[np.isfinite(scores)]
-    least, most = finite.min(initial=0), finite.max(initial=0)
+    least = finite.min(initial=0)
+    most = finite.max(initial=0)
     above_all = most + ((most - least) or 1)
     lifted = np.nan_to_num(scores, nan=least, neginf=least, posinf=above_all) - least
     return np.maximum(lifted / (lifted.max() or 1), _MIN_WEIGHT)

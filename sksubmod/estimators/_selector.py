@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -60,8 +59,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
 
     The parameters say, in this order, what is good (from `n_select`), what is alike (from
     `kernel`), the limits (from `group_by`), the speed (from `approximate`) and which of the paper's
-    algorithms runs (from `algorithm`). Most jobs need only the first one or two of the first three
-    kinds. After a fit, :meth:`report` shows whether the picks beat random rows.
+    algorithms runs (from `algorithm`). Most jobs need only `n_select`, and perhaps `objective`,
+    `kernel` or a limit. After a fit, :meth:`report` shows whether the picks beat random rows.
 
     Parameters
     ----------
@@ -389,8 +388,8 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         row ever seen. A batch that is refused changes nothing.
 
         `n_select` must be a whole number or ``(None, most)``. Minimums, the rules that go by
-        shares, `certify`, `n_neighbors` and a precomputed kernel need all the rows at once, and
-        are refused.
+        shares, `within`, `certify`, `n_neighbors`, ``n_reference=None`` and a precomputed kernel
+        need all the rows at once, and are refused.
 
         Parameters
         ----------
@@ -433,10 +432,13 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         array, sparse matrix or DataFrame
         """
         self._validate_params()
+
+        # Refuse an output that is too large before the fit, and not after it.
         if self.output == "similarity" and self.n_select is not None:
             n = n_rows(X)
             itemsize = 8 if getattr(X, "dtype", None) == np.float64 else 4
-            require_output_memory(n, min(n, resolve_size(self.n_select, n)[1] or n), itemsize)
+            _, max_picks = resolve_size(self.n_select, n)
+            require_output_memory(n, min(n, max_picks or n), itemsize)
         return self.fit(X, y, **fit_params).transform(X)
 
     def transform(self, X: Any) -> Any:
@@ -600,44 +602,57 @@ class SubmodularSelector(TransformerMixin, BaseEstimator):
         return np.array([f"{prefix}{i}" for i in range(len(self.indices_))], dtype=object)
 
     def _validate_params(self) -> None:
-        """Defaults are valid, and checking them would take a tenth of a short re-ranking."""
-        usual = SubmodularSelector.__init__.__kwdefaults__ or {}
-        given = {name: v for name, v in vars(self).items() if v is not usual.get(name, self)}
+        """Check the parameters that are not at their defaults.
+
+        The defaults are valid, and checking them would take a tenth of a short re-ranking.
+        """
+        defaults = SubmodularSelector.__init__.__kwdefaults__ or {}
+        given = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in defaults or value is not defaults[name]
+        }
         validate_parameter_constraints(self._parameter_constraints, given, type(self).__name__)
 
     def _read(self, X: Any, *, needs_picks: bool = False) -> tuple[Matrix, Table]:
-        """The features of new rows, and those rows."""
+        """Return the features of new rows, and those rows as a table."""
         data, table = self._check(X, needs_picks=needs_picks)
-        return Record.of(self).reading.matrix(table) if data is None else data, table
+        if data is None:
+            data = Record.of(self).reading.matrix(table)
+        return data, table
 
     def _check(self, X: Any, *, needs_picks: bool) -> tuple[Matrix | None, Table]:
-        """The features, if X is no more than those, and the rows."""
+        """Return X as a matrix, or None if it needs encoding, and X as a table."""
         check_is_fitted(self)
-        reading, table = Record.of(self).reading, Table(X)
-        data = table.numbers() if reading.is_plain else None  # bad cells are named first
+        table = Table(X)
+
+        # A plain matrix is read first, so that a bad cell is named before a wrong width is.
+        data = table.numbers() if Record.of(self).reading.is_plain else None
         validate_data(self, table.data, reset=False, skip_check_array=True)
         if needs_picks and not len(self.indices_):
             raise ValueError(f"No row was picked, so none is nearest. {why_none(self)}")
         return data, table
 
     def _require_fitted_rows(self, data: Matrix) -> None:
+        """Refuse data with another number of rows, and warn if its picked rows have changed."""
+        record = Record.of(self)
         wrappers = (
             "To train on the picked rows use SubsetEstimator, or SubmodularSampler in "
             "imbalanced-learn's Pipeline."
         )
-        if data.shape[0] != (n := Record.of(self).n_rows):
+        if data.shape[0] != record.n_rows:
             raise ValueError(
-                f"output='rows' returns rows of the fitted data, which had {n} rows, "
+                f"output='rows' returns rows of the fitted data, which had {record.n_rows} rows, "
                 f"but X has {data.shape[0]}. {wrappers}"
             )
         if not len(self.indices_):
             return
-        given, picks = (
-            data[self.indices_],
-            Record.of(self).reading.matrix(Table(self.subset_), quiet=True),
-        )
-        differs = given != stack_rows([given[:0], picks]).astype(given.dtype)
-        if differs.nnz if sparse.issparse(differs) else differs.any():
+
+        # Stacking the picks under no rows of X makes them dense or sparse, as X is.
+        given = data[self.indices_]
+        picks = record.reading.matrix(Table(self.subset_), quiet=True)
+        picks = stack_rows([given[:0], picks]).astype(given.dtype)
+        if (given != picks).sum():
             warn(
                 f"X is not the fitted data, so these are not the rows that were picked. {wrappers}"
             )

@@ -20,23 +20,20 @@ from sksubmod.estimators._wrapper import delegates
 
 
 def weights_keyword(estimator: Any) -> str:
-    """The keyword by which weights reach the model inside `estimator`."""
-    prefix, routed = "", get_config()["enable_metadata_routing"]
+    """Return the keyword by which weights reach the model inside `estimator`."""
+    is_routed = get_config()["enable_metadata_routing"]
+    prefix = ""
     for each in delegates(estimator):
         if isinstance(each, Pipeline):
-            prefix += "" if routed else f"{each.steps[-1][0]}__"
+            if not is_routed:
+                last_step, _ = each.steps[-1]
+                prefix += f"{last_step}__"
         elif isinstance(each, TransformedTargetRegressor):
-            inner = each.regressor
-            return prefix + ("sample_weight" if inner is None else weights_keyword(inner))
-        elif isinstance(members := getattr(each, "estimators", None), list):  # voting, stacking
-            final = getattr(each, "final_estimator", None)
-            for name, member in [*members, ("final_estimator", final)]:
-                if member not in ("drop", None) and weights_keyword(member) != "sample_weight":
-                    raise ValueError(
-                        f"weighted=True trains with weights, but {type(each).__name__} cannot hand "
-                        f"them to the Pipeline {name!r}. Put the ensemble at the end of one "
-                        "Pipeline, or set weighted=False."
-                    )
+            if each.regressor is None:
+                return prefix + "sample_weight"
+            return prefix + weights_keyword(each.regressor)
+        elif isinstance(getattr(each, "estimators", None), list):  # voting, stacking
+            _check_members_take_weights(each)
             return prefix + "sample_weight"
         elif has_fit_parameter(each, "sample_weight"):
             return prefix + "sample_weight"
@@ -46,25 +43,47 @@ def weights_keyword(estimator: Any) -> str:
     )
 
 
+def _check_members_take_weights(ensemble: Any) -> None:
+    """Refuse an ensemble with a member that needs its weights under another keyword."""
+    final = getattr(ensemble, "final_estimator", None)
+    for name, member in [*ensemble.estimators, ("final_estimator", final)]:
+        if member not in ("drop", None) and weights_keyword(member) != "sample_weight":
+            raise ValueError(
+                f"weighted=True trains with weights, but {type(ensemble).__name__} cannot hand "
+                f"them to the Pipeline {name!r}. Put the ensemble at the end of one Pipeline, or "
+                "set weighted=False."
+            )
+
+
 def training_weights(
     selector: SubmodularSelector, X: Any, classes: Any, groups: Any, sample_weight: Any
 ) -> Floats:
-    """The rows that each pick stands for. With `classes`, a row counts for a pick of its own class.
+    """Return the weight of the rows that each pick stands for.
 
-    Otherwise a rare class would get the weight of whatever lies around its few picks.
+    With `classes`, a row counts only for a pick of its own class. Otherwise a rare class would get
+    the weight of whatever lies around its few picks.
     """
-    n, picks = n_rows(X), selector.indices_
+    n = n_rows(X)
     if selector.within == "groups" and groups is not None:  # a pick stands for its group alone
         classes = read_labels(groups, "group_labels").strata()
     if classes is None or sparse.issparse(classes) or as_array(classes).size != n:
         return selector.get_weights(X, sample_weight)
-    weights = check_weights("sample_weight", 1 if sample_weight is None else sample_weight, n)
+
+    if sample_weight is None:
+        sample_weight = 1
+    weights = check_weights("sample_weight", sample_weight, n)
+
+    # Labels of mixed types cannot be sorted, so number them in the order in which they come.
     numbers: dict[Any, int] = {}
     labels = as_array(classes).ravel().tolist()
-    codes = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
-    data, totals = Record.of(selector).reading.matrix(Table(X), quiet=True), np.zeros(len(picks))
-    chosen = picks_of(selector, data)
-    for code in np.unique(codes[picks]):
-        rows, own = np.flatnonzero(codes == code), np.flatnonzero(codes[picks] == code)
-        totals[own] = chosen.take(own).weights(data[rows], weights[rows])
+    class_of_row = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    class_of_pick = class_of_row[selector.indices_]
+
+    data = Record.of(selector).reading.matrix(Table(X), quiet=True)
+    picks = picks_of(selector, data)
+    totals = np.zeros(len(class_of_pick))
+    for number in np.unique(class_of_pick):
+        rows = np.flatnonzero(class_of_row == number)
+        own_picks = np.flatnonzero(class_of_pick == number)
+        totals[own_picks] = picks.take(own_picks).weights(data[rows], weights[rows])
     return totals
