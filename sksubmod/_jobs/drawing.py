@@ -61,10 +61,11 @@ class DrawResult(JobResult):
             )
         check_alignment({"X": self.rows, "values": values})
         numbers = check_numbers("values", values)
-        are_answers = all(isinstance(each, bool) for each in as_array(values).ravel().tolist())
-        return Estimate(
-            *estimate(self._lottery, numbers.astype(bool) if are_answers else numbers, confidence)
-        )
+
+        # Booleans keep their type: `estimate` warns if all values are 0, but not if all are False.
+        if all(isinstance(each, bool) for each in as_array(values).ravel().tolist()):
+            numbers = numbers.astype(bool)
+        return Estimate(*estimate(self._lottery, numbers, confidence))
 
     def report(self) -> Report:
         return selection_report(self._selection)
@@ -138,6 +139,8 @@ def draw(
         seed = read_seed(random_state)
         plan = plan_for(table, Wishes(columns, ignore, column_kinds, column_weights))
         compared = table.select(plan.passed)
+
+        # The lottery asks once for the points of its pool. The report needs how they were read.
         pools: list[Encoded] = []
 
         def points_of(rows: Indices) -> Matrix:
@@ -161,7 +164,9 @@ def draw(
 def read_size(n: Any, n_rows: int) -> int:
     """Return the argument `n`, which may be a share, as a number of rows."""
     if isinstance(n, float | np.floating) and 0 < n <= 1:
-        return resolve_size(float(n), n_rows)[1] or 1
+        _, size = resolve_size(float(n), n_rows)
+        assert size is not None
+        return size
     return check_count("n", n, 1)
 
 

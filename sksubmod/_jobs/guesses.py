@@ -23,7 +23,7 @@ _MAX_VARIANCE_RATIO = 1000  # of an embedding's widest column to its median one
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Za-z][a-z]*|\d+")
 _AXES = {"lat": 0, "latitude": 0, "lon": 1, "lng": 1, "long": 1, "longitude": 1}
-_RANGES = ((-90, 90), (-180, 360))
+_RANGES = ((-90, 90), (-180, 360))  # of each axis, in degrees
 
 
 class Guesser:
@@ -105,9 +105,11 @@ class Guesser:
             return True
         if X.shape[1] < _MIN_EMBEDDING_WIDTH:
             return False
-        return bool((X < 0).mean() > 0.25 or np.allclose(squared_norms(X), 1, atol=1e-3))
+        is_often_negative = (X < 0).mean() > 0.25
+        return bool(is_often_negative or np.allclose(squared_norms(X), 1, atol=1e-3))
 
     def _is_in_range(self, position: int, low: float, high: float) -> bool:
+        """Return whether a column holds numbers, all of which lie from `low` to `high`."""
         column = self._table.column(position)
         degrees: Floats = column.values
         if column.kind == "text":

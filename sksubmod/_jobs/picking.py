@@ -23,7 +23,7 @@ from sksubmod._report.drawing import counted
 from sksubmod._report.report import Report, selection_headline, selection_report
 from sksubmod._report.selection import Selection
 from sksubmod._utils.messages import held_warnings, warn
-from sksubmod._utils.types import Indices
+from sksubmod._utils.types import Floats, Indices
 from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
 from sksubmod.estimators import SubmodularSelector
 from sksubmod.estimators._fitted import Record
@@ -121,7 +121,9 @@ def pick(
         others = {name: Table(other) for name, other in others.items() if _has_rows(other, name)}
         _refuse_pairs(selector, keywords, others, unit)
 
-        aside = {} if unit is None else {unit_position(table, unit): "the unit"}
+        aside = {}
+        if unit is not None:
+            aside[unit_position(table, unit)] = "the unit"
         plan = plan_for(
             table,
             Wishes(columns, ignore, column_kinds, column_weights),
@@ -129,9 +131,10 @@ def pick(
             min_distance=selector.min_distance,
             aside=aside,
         )
-        pool = Pool(
-            plan.narrowed() if others else plan, Quotas.read(table, quotas), others, keywords
-        )
+        if others:  # they need not have the columns that are left out
+            plan = plan.narrowed()
+
+        pool = Pool(plan, Quotas.read(table, quotas), others, keywords)
         if unit is None:
             selection, selector = _pick_rows(selector, pool, n)
         else:
@@ -182,6 +185,7 @@ def _refuse_pairs(
     others: Mapping[str, Table],
     unit: Any,
 ) -> None:
+    """Refuse the arguments that cannot go with `like`, `besides` or `unit`."""
     if "like" in others and not has_fit_parameter(selector, "sample_weight"):
         raise ValueError(
             f"like cannot go with objective={selector.objective!r}, which does not aim to stand "
@@ -190,19 +194,25 @@ def _refuse_pairs(
     if "like" in others and "sample_weight" in keywords:
         raise ValueError("like cannot go with sample_weight, since each sets the aim. Give one.")
 
+    similarity = Similarity(selector.kernel)
     by_labels = [name for name in ("y", "group_labels") if name in keywords]
-    for name in others if by_labels else ():
+    other = next(iter(others), None)
+    if other and by_labels:
         raise ValueError(
-            f"{name} cannot go with {by_labels[0]}, which has no entries for its rows. Put the "
+            f"{other} cannot go with {by_labels[0]}, which has no entries for its rows. Put the "
             "labels in both tables, and name that column in quotas."
         )
-    for name in others if not Similarity(selector.kernel).has_features else ():
-        raise ValueError(f"{name} cannot go with kernel='precomputed'. Pass the features.")
+    if other and not similarity.has_features:
+        raise ValueError(f"{other} cannot go with kernel='precomputed'. Pass the features.")
 
-    for_rows = [*keywords, *(["min_distance"] if selector.min_distance is not None else [])]
-    if unit is not None and not Similarity(selector.kernel).local and selector.kernel != "auto":
+    if unit is None:
+        return
+    for_rows = list(keywords)
+    if selector.min_distance is not None:
+        for_rows.append("min_distance")
+    if not similarity.local and selector.kernel != "auto":
         for_rows.append(f"kernel={selector.kernel!r}")
-    if unit is not None and for_rows:
+    if for_rows:
         raise ValueError(
             f"unit cannot go with {for_rows[0]}, which is about single rows. Leave it out, or make "
             "a table with one row for each unit."
@@ -226,34 +236,46 @@ def _pick_rows(
     if isinstance(selector.min_distance, Mapping):
         (amount,) = selector.min_distance.values()
         selector.set_params(min_distance={told.spaced_by: amount})
-    takes_weights = has_fit_parameter(selector, "sample_weight")
-
-    # A sample will do where the picks stand for many rows, unless it lacks what the quotas need.
-    rows = np.arange(plan.table.n)
-    if takes_weights and _can_sample(selector, pool):
-        rows, weights = pool.sample(routes.job_sample_size(size, "like" in pool.others), size)
-    if len(rows) < plan.table.n:
-        fitted = _fit_if_it_can(selector, *pool.arguments(rows, weights, takes_weights))
-        if fitted is None:
-            rows = np.arange(plan.table.n)
-    if len(rows) == plan.table.n:
-        weights = None
-        X, keywords = pool.arguments(rows, None, takes_weights)
-        fitted = selector.fit(X.data, **keywords)
-    assert fitted is not None
+    fitted, rows, weights = _fit_sample_or_all(selector, pool, size)
 
     is_miniature = any(entry.exact_size for entry in entries_named_by(selector))
     if is_miniature and not (pool.keywords or pool.others or pool.quotas.rules):
         fitted = _with_rare_labels(fitted, pool, rows, weights)
     indices = rows[fitted.indices_]
+    if is_miniature:  # its order means nothing
+        indices = np.sort(indices)
+
+    # Minimums for rare labels are not the user's quotas, so the report does not list them.
+    search = search_of(fitted)
+    if pool.quotas.rules is None and "group_labels" not in pool.keywords:
+        usage = {family: counts for family, counts in search.usage.items() if family != "group"}
+        search = replace(search, usage=usage)
 
     record = Record.of(fitted)
     similarity = Similarity(record.kernel, fitted.gamma_, record.shifted)
-    indices = np.sort(indices) if is_miniature else indices  # a miniature's order means nothing
-    search = search_of(fitted)
-    if pool.quotas.rules is None and "group_labels" not in pool.keywords:
-        search = replace(search, usage={k: v for k, v in search.usage.items() if k != "group"})
     return pool.selection(record.reading, similarity, indices, search), fitted
+
+
+def _fit_sample_or_all(
+    selector: SubmodularSelector, pool: Pool, n_picks: int
+) -> tuple[SubmodularSelector, Indices, Floats | None]:
+    """Return a fitted selector, the rows that it saw, and any weights that sampling gave them."""
+    n_rows = pool.plan.table.n
+    takes_weights = has_fit_parameter(selector, "sample_weight")
+
+    # A sample will do where the picks stand for many rows, unless it lacks what the quotas need.
+    if takes_weights and _can_sample(selector, pool):
+        sample_size = routes.job_sample_size(n_picks, "like" in pool.others)
+        rows, weights = pool.sample(sample_size, n_picks)
+        if len(rows) < n_rows:
+            X, keywords = pool.arguments(rows, weights, takes_weights)
+            fitted = _fit_if_it_can(selector, X, keywords)
+            if fitted is not None:
+                return fitted, rows, weights
+
+    rows = np.arange(n_rows)
+    X, keywords = pool.arguments(rows, None, takes_weights)
+    return selector.fit(X.data, **keywords), rows, None
 
 
 def _pick_units(
@@ -274,6 +296,7 @@ def _pick_units(
 
 
 def _size(n: Any, n_available: int, noun: str) -> int:
+    """Return how many rows or units to pick. Warn if `n` asks for more than there are."""
     size = read_size(n, n_available)
     if size > n_available:
         message = f"n is {size:,}, but the data has only {counted(n_available, noun)}. Lower it."
@@ -292,33 +315,37 @@ def _fit_if_it_can(
     selector: SubmodularSelector, X: Table, keywords: Mapping[str, Any], quiet: bool = False
 ) -> SubmodularSelector | None:
     """Return a fitted clone; None if the limits cannot be met with these rows."""
-    with held_warnings() as held:
+    with held_warnings() as caught:
         try:
             fitted = clone(selector).fit(X.data, **keywords)
         except ImpossibleQuotasError:
             return None
     if len(fitted.indices_) < selector.n_select:
         return None
-    for message, category in () if quiet else held:
-        warn(message, category)
+
+    # Only a fit that is kept may warn.
+    if not quiet:
+        for message, category in caught:
+            warn(message, category)
     return fitted
 
 
 def _with_rare_labels(
-    fitted: SubmodularSelector, pool: Pool, rows: Indices, weights: Any
+    fitted: SubmodularSelector, pool: Pool, rows: Indices, weights: Floats | None
 ) -> SubmodularSelector:
     """Return `fitted`, or a new fit if it shows fewer labels than random rows would.
 
     A label that is due under half a row is best left out, by any measure of error. But there may
     be many such labels, and then the picks would look less varied than the table is.
     """
-    X, keywords = pool.arguments(rows, weights, True)
+    X, keywords = pool.arguments(rows, weights, takes_weights=True)
     minimums = rare_label_minimums(Record.of(fitted).reading, X, fitted.indices_)
     if minimums is None or fitted.min_distance:
         return fitted
     labels, limits = minimums
     selector = clone(fitted).set_params(group_limits=limits)
-    return _fit_if_it_can(selector, X, keywords | {"group_labels": labels}, quiet=True) or fitted
+    refitted = _fit_if_it_can(selector, X, keywords | {"group_labels": labels}, quiet=True)
+    return fitted if refitted is None else refitted
 
 
 def _what_was_done(selection: Selection, selector: SubmodularSelector) -> str:

@@ -21,6 +21,7 @@ from sksubmod._utils.types import Indices, Matrix
 from sksubmod.kernels._similarity import KernelChoice, Similarity, kernel_facts
 
 _MIN_ROWS_TO_LEARN = 2000
+_MAX_LISTED_COLUMNS = 12
 
 
 class Wishes(NamedTuple):
@@ -48,7 +49,11 @@ class Encoded(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """How the rows of one table are compared. Columns go by their positions in that table."""
+    """How the rows of one table are compared. Columns go by their positions in that table.
+
+    The *layer below* is the selector, or the `Reading` that encodes the rows. A column that is left
+    out may still be passed to it, with a weight of 0.
+    """
 
     table: Table
     kernel: Any
@@ -62,10 +67,11 @@ class Plan:
     def instructions(self) -> Instructions:
         """Return what to tell the layer below about the columns `passed`."""
         weights = self.weights | dict.fromkeys(self.left_out, 0.0)
+        column_kinds = {self._key(positions): kind for positions, kind in self.kinds.items()}
+        column_weights = {self._key((at,)): weights[at] for at in self.passed if at in weights}
         return Instructions(
-            column_kinds={self._key(at): kind for at, kind in self.kinds.items()} or None,
-            column_weights={self._key((at,)): weights[at] for at in self.passed if at in weights}
-            or None,
+            column_kinds=column_kinds or None,
+            column_weights=column_weights or None,
             spaced_by=self._key(self.spaced) if self.spaced else None,
         )
 
@@ -80,7 +86,8 @@ class Plan:
         if not others:
             return own
         parts = [matching(self.table, self.passed, other, name) for name, other in others.items()]
-        return Table(join_rows([own.data, *(in_library_of(own.data, each.data) for each in parts)]))
+        converted = [in_library_of(own.data, part.data) for part in parts]
+        return Table(join_rows([own.data, *converted]))
 
     def encode(self, table: Table) -> Encoded:
         """Return the features of a table that has the columns `passed`."""
@@ -89,7 +96,7 @@ class Plan:
         return Encoded(table, reading, Similarity.of(X, choice.kernel, "scale"), X)
 
     def encode_sample(self, table: Table, rows: Indices) -> Encoded:
-        """Return the same with only some rows' features, which are in order."""
+        """Return what `encode` does, but with the features of only `rows`, which must be sorted."""
         # A few rows alone would not show how the columns are to be read.
         seen = np.union1d(rows, spread_rows(table.n, _MIN_ROWS_TO_LEARN))
         encoded = self.encode(table.rows(seen))
@@ -104,34 +111,43 @@ class Plan:
 
         compared = [self.passed[at] for at in reading.compared(table)]
         if reading.kinds is None:
-            lines = [f"Compared: {_listed(self._names(compared))}, as numbers on their own scales."]
+            lines = [f"Compared: {self._listed(compared)}, as numbers on their own scales."]
         else:
             by_form: dict[str, list[int]] = {}
             for kind in sorted(reading.kinds, key=lambda kind: kind.position):
                 positions = [compared[at] for at in kind.positions]
                 by_form.setdefault(kind.plural, []).extend(positions)
-            phrases = [f"{_listed(self._names(at))} as {form}" for form, at in by_form.items()]
+            phrases = [f"{self._listed(columns)} as {form}" for form, columns in by_form.items()]
             lines = [f"Compared: {'; '.join(phrases)}."]
 
         by_reason: dict[str, list[int]] = {}
         for position, reason in sorted(self.left_out.items()):
             by_reason.setdefault(reason, []).append(position)
-        phrases = [f"{_listed(self._names(at))} ({reason})" for reason, at in by_reason.items()]
-        return [*lines, f"Left out: {'; '.join(phrases)}."] if phrases else lines
+        phrases = [f"{self._listed(columns)} ({reason})" for reason, columns in by_reason.items()]
+        if phrases:
+            lines.append(f"Left out: {'; '.join(phrases)}.")
+        return lines
 
-    def _names(self, positions: Iterable[int]) -> list[str]:
+    def _listed(self, positions: Iterable[int]) -> str:
+        """Return the names of some columns in words, cut short if they are many."""
         if self.table.names:
-            return [quoted(self.table.name(position)) for position in positions]
-        return [f"column {position}" for position in positions]
+            names = [quoted(self.table.name(position)) for position in positions]
+        else:
+            names = [f"column {position}" for position in positions]
+        if len(names) > _MAX_LISTED_COLUMNS:
+            return f"{', '.join(names[:3])} and {len(names) - 3:,} more"
+        return ", ".join(names)
 
     def _key(self, positions: tuple[int, ...]) -> Hashable:
         """Return how the layer below is told of these columns: by name, where that is clear."""
         names = self.table.names
-        keys = tuple(
-            names[at] if names and names.count(names[at]) == 1 else self.passed.index(at)
-            for at in positions
-        )
-        return keys[0] if len(keys) == 1 else keys
+        keys = []
+        for position in positions:
+            if names and names.count(names[position]) == 1:
+                keys.append(names[position])
+            else:
+                keys.append(self.passed.index(position))
+        return keys[0] if len(keys) == 1 else tuple(keys)
 
 
 def plan_for(
@@ -154,7 +170,7 @@ def plan_for(
 
 
 class _Planner:
-    """Works a plan out in steps."""
+    """Works a plan out in three steps: the user's wishes, then `guess_roles`, then `plan`."""
 
     def __init__(
         self, table: Table, wishes: Wishes, min_distance: Any, aside: Mapping[int, str]
@@ -164,11 +180,11 @@ class _Planner:
         told = Instructions.of(None, wishes.column_kinds, wishes.column_weights, min_distance)
         self._kinds = told.kinds_by_position(table)
         self._weights = told.weights_by_position(table)
-        self._spaced = (
-            () if told.spaced_by is None else table.positions(told.spaced_by, "min_distance")
-        )
-        self._names: list[int] = []
-        self._embedding: dict[int, float] = {}
+        self._spaced: tuple[int, ...] = ()
+        if told.spaced_by is not None:
+            self._spaced = table.positions(told.spaced_by, "min_distance")
+        self._name_columns: list[int] = []  # they hold names, such as people's
+        self._embedding: dict[int, float] = {}  # the columns of one embedding, and their variances
 
         # A column that the user has named in any way is compared, whatever it looks like.
         chosen = None if wishes.columns is None else positions_of(table, wishes.columns, "columns")
@@ -199,16 +215,17 @@ class _Planner:
         if table.is_texts:
             self._kinds.setdefault((0,), Text.keyword)
             return
-        undeclared = [at for at in self._compared() if at not in {*declared, *self._spaced}]
 
-        self._embedding = self._guesser.embedding(
-            [at for at in undeclared if at not in self._weights]
-        )
+        # First find the columns that only make sense together: an embedding, and places.
+        undeclared = [at for at in self._compared() if at not in {*declared, *self._spaced}]
+        unweighted = [at for at in undeclared if at not in self._weights]
+        self._embedding = self._guesser.embedding(unweighted)
         undeclared = [at for at in undeclared if at not in self._embedding]
         for pair in self._guesser.places(undeclared):
             self._kinds[pair] = Place.keyword
             undeclared = [at for at in undeclared if at not in pair]
 
+        # Then judge each of the others by itself.
         notes: Notes = {}
         identifiers: dict[int, str] = {}
         for position in undeclared:
@@ -222,15 +239,15 @@ class _Planner:
                 self._kinds[position,] = Text.keyword
             elif role == "names" and for_duplicates:
                 self._kinds[position,] = Text.keyword
-                self._names.append(position)
+                self._name_columns.append(position)
             elif role in ("row numbers", "key") or (role == "names" and is_nearly_distinct(column)):
                 identifiers[position] = "a key" if role == "key" else role
         give_notes(notes)
 
-        # They count all the same if the user has named them, or if there is nothing else.
-        is_all = set(identifiers) == set(self._compared())
+        # Identifiers are compared after all if the user has named them, or if there is no other.
+        has_only_identifiers = set(identifiers) == set(self._compared())
         for position, reason in identifiers.items():
-            if not (is_all or position in self._named):
+            if not (has_only_identifiers or position in self._named):
                 self._left_out[position] = reason
             elif is_nearly_distinct(self._guesser.column(position)):
                 self._kinds[position,] = Text.keyword
@@ -242,9 +259,8 @@ class _Planner:
         if for_duplicates and kernel in ("auto", "cosine") and not self._spaced:
             self._keep_only_directions()
         compared = self._compared()
-        kinds = {
-            at: kind for at, kind in self._kinds.items() if set(at) <= {*compared, *self._spaced}
-        }
+        needed = {*compared, *self._spaced}
+        kinds = {columns: kind for columns, kind in self._kinds.items() if set(columns) <= needed}
         weights = {at: weight for at, weight in self._weights.items() if at in compared}
         if kernel == "auto":
             kernel = self._kernel(kinds, bool(weights), for_duplicates)
@@ -260,29 +276,32 @@ class _Planner:
             spaced=self._spaced,
         )
         if not by_column:
-            own = {at: kind for at, kind in kinds.items() if self._named.issuperset(at)}
-            return replace(plan, kinds=own, weights=weights).narrowed()
+            declared = {at: kind for at, kind in kinds.items() if self._named.issuperset(at)}
+            return replace(plan, kinds=declared, weights=weights).narrowed()
 
         # The columns of an embedding keep their proportions, and weigh as one between them.
         total = sum(self._embedding.values())
         weights |= {at: each / total for at, each in self._embedding.items() if at in compared}
-        names = tuple(at for at in self._names if at in compared)
+        names = tuple(at for at in self._name_columns if at in compared)
         return replace(plan, kinds=kinds, weights=weights, names=names)
 
     def _keep_only_directions(self) -> None:
-        """Two rows with the same prose or vectors are duplicates, whatever else they hold."""
+        """Leave out all but the prose and the vectors, unless the user has named another column.
+
+        Two rows with the same prose or vectors are duplicates, whatever else they hold.
+        """
         compared = self._compared()
-        directions = [
-            at[0]
-            for at, kind in self._kinds.items()
-            if at[0] in compared and at[0] not in self._names and kind_named(kind, at).has_direction
-        ]
-        if (
-            not directions
-            and self._embedding
-            and self._guesser.has_directions(list(self._embedding))
-        ):
-            directions = list(self._embedding)
+        directions = []
+        for positions, kind in self._kinds.items():
+            position = positions[0]
+            is_eligible = position in compared and position not in self._name_columns
+            if is_eligible and kind_named(kind, positions).has_direction:
+                directions.append(position)
+
+        embedding = list(self._embedding)
+        if not directions and embedding and self._guesser.has_directions(embedding):
+            directions = embedding
+
         others = [at for at in compared if at not in directions]
         if directions and self._named.isdisjoint(others):
             self._left_out |= dict.fromkeys(others, "the text or the vectors decide")
@@ -290,6 +309,7 @@ class _Planner:
     def _kernel(
         self, kinds: dict[tuple[int, ...], Any], weighted: bool, for_duplicates: bool
     ) -> str:
+        """Return the name of the kernel that suits the compared columns."""
         table = self._table
         compared = self._compared()
         directions = [at for at, kind in kinds.items() if kind_named(kind, at).has_direction]
@@ -316,10 +336,10 @@ def positions_of(table: Table, keys: Any, setting: str) -> list[int]:
 
 
 def matching(table: Table, positions: Sequence[int], other: Table, name: str) -> Table:
-    """Return the columns of the argument `name` that answer to some columns of the data."""
-    if bool(table.names) != bool(other.names) or sparse.issparse(table.data) != sparse.issparse(
-        other.data
-    ):
+    """Return the columns of the argument `name` that match some columns of the data."""
+    alike_in_names = bool(table.names) == bool(other.names)
+    alike_in_storage = sparse.issparse(table.data) == sparse.issparse(other.data)
+    if not (alike_in_names and alike_in_storage):
         form = "a table with named columns" if table.names else f"a {type(table.data).__name__}"
         if table.is_texts:
             form = "a list of texts"
@@ -343,12 +363,11 @@ def matching(table: Table, positions: Sequence[int], other: Table, name: str) ->
 
 
 def _has_no_gap(table: Table) -> bool:
+    """Return whether every cell of a table is a number."""
     if not table.holds_only_numbers():
         return False
-    return bool(table.names) or table.data.dtype.kind != "f" or not np.isnan(table.data.sum())
 
-
-def _listed(names: list[str], most: int = 12) -> str:
-    if len(names) > most:
-        return f"{', '.join(names[:3])} and {len(names) - 3:,} more"
-    return ", ".join(names)
+    # That has ruled out gaps in a frame, but not NaN in an array of floats.
+    if table.names or table.data.dtype.kind != "f":
+        return True
+    return not np.isnan(table.data.sum())

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from sksubmod._input.keywords import KEYWORDS
-from sksubmod._input.kinds import Label, Rank
+from sksubmod._input.kinds import Kind, Label, Rank
 from sksubmod._input.labels import Labels, join_labels, label_columns
 from sksubmod._input.reading import Reading
 from sksubmod._input.table import Table
@@ -83,8 +83,8 @@ class Pool:
         weights = given.get("sample_weight", np.ones(table.n))
 
         # A priority sample, as in `draw_reference`. A light row stands for others as light.
-        chances = lots(table.n)
-        priorities = weights / (1 - chances)
+        row_lots = lots(table.n)
+        priorities = weights / (1 - row_lots)
         floor = np.partition(priorities, -size - 1)[-size - 1]
         is_drawn = priorities > floor
         stands_for = np.maximum(weights, floor)
@@ -102,26 +102,29 @@ class Pool:
         # Candidates join it until there are enough to choose from, in all and for each label.
         is_candidate = given.get("candidates", weights > 0) & ~is_fixed
         strata = 2 * strata + is_candidate
-        is_drawn |= _topping_up(
-            np.zeros(table.n, np.intp), is_candidate, is_drawn, size // 4, chances
-        )
+        one_label = np.zeros(table.n, np.intp)
+        is_drawn |= _topping_up(one_label, is_candidate, is_drawn, size // 4, row_lots)
         for position in self.quotas.rules or ():
             labels = table.label_numbers(position)
             n_labels = labels.max() + 1
             enough = min(n_picks, max(1, size // n_labels))
-            is_drawn |= _topping_up(labels, is_candidate, is_drawn, enough, chances)
+            is_drawn |= _topping_up(labels, is_candidate, is_drawn, enough, row_lots)
+
+            # Cross the strata with these labels, and renumber them before the numbers grow large.
             strata = strata * n_labels + labels
             if strata.max() > table.n:
                 _, strata = np.unique(strata, return_inverse=True)
 
         # Each stratum needs a row too, and its rows then make up its whole weight.
-        is_drawn |= _topping_up(strata, weights > 0, is_drawn, 1, chances)
+        is_drawn |= _topping_up(strata, weights > 0, is_drawn, 1, row_lots)
         rows = np.flatnonzero(is_drawn)
         stands_for = stands_for[rows] * (weights[rows] > 0)
+        in_table = np.bincount(strata, weights)[strata[rows]]
         in_sample: Any = np.bincount(strata[rows], stands_for)[strata[rows]]
-        return rows, stands_for * np.bincount(strata, weights)[strata[rows]] * inverse(in_sample)
+        return rows, stands_for * in_table * inverse(in_sample)
 
     def _checked_keywords(self) -> dict[str, Any]:
+        """Return those of the keywords that a sample can honour, as arrays."""
         n_rows = self.plan.table.n
         return {
             name: KEYWORDS[name].read(name, value, n_rows)
@@ -150,6 +153,8 @@ class Pool:
         """Return the keywords for the rows of `own`, followed by those of the other tables."""
         sizes = {name: other.n for name, other in self.others.items()}
         n_others = sum(sizes.values())
+
+        # The other tables' rows get 0 or False in each of the user's keywords.
         keywords = {}
         for name, value in given.items():
             if value is not None:
@@ -157,8 +162,9 @@ class Pool:
                 padding = np.zeros((n_others, *checked.shape[1:]), checked.dtype)
                 keywords[name] = np.concatenate([checked, padding])
 
+        # Only the data can be picked, and the rows of `besides` count as picked already.
         source = sources(own.n, sizes)
-        weights = keywords.get("sample_weight", 1.0 * (source == "data"))
+        weights = keywords.get("sample_weight", (source == "data").astype(float))
         candidates = keywords.get("candidates", weights > 0)
         if "besides" in self.others:
             candidates[: own.n] &= ~_repeats(own, self.others["besides"])
@@ -213,12 +219,12 @@ class Pool:
 
 
 def _topping_up(
-    labels: Indices, eligible: Mask, is_drawn: Mask, enough: int, chances: Floats
+    labels: Indices, eligible: Mask, is_drawn: Mask, enough: int, row_lots: Floats
 ) -> Mask:
     """Return the rows to add, by lot, so that each label has `enough` eligible rows if it can."""
     n_lacking = enough - np.bincount(labels[eligible & is_drawn], minlength=labels.max() + 1)
     spare = np.flatnonzero(eligible & ~is_drawn & (n_lacking > 0)[labels])
-    turns = ranks_within(labels[spare], np.argsort(-chances[spare]))
+    turns = ranks_within(labels[spare], np.argsort(-row_lots[spare]))
     added = np.zeros(len(labels), dtype=bool)
     added[spare] = turns < n_lacking[labels[spare]]
     return added
@@ -230,7 +236,10 @@ def sources(n_own: int, sizes: Mapping[str, int]) -> np.ndarray:
 
 
 def _repeats(table: Table, had: Table) -> Mask:
-    """Return which rows are those of `had` over again: for each of those, one that is equal."""
+    """Return which rows repeat a row of `had`. Each row of `had` accounts for at most one.
+
+    The rows of a sparse matrix are not compared, so none of those is a repeat.
+    """
     repeats = np.zeros(table.n, dtype=bool)
     if sparse.issparse(table.data):
         return repeats
@@ -243,6 +252,7 @@ def _repeats(table: Table, had: Table) -> Mask:
         ]
 
     # Column by column, keep only the rows whose cells so far are those of some row of `had`.
+    # Two rows have the same key as long as all those cells are equal.
     rows = np.arange(table.n)
     own_keys = np.zeros(table.n, np.intp)
     had_keys = np.zeros(had.n, np.intp)
@@ -259,6 +269,7 @@ def _repeats(table: Table, had: Table) -> Mask:
         if not len(rows):
             return repeats
 
+    # Of equal rows, only as many are repeats as `had` has.
     n_had = np.bincount(had_keys)[own_keys]
     repeats[rows] = ranks_within(own_keys, np.arange(len(rows))) < n_had
     return repeats
@@ -280,9 +291,11 @@ def rare_label_minimums(
 
     Return None if `picks` do so already.
     """
-    labelled = replace(
-        reading, kinds=[k for k in reading.kinds or () if isinstance(k, Label | Rank)]
-    )
+    kinds = reading.kinds or []
+    label_kinds: list[Kind] = [kind for kind in kinds if isinstance(kind, Label | Rank)]
+    labelled = replace(reading, kinds=label_kinds)
+
+    # A column's shortfall is how many fewer labels the picks show than random rows would.
     shortfalls = {}
     codes_of = {}
     for name, (_, values) in labelled.coded(table, quiet=True):
@@ -302,11 +315,11 @@ def rare_label_minimums(
     columns = {}
     limits = {}
     for name, shortfall in Counter(shortfalls).most_common(_MAX_COLUMNS_WITH_MINIMUMS):
+        if shortfall <= 0:
+            continue
         codes = codes_of[name]
         counts = np.bincount(codes)
         is_rare = counts * len(picks) < table.n
-        if shortfall <= 0:
-            continue
         common = np.flatnonzero(~is_rare).tolist()
         expected = _chances_of_showing(counts, len(picks))[is_rare].sum()
         n_rare = min(int(np.ceil(expected)), len(picks) - len(common))
@@ -314,7 +327,9 @@ def rare_label_minimums(
         limits[name] = dict.fromkeys(common, (1, None))
         if n_rare:
             limits[name][-1] = (n_rare, None)
-    return (label_columns(columns, "quotas"), limits) if columns else None
+    if not columns:
+        return None
+    return label_columns(columns, "quotas"), limits
 
 
 def _chances_of_showing(counts: Indices, n_picks: int) -> Floats:

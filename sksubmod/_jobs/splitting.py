@@ -148,6 +148,7 @@ def _read_sizes(parts: Any, n_rows: int) -> Indices:
 
 
 def _read_quotas(table: Table, quotas: Any) -> list[int]:
+    """Return the positions of the columns that `quotas` names."""
     if isinstance(quotas, Mapping):
         if any(rule != "stratified" for rule in quotas.values()):
             raise ValueError(

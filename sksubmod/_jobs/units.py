@@ -43,9 +43,10 @@ class Units:
         sizes = np.bincount(self._of_row)
         means = features.sums_by_unit(self._of_row) / sizes[:, None]
 
+        # One more column holds the sizes. If the means do not vary, it alone tells units apart.
         log_sizes = np.log(sizes)
         if np.ptp(sizes):
-            variance = _SIZE_WEIGHT * means.var(axis=0).sum() or 1.0
+            variance = (_SIZE_WEIGHT * means.var(axis=0).sum()) or 1.0
             log_sizes *= np.sqrt(variance / log_sizes.var())
         return np.column_stack([means, log_sizes])
 
@@ -55,13 +56,17 @@ class Units:
         if not self._other_labels:
             return keywords
 
-        source = sources(self.n_own, {name: len(each) for name, each in self._other_labels.items()})
+        sizes = {name: len(labels) for name, labels in self._other_labels.items()}
+        source = sources(self.n_own, sizes)
+
+        # A unit that `besides` has under the same label is not picked again.
         had = set(self._other_labels.get("besides", ())) - {None}
         candidates = source == "data"
         candidates[: self.n_own] = [label not in had for label in self._labels]
         keywords |= {"candidates": candidates, "preselected": source == "besides"}
         if takes_weights:
-            keywords["sample_weight"] = source == ("like" if "like" in source else "data")
+            target = "like" if "like" in source else "data"
+            keywords["sample_weight"] = source == target
         return keywords
 
     def _quota_labels(self) -> Labels | None:
@@ -78,9 +83,8 @@ class Units:
             if len(differing):
                 raise ValueError(
                     "quotas counts whole units, but the rows of one unit differ in "
-                    f"{quoted(name)}, "
-                    f"as row {differing[0]} does. Name only columns that are the same throughout "
-                    "a unit."
+                    f"{quoted(name)}, as row {differing[0]} does. Name only columns that are the "
+                    "same throughout a unit."
                 )
             columns[name] = Grouping(names, of_units)
         return labels._replace(columns=columns)
