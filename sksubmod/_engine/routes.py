@@ -39,7 +39,7 @@ NARROW_FACTOR = 2  # and so a shortlist stays the quicker way for this many time
 MIN_GRAPH_ROWS = 13_000
 GRAPH_ROWS_PER_PICK = 48
 GRAPH_EDGES_PER_ROW = 32  # for each row of the data
-MAX_GRAPH_ROWS = 1_000_000  # a plain fit of half as many again goes region by region
+MAX_GRAPH_ROWS = 1_000_000  # a plain fit of over 1.5 times as many goes region by region
 MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
@@ -340,7 +340,11 @@ def _outgrows_one_graph(facts: Facts) -> bool:
 
 
 def _strata_go_apart(facts: Facts) -> bool:
-    """A fit for each stratum needs its number of picks, which plain greedy finds as it goes."""
+    """Return whether each stratum is to get a fit of its own.
+
+    That fixes each one's number of picks beforehand, which one greedy search of them all would
+    find as it goes. So it is done only for a shortcut, for an exact size, or with no size at all.
+    """
     assert facts.strata is not None
     approximate = True if facts.by_pairs().takes_shortcut else facts.approximate
     largest = replace(facts, n_rows=facts.strata.largest, approximate=approximate)
@@ -354,7 +358,11 @@ def _strata_thin_in_order(facts: Facts) -> bool:
 
 
 def _thins_in_order(facts: Facts) -> bool:
-    """Rows of no value are put in order by a second round or by `fill`, if the fit is exact."""
+    """Return whether the fit is one pass that keeps the rows in the order of their scores.
+
+    An exact fit leaves rows with no positive score to a second round or to `fill`, so it is such a
+    pass only if there are none.
+    """
     is_small = facts.approximate == "auto" and facts.n_rows <= MAX_ROWS_ALWAYS_EXACT
     is_exact = not facts.approximate or is_small
     in_order = facts.scores_are_positive or not is_exact

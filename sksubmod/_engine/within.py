@@ -56,7 +56,7 @@ def together(instance: Instance) -> Outcome:
     # A miniature keeps to its allocation, unless a least distance may leave a stratum short.
     searched = problem
     if allocation is not None and rows.min_distance is None:
-        searched = strata.held_to(allocation, problem)
+        searched = strata.limited_to(allocation, problem)
     solution = search.complete(searched, search.run(searched))
     solution = with_required_gains(searched, rows, solution)
 
@@ -101,7 +101,8 @@ def allocate(rows: RowFacts, usable: Mask) -> Indices:
     """Return each stratum's number of picks: as near to its share as the limits allow.
 
     The `usable` rows are put in one queue, in the order in which the largest remainder method would
-    give their strata a pick. The allocation is that of the first rows that the limits let in.
+    give their strata a pick, except that the remainders of strata with no pick yet come first. The
+    allocation is that of the first rows that the limits let in.
     """
     assert rows.strata is not None
     constraint = rows.constraint
@@ -114,6 +115,8 @@ def allocate(rows: RowFacts, usable: Mask) -> Indices:
     n_fixed = np.bincount(rows.strata[rows.fixed], minlength=n_strata)
     totals = np.bincount(rows.strata, rows.weights)
     due = (size + n_fixed.sum()) * totals / totals.sum()
+
+    # Rounding keeps a whole share whole, and the tiny addition lets a share of 0 be divided by.
     due = due.round(9)[strata] + 1e-12
 
     # A stratum offers its cheapest rows first. `before` counts those that precede each row.
@@ -131,7 +134,7 @@ def allocate(rows: RowFacts, usable: Mask) -> Indices:
     )
     queue = ground[np.argsort(keys, kind="stable")]
 
-    # Most often the head of the queue is within the limits, which one product tells.
+    # Most often the first rows of the queue are within the limits, which one product tells.
     chosen = queue[:size]
     A, b = constraint.inequalities()
     if (A @ np.bincount(chosen, minlength=len(usable)) > b).any():
@@ -228,7 +231,7 @@ class _Strata:
             can_share = False
         return is_tiny & (can_share and np.count_nonzero(is_tiny) >= _MIN_TINY_STRATA)
 
-    def held_to(self, allocation: Indices, problem: Problem) -> Problem:
+    def limited_to(self, allocation: Indices, problem: Problem) -> Problem:
         """Return `problem` with each stratum limited to its allocation."""
         n_rows = len(self._stratum_of_row)
         entries = (np.ones(n_rows, dtype=bool), self._stratum_of_row, np.arange(n_rows + 1))

@@ -75,7 +75,7 @@ class Waves(LazyGains):
 
         rows = self._ground[positions]
         gains = self._bounds[positions]
-        if self._prices is not None:
+        if self._prices is not None:  # the bounds are then gains per unit of price
             gains = gains * self._prices[rows]
         wave = [
             (position, Offer(row, gain, state.noise(row, gain)))

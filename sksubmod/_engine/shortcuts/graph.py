@@ -125,6 +125,8 @@ def search_graph(
             stranded = coverage.stranded[weights[coverage.stranded] > 0]
             edges, reach = _distant_neighbours(near, pool, rows, stranded, floors)
             distant_edges = distant_edges.maximum(edges)
+
+            # A row's floor must not exceed its last edge, nor fall below its nearest fixed row.
             floors = np.maximum(np.minimum(floors, reach), baseline)
 
     # Give each stranded row its nearest pick, so that the true gains can be read off the graph.
