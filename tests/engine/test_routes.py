@@ -26,6 +26,7 @@ def _low_thresholds(monkeypatch):
     monkeypatch.setattr(routes, "MAX_SWAPPED_PICKS", 40)
     monkeypatch.setattr(routes, "MIN_KEPT_TO_SKIP_SEARCH", 40)
     monkeypatch.setattr(routes, "MAX_ROWS_PER_REGION", 300)
+    monkeypatch.setattr(routes, "MIN_ROWS_TO_HASH", 100)
     with dask.config.set(scheduler="sync"):
         yield
 
@@ -96,6 +97,23 @@ def leaves_no_room(selector, X):
     assert cdist(X, picked).min(axis=1).max() < selector.min_distance
 
 
+def fills_groups(selector, X):
+    too_close = cdist(X, X) < selector.min_distance
+    kept = []
+    for row in range(N):
+        has_room = np.count_nonzero(GROUPS[kept] == GROUPS[row]) < selector.group_limits
+        if has_room and not too_close[row, kept].any():
+            kept.append(row)
+    assert selector.indices_.tolist() == kept
+
+
+def drops_nearly_all_duplicates(selector, X):
+    too_close = cdist(X, X, "cosine") < selector.min_distance
+    dropped = np.flatnonzero(selector.duplicate_of_ >= 0)
+    assert too_close[dropped, selector.duplicate_of_[dropped]].all()
+    assert len(dropped) > 0.95 * (N - len(naive.thinned(too_close, range(N)))) > 100
+
+
 class Case(NamedTuple):
     params: dict[str, Any]
     check: Any
@@ -107,6 +125,8 @@ THIN = {"n_select": None, "min_distance": 1.0}
 MINIATURE = {"n_select": 12, "objective": "mmd", **QUICK}
 CASES = {
     "dask_batches": Case({**THIN, "objective": "linear"}, thins_in_order),
+    "dask_limited_batches": Case({**THIN, "objective": "linear", "group_limits": 50}, fills_groups),
+    "dask_cover_batches": Case({**THIN, **QUICK}, leaves_no_room),
     "dask_gathered": Case(THIN, leaves_no_room),
     "dask_regions": Case({"n_select": 60, **QUICK}, covers_well),
     "dask_nominees": Case({"n_select": 12}, covers_well),
@@ -115,6 +135,11 @@ CASES = {
         {"n_select": 30, "within": "groups", "objective": "mmd"}, is_like_the_whole
     ),
     "strata_together": Case({"n_select": 12, "within": "groups"}, is_greedy),
+    "hashed_thinning": Case(
+        {**THIN, **QUICK, "objective": "linear", "kernel": "cosine", "min_distance": 0.005},
+        drops_nearly_all_duplicates,
+        width=256,
+    ),
     "thinning": Case({**THIN, "objective": "linear"}, thins_in_order),
     "exact": Case({"n_select": 12}, is_greedy),
     "reference_sample": Case({"n_select": 12, "n_reference": 600}, covers_well),
@@ -134,11 +159,13 @@ def fitted(name, **more):
     case = CASES[name]
     X = rows(case.width)
     selector = SubmodularSelector(**case.params, **more, random_state=0)
+    groups = GROUPS if selector.within or selector.group_limits else None
     if name.startswith("dask"):
-        return select(selector, da.from_array(X, (250, -1)))
-    return selector.fit(X, group_labels=GROUPS if selector.within else None)
+        return select(selector, da.from_array(X, (250, -1)), group_labels=groups)
+    return selector.fit(X, group_labels=groups)
 
 
+@pytest.mark.filterwarnings("ignore:.*are gathered in one process")
 @pytest.mark.parametrize("name", [route.name for route in routes.ROUTES])
 def test_each_route_is_taken_and_named_and_picks_well(name, capsys, monkeypatch):
     assert name in CASES, "Each route needs a case."

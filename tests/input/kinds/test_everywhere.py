@@ -119,8 +119,9 @@ def test_places_stay_apart_in_dask_and_in_a_small_pool(way, objective, n_select)
             return select(selector, dd.from_pandas(X, 3))
         return selector.partial_fit(X[:30]).partial_fit(X[30:])
 
-    with pytest.warns(UserWarning, match="have a gap in"):
+    with pytest.warns(UserWarning, match="have a gap in|are gathered") as warned:
         picks = fit().indices_
+    assert "have a gap in" in str(warned[0].message)
     too_close = (naive.haversine(X["lat"], X["lon"]) < 30) & ~np.eye(N, dtype=bool)
     assert not too_close[np.ix_(picks, picks)].any()
     if n_select is None:
