@@ -48,6 +48,7 @@ MIN_ROWS_TO_HASH = 10_000  # among fewer, hashing saves too little to give up an
 
 # A miniature.
 MAX_SWAPPED_PICKS = 128  # with more, swaps would take longer than buckets of a larger sample
+MAX_ROWS_FOR_PLAIN_SEARCH = 4000  # among so few, greedy finds a few plain picks sooner
 MIN_BUCKET_SAMPLE_ROWS = 60_000  # the reference rows, and the candidates, that buckets are made of
 MIN_SWAPPED_SAMPLE_ROWS = 16_000  # the same, for few picks
 BUCKET_SAMPLE_ROWS_PER_PICK = 100  # sampling then adds a tenth of the error of random picks
@@ -232,7 +233,8 @@ class Facts:
         """Whether a miniature is made of one row from each bucket."""
         needs_search = self.has_budget or self.has_relevance or self.has_min_distance
         is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
-        return is_miniature and self.has_feasible_row and not needs_search
+        is_small = self.is_plain and self.swaps_pay and self.n_rows <= MAX_ROWS_FOR_PLAIN_SEARCH
+        return is_miniature and self.has_feasible_row and not (needs_search or is_small)
 
     @property
     def swaps_pay(self) -> bool:

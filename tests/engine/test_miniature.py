@@ -22,6 +22,11 @@ K = rbf_kernel(X, gamma=GAMMA)
 EVERY_ROW = np.arange(N)
 
 
+@pytest.fixture(autouse=True)
+def buckets_on_few_rows(monkeypatch):
+    monkeypatch.setattr(routes, "MAX_ROWS_FOR_PLAIN_SEARCH", 0)
+
+
 def miniature(size, limits=None, data=X, route=None, **keywords):
     """Return a fit that has taken `route`: by default, the buckets, with swaps for few picks."""
     selector = SubmodularSelector(
@@ -243,6 +248,12 @@ def test_copies_of_one_row_still_give_the_size(size):
 def test_required_rows_that_fill_the_size_leave_nothing_to_pick():
     picks = miniature(5, route="random_shortlist", required=EVERY_ROW < 5).indices_
     assert picks.tolist() == [0, 1, 2, 3, 4]
+
+
+def test_a_few_plain_picks_of_few_rows_are_searched_for(monkeypatch):
+    monkeypatch.undo()
+    picks = miniature(20, route="random_shortlist").indices_
+    assert errors(picks)[0] < random_errors(20)[0] / 2
 
 
 def test_relevance_calls_for_a_search():
