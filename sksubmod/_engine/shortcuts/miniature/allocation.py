@@ -71,7 +71,8 @@ def _near_expected(
     rounded = np.empty(len(kinds), np.intp)
     rounded[order] = np.diff(raked[order].cumsum().round(), prepend=0)
 
-    # That can leave some groups a few picks out of range. Mend those by the least means that works.
+    # That can leave some groups a few picks out of range. Mend those, at first only by rounding
+    # some patterns the other way. A local search is quick, and the solver is thorough.
     for leeway in _LEEWAYS:
         least = (np.floor(raked).astype(np.intp) - leeway).clip(0)
         most = np.minimum(np.ceil(raked).astype(np.intp) + leeway, kinds.sizes)

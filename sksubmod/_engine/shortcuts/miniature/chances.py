@@ -9,7 +9,7 @@ from sksubmod._utils.linalg import inverse
 from sksubmod._utils.types import Floats, Indices, Mask
 
 _ROWS_PER_REGION = 2**15
-MIN_CHANCE = 1e-9  # no candidate is ruled out, since the limits may call for it
+_MIN_CHANCE = 1e-9  # no candidate is ruled out, since the limits may call for it
 
 
 class Tree(NamedTuple):
@@ -62,10 +62,10 @@ def chances_of(tree: Tree, weights: Floats, candidates: Mask, fixed: Mask, size:
     leaves = tree.leaf_of_row[ground]
     average = leaf_weights * inverse(n_candidates)
     claims = np.where(weights[ground] > 0, weights[ground], average[leaves])
-    claims = np.maximum(claims / weights.max(), MIN_CHANCE)
+    claims = np.maximum(claims / weights.max(), _MIN_CHANCE)
 
     chances = np.zeros(len(weights))
-    chances[ground] = np.maximum(scaled_to(leaf_picks, leaves, claims), MIN_CHANCE)
+    chances[ground] = np.maximum(scaled_to(leaf_picks, leaves, claims), _MIN_CHANCE)
     return chances
 
 
@@ -77,8 +77,9 @@ def _share_out(size: int, due: Floats, shares: Floats, room: Floats) -> Floats:
     """
     n_leaves = len(due)
 
-    # With running totals, the sum over a node is the difference between its two ends.
-    by_leaf = np.column_stack([due, shares + MIN_CHANCE, room])
+    # With running totals, the sum over a node is the difference between its two ends. No share is
+    # quite 0, so that a node without weight can still be divided.
+    by_leaf = np.column_stack([due, shares + _MIN_CHANCE, room])
     running = np.vstack([np.zeros(3), by_leaf.cumsum(axis=0)])
     picks_before = np.zeros(n_leaves + 1)
     picks_before[-1] = size
@@ -86,7 +87,8 @@ def _share_out(size: int, due: Floats, shares: Floats, room: Floats) -> Floats:
     # All the nodes of one depth are halved together.
     starts = np.array([0])
     stops = np.array([n_leaves])
-    while (divisible := stops - starts > 1).any():
+    while (stops - starts).max() > 1:
+        divisible = stops - starts > 1
         starts = starts[divisible]
         stops = stops[divisible]
         middles = (starts + stops) // 2

@@ -102,18 +102,20 @@ def _cancel(features: Floats, residuals: list[Floats], error: Floats) -> tuple[I
     current = list(means)
     chosen = [-1] * n_buckets
 
-    # Adding the features f raises half the squared error by f·error + |f|² / 2. The cost of an
-    # option is all of that rise but the first term, and the like rise in the residual.
+    # Adding the features f raises half the squared error by f·error + |f|² / 2. The first term
+    # changes with every turn. `costs` keeps the second, plus the option's rise in the residual.
     costs = np.einsum("ijk,ijk->ij", features, features) / 2
     patch_costs, effects = _add_residual_costs(costs, residuals)
 
     # In a random order, no part of the data is left to mend the errors of all the rest.
     turns = np.random.default_rng(0).permutation(n_buckets).tolist()
     for bucket in turns * N_SWEEPS:
+        # Take the bucket's part out of the error, and find the option that is best in its place.
         options = features[bucket]
         error -= current[bucket]
         best = (options.dot(error) + costs[bucket]).argmin()
 
+        # A new choice changes what the options of the other buckets in its patch would cost.
         previous = chosen[bucket]
         if best != previous:
             chosen[bucket] = best

@@ -16,9 +16,9 @@ from sksubmod._engine.shortcuts.miniature.design import Design
 from sksubmod._utils.linalg import greatest
 from sksubmod._utils.types import Floats, Indices, Mask
 
-_N_RIVALS = 8192
-_N_RESIDUAL_ROWS = 1024
-_N_FINALISTS = 768
+_N_RIVALS = 8192  # the candidates that may be swapped in
+_N_ROUGH_ROWS = 1024  # the sample that their attractions are estimated from
+_N_FINALISTS = 768  # the rivals whose attractions are then worked out in full
 _MAX_SWEEPS = 8
 _MIN_GAIN = 1e-5  # less may be rounding
 
@@ -62,7 +62,7 @@ def _rough_attractions(design: Design, choice: Choice, rivals: Indices) -> Float
     The features tell by how much the sample differs from all the rows, in all that they capture.
     """
     features_of = design.features_of
-    sample = _systematic_sample(design.order, design.due, _N_RESIDUAL_ROWS)
+    sample = _systematic_sample(design.order, design.due, _N_ROUGH_ROWS)
     missed = choice.target - feature_sum(features_of, sample)
     of_kernel = slice(features_of.n_kernel)
     corrections = features_of(rivals)[:, of_kernel] @ missed[of_kernel].astype(np.float32)
