@@ -24,6 +24,7 @@ def _low_thresholds(monkeypatch):
     monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
     monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 20)
     monkeypatch.setattr(routes, "MAX_SWAPPED_PICKS", 40)
+    monkeypatch.setattr(routes, "MAX_ROWS_FOR_PLAIN_SEARCH", 100)
     monkeypatch.setattr(routes, "MIN_KEPT_TO_SKIP_SEARCH", 40)
     monkeypatch.setattr(routes, "MAX_ROWS_PER_REGION", 300)
     monkeypatch.setattr(routes, "MIN_ROWS_TO_HASH", 100)
