@@ -46,7 +46,8 @@ class Settings:
     @classmethod
     def of(cls, selector: Any) -> "Settings":
         """Return the settings of a selector whose parameters have been validated."""
-        search = Search(**{each.name: getattr(selector, each.name) for each in fields(Search)})
+        parameters = fields(Search)[:-1]
+        search = Search(**{each.name: getattr(selector, each.name) for each in parameters})
         others = {each.name: getattr(selector, each.name) for each in fields(cls)[1:]}
         return cls(search, **others)
 

@@ -83,6 +83,7 @@ class Task:
         return task.with_search(
             fill=bool(search.fill or objective.having("fills") or ranks or task.thins(rows)),
             refine=bool(search.refine or objective.having("refines")),
+            refines_briefly=settings.approximate is True and not search.refine,
             algorithm="greedy" if ranks else search.algorithm,  # others may leave the best hit out
         )
 

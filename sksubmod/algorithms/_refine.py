@@ -37,13 +37,13 @@ _MAX_WIDE_GAINS = 2_000_000
 _N_FORCED = 20  # the best unpicked elements, each of which is forced in once in a sweep
 
 
-def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
+def refine(problem: Problem, solution: Solution, *, fill: bool, briefly: bool) -> Solution:
     """Return a set at least as good; with `fill`, also at least as large, and still maximal."""
     oracle = Oracle(problem)
     picks = search_by_swaps(problem, oracle, solution)
     if picks is None:
         picks = search_by_refills(problem, oracle, solution.indices, fill)
-    elif _needs_refills(problem, len(picks), fill):
+    elif _needs_refills(problem, len(picks), fill, briefly):
         picks = search_by_refills(problem, oracle, picks, fill)
 
     # Gains are reported in the order of the picks, so build the set once more.
@@ -60,11 +60,13 @@ def refine(problem: Problem, solution: Solution, *, fill: bool) -> Solution:
     return summarise(chosen, [solution, refined], solution.ratio)
 
 
-def _needs_refills(problem: Problem, n_picks: int, fill: bool) -> bool:
+def _needs_refills(problem: Problem, n_picks: int, fill: bool, briefly: bool) -> bool:
     """Return whether refills should follow the swaps, because they are cheap or likely to pay."""
     constraint = problem.constraint
     size_alone = all(isinstance(part, SizeLimit) for part in constraint.parts())
     has_room = n_picks < min(constraint.size_limit, constraint.max_size)
+    if briefly:
+        return (size_alone or has_room) and len(problem.ground) <= _MAX_ROWS_BY_SIZE
 
     # A full set in groups that do not overlap cannot let several rows in for one.
     full_in_disjoint_groups = fill and not has_room and constraint.overlap == 1

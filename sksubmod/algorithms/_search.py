@@ -22,7 +22,7 @@ from sksubmod.constraints._spacing import Spacing
 
 @dataclass(frozen=True)
 class Search:
-    """How to search. The fields are the selector's parameters of the same names."""
+    """How to search. The fields but the last are the selector's parameters of the same names."""
 
     algorithm: str
     n_rounds: int | str
@@ -32,6 +32,7 @@ class Search:
     random_state: Any
     fill: bool
     refine: bool
+    refines_briefly: bool = False  # by swaps alone, unless there are very few rows
 
     def run(self, problem: Problem) -> Solution:
         """Return the set of the algorithm alone."""
@@ -43,7 +44,7 @@ class Search:
         if self.fill and not _spacing_leaves_no_row(problem, solution):
             solution = extend(problem, solution, "fill", fill=True)
         if self.refine:
-            solution = refine(problem, solution, fill=self.fill)
+            solution = refine(problem, solution, fill=self.fill, briefly=self.refines_briefly)
         return solution
 
 
