@@ -20,13 +20,14 @@ from benchmarks.shared.markdown import print_table
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add_data_option(parser, DATA)
+    parser.add_argument("--rows", dest="n_rows", type=int, default=60_000, help="over 6,000")
 
 
-def main(names: list[str]) -> None:
+def main(names: list[str], n_rows: int) -> None:
     """Exact greedy runs once for each data set: its first 100 picks are those of a fit for 100."""
     few, many = [], []
     for name in names:
-        X = load(name, 60_000)
+        X = load(name, n_rows)
         exact_seconds, exact = timed(partial(ours, X, 6000))
         exact_values = exact.gains_.cumsum()
         seconds, fitted = timed(partial(ours, X, approximate=True), 3)
@@ -37,9 +38,9 @@ def main(names: list[str]) -> None:
         shares = [f"{reached / other:.2%}" for other in (exact_values[99], value(X, theirs))]
         times = [f"{seconds:.2f} s", f"{their_seconds:.2f} s", f"{their_seconds / seconds:.1f}×"]
         few.append([name, *shares, *times])
-        for size in (500, 600, 2000, 6000) if name == "pca" else (6000,):
+        for size in (200, 600, 2000, 6000) if name == "pca" else (6000,):
             seconds, fitted = timed(partial(ours, X, size, approximate=True))
-            floor = value(X, np.random.default_rng(0).permutation(60_000)[:size])
+            floor = value(X, np.random.default_rng(0).permutation(n_rows)[:size])
             lead = (value(X, fitted.indices_) - floor) / (exact_values[size - 1] - floor)
             versus = [f"{exact_seconds:.1f} s", f"{exact_seconds / seconds:.1f}×"]
             versus = versus if size == 6000 else ["", ""]

@@ -1,10 +1,16 @@
 """What many picks, groups, `n_neighbors`, `refine` and `certify` cost in an exact fit."""
 
+import argparse
+
 from benchmarks.performance._fits import OBJECTIVES, measure_fit
 from benchmarks.shared.markdown import print_table
 
 
-def main() -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rows", dest="n_rows", type=int, default=20_000)
+
+
+def main(n_rows: int) -> None:
     cases = {
         "1,000 picks": {"n_select": 1000},
         "1,000 picks, 1,000 groups, limit 1": {
@@ -19,7 +25,7 @@ def main() -> None:
     }
 
     def row(case: str) -> list[str]:
-        runs = [measure_fit(20_000, 1, **cases[case], **params) for params in OBJECTIVES.values()]
+        runs = [measure_fit(n_rows, 1, **cases[case], **params) for params in OBJECTIVES.values()]
         return [case, *(f"{run.seconds:.3g} s, {run.megabytes:,.0f} MB" for run in runs)]
 
-    print_table(["20,000 rows", *OBJECTIVES], map(row, cases))
+    print_table([f"{n_rows:,} rows", *OBJECTIVES], map(row, cases))
