@@ -9,16 +9,20 @@ The swaps of `refine` work for any limits. These go by the patterns alone, and n
 to start from, which makes them several times quicker.
 """
 
+from itertools import product
+
 import numpy as np
 
 from sksubmod._engine.shortcuts.miniature.choice import Choice, feature_sum
 from sksubmod._engine.shortcuts.miniature.design import Design
 from sksubmod._utils.linalg import greatest
+from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Mask
 
 _N_RIVALS = 8192  # the candidates that may be swapped in
 _N_ROUGH_ROWS = 1024  # the sample that their attractions are estimated from
 _N_FINALISTS = 768  # the rivals whose attractions are then worked out in full
+_TILE = 1024
 _MAX_SWEEPS = 8
 _MIN_GAIN = 1e-5  # less may be rounding
 
@@ -48,12 +52,22 @@ def swapped(design: Design, choice: Choice) -> Indices:
 def similarity_sums(design: Design, rows: Indices, counts: Floats) -> Floats:
     """Return each row's similarity to all rows of the pool, each counted so many times."""
     counted = np.flatnonzero(counts)
-    if not len(counted):
-        return np.zeros(len(rows))
-    formula = design.near.formula(design.near.X[np.append(rows, counted)])
-    columns = np.arange(len(rows), formula.n)
-    sums = formula.times(np.arange(len(rows)), columns, counts[counted].astype(formula.dtype))
-    return sums.astype(float)
+
+    # One far outlier makes a formula work in float64, which is several times slower. So each tile
+    # has a formula of its own.
+    def sums_over(tile: tuple[slice, slice]) -> Floats:
+        own_rows = rows[tile[0]]
+        columns = counted[tile[1]]
+        formula = design.near.formula(design.near.X[np.append(own_rows, columns)])
+        row_places, column_places = np.split(np.arange(formula.n), [len(own_rows)])
+        own_counts = counts[columns].astype(formula.dtype)
+        return np.asarray(formula.times(row_places, column_places, own_counts))
+
+    tiles = list(product(slices(len(rows), _TILE), slices(len(counted), _TILE)))
+    sums = np.zeros(len(rows))
+    for (part, _), own_sums in zip(tiles, run_tasks(sums_over, tiles), strict=True):
+        sums[part] += own_sums
+    return sums
 
 
 def _rough_attractions(design: Design, choice: Choice, rivals: Indices) -> Floats:
