@@ -56,12 +56,27 @@ def make_embeddings(n: int) -> np.ndarray:
     return X
 
 
-def rensa_kept(texts: list[str]) -> int:
-    """As its manual shows, on words. That measures another distance, so it keeps other rows."""
+def _words(text: str) -> list[str]:
+    return text.lower().split()
+
+
+def _trigrams(text: str) -> list[str]:
+    text = text.lower()
+    return [text[start : start + 3] for start in range(len(text) - 2)]
+
+
+def rensa_kept(texts: list[str], tokens: Callable[[str], list[str]]) -> int:
+    """Its quickest way, in one batch. It measures another distance, so it keeps other rows."""
     from rensa import RMinHashDeduplicator
 
     finder = RMinHashDeduplicator(threshold=0.8, num_perm=128, use_lsh=True)
-    return sum(finder.add_pairs((str(row), text.lower().split()) for row, text in enumerate(texts)))
+    return sum(finder.add_pairs((str(row), tokens(text)) for row, text in enumerate(texts)))
+
+
+RENSA = {
+    "rensa on words": partial(rensa_kept, tokens=_words),
+    "rensa on trigrams": partial(rensa_kept, tokens=_trigrams),
+}
 
 
 def check(data: Any, matches: dict[str, np.ndarray]) -> list[str]:
@@ -93,7 +108,7 @@ def check(data: Any, matches: dict[str, np.ndarray]) -> list[str]:
 
 
 def measure(
-    make: Callable[[int], Any], sizes: list[int], peer: Callable[[Any], int] | None
+    make: Callable[[int], Any], sizes: list[int], peers: dict[str, Callable[[Any], int]]
 ) -> Iterator[list[str]]:
     previous = np.nan
     for n in sizes:
@@ -103,8 +118,10 @@ def measure(
         row = [f"{n:,}", f"{seconds:.2f} s", f"{seconds / previous:.1f}×".replace("nan×", "")]
         previous = seconds
 
-        row.append(f"{timed(partial(peer, data), n_runs)[0]:.2f} s" if peer else "")
         row.append(f"{len(result.matches['row']):,}")
+        for peer in peers.values():
+            seconds, n_kept = timed(partial(peer, data), n_runs)
+            row.append(f"{n - n_kept:,} in {seconds:.2f} s")
         if n <= MAX_EXACT_ROWS:
             seconds, exact = timed(partial(deduplicate, data, exact=True))
             row.append(f"{len(exact.matches['row']):,} in {seconds:.2f} s")
@@ -120,14 +137,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def main(sizes: list[int], only: str | None, semhash: bool) -> None:
-    checks = ["dropped", "by the exact search", "pairs found", "false matches"]
+    ours = ["ours", "growth", "dropped"]
+    checks = ["exact=True", "pairs found", "false matches"]
     if only != "embeddings":
         descriptions = [text for _, text in described_packages()]
-        table = measure(partial(make_texts, list(dict.fromkeys(descriptions))), sizes, rensa_kept)
-        print_table(["texts", "ours", "growth", "rensa", *checks], table)
+        table = measure(partial(make_texts, list(dict.fromkeys(descriptions))), sizes, RENSA)
+        print_table(["texts", *ours, *RENSA, *checks], table)
 
-        table = measure(lambda _: descriptions, [len(descriptions)], rensa_kept)
-        print_table(["descriptions as they are", "ours", "", "rensa", *checks], table)
+        table = measure(lambda _: descriptions, [len(descriptions)], RENSA)
+        print_table(["descriptions as they are", *ours, *RENSA, *checks], table)
     if only != "texts":
-        table = measure(make_embeddings, sizes, semhash_kept if semhash else None)
-        print_table(["embeddings", "ours", "growth", "semhash", *checks], table)
+        peers = {"semhash": semhash_kept} if semhash else {}
+        table = measure(make_embeddings, sizes, peers)
+        print_table(["embeddings", *ours, *peers, *checks], table)

@@ -38,7 +38,9 @@ _MAX_PAIRS_PER_ROW = 16
 _MIN_PAIRS_TO_HASH = 2**17
 _MIN_PAIRS_TO_SCREEN = 2**22
 
-# What each step costs, where comparing one pair in the exact search costs 1.
+# What each step costs, in about nanoseconds.
+_COST_PER_PAIR_AND_COLUMN = 0.02  # in the exact search
+_MAX_COSTLY_COLUMNS = 512  # of sparse rows, few are filled
 _COST_PER_ROW_AND_BAND = 15
 _COST_PER_COLLISION = 40
 
@@ -239,7 +241,8 @@ def likely_close_rows(distance: Distance, X: Matrix, limit: float) -> CloseRows:
     n_pairs = n_rows * (n_rows - 1) // 2
     if isinstance(distance, Cosine) and width >= _MIN_COLUMNS and n_pairs > _MIN_PAIRS_TO_HASH:
         choices = _choices_of_bands(distance, X, limit)
-        if any(bands.cost(n_rows, n_pairs) < n_pairs for bands in choices):
+        exact_cost = n_pairs * min(width, _MAX_COSTLY_COLUMNS) * _COST_PER_PAIR_AND_COLUMN
+        if any(bands.cost(n_rows, n_pairs) < exact_cost for bands in choices):
             return HashedRows(distance, X, limit, choices)
     return close_rows(distance, X, limit)
 

@@ -24,8 +24,7 @@ def directions(n, rng):
 @pytest.fixture
 def always_hash(monkeypatch):
     """So few rows would otherwise be searched exactly."""
-    monkeypatch.setattr(hashing, "_COST_PER_ROW_AND_BAND", 0.15)
-    monkeypatch.setattr(hashing, "_COST_PER_COLLISION", 0.4)
+    monkeypatch.setattr(hashing, "_COST_PER_PAIR_AND_COLUMN", 100)
 
 
 def hashed(X, limit):

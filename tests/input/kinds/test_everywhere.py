@@ -101,6 +101,7 @@ def test_dask_covers_as_well_as_one_fit(use):
     assert spread.subset_.values.tolist() == X.iloc[spread.indices_].values.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*are gathered in one process")
 @pytest.mark.parametrize("n_select", [8, None])
 @pytest.mark.parametrize("objective", ["linear", "facility_location"])
 @pytest.mark.parametrize("way", ["dask", "batches"])
