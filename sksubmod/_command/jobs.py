@@ -2,7 +2,9 @@
 
 import os
 import re
+import sys
 import textwrap
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +14,7 @@ from functools import partial
 from typing import Any
 
 import polars as pl
+from tqdm import tqdm
 
 import sksubmod
 from sksubmod._command import embedding
@@ -40,7 +43,15 @@ from sksubmod._report.drawing import Drawable, Section, standalone_page
 
 _MIN_BYTES_TO_OVERLAP = 20_000_000
 _SECOND_TABLES = ("like", "besides", "against")
-_AS_THEY_ARE = ("exact", "objective", "diversity", "budget", "refine", "fill", "random_state")
+_AS_THEY_ARE = (
+    "objective",
+    "diversity",
+    "budget",
+    "refine",
+    "fill",
+    "exact",
+    "random_state",
+)
 _NEEDS = {"diversity": "relevance", "budget": "costs", "costs": "budget"}
 _ONE_FOR_EACH_ROW = {
     "relevance": as_numbers,
@@ -78,7 +89,7 @@ def run_job(name: str, values: dict[str, Any], console: Console) -> None:
     keywords.update({keyword: other.frame for keyword, other in others.items()})
     matched = others.get("against", source)
 
-    with _speaking_of_flags(console, source):
+    with _speaking_of_flags(console, source), _showing_time(name, console):
         if values["embed"]:
             embedding.use_model(values["embed"], source.frame, keywords, console.shows_progress)
         function = getattr(sksubmod, name)
@@ -238,14 +249,41 @@ def _speaking_of_flags(console: Console, source: Source) -> Iterator[None]:
     def translate(message: object) -> str:
         return re.sub(r"\brow (\d+)\b", line_of, console.translate(str(message)))
 
+    def show(message: object, *where: Any, **more: Any) -> None:
+        with tqdm.external_write_mode(file=sys.stderr):
+            console.warn(translate(message))
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *where, **more: console.warn(translate(message))
+        warnings.showwarning = show
         try:
             yield
         except (ValueError, TypeError) as error:
             raise Mistake(translate(error)) from error
+
+
+@contextmanager
+def _showing_time(label: str, console: Console) -> Iterator[None]:
+    """Keep a clock running on a terminal, since not every stage of the work has a bar."""
+    if not console.shows_progress:
+        yield
+        return
+
+    def tick() -> None:
+        while not is_done.wait(1):
+            clock.update()
+
+    is_done = threading.Event()
+    with tqdm(desc=label, bar_format="{desc}: working, {elapsed}", delay=1, leave=False) as clock:
+        ticker = threading.Thread(target=tick)
+        ticker.start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            ticker.join()
+            sys.stderr.write("\x1b[J")  # erases what the bars left below the clock
 
 
 class _ReportInFlags(Drawable):

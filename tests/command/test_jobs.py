@@ -176,6 +176,12 @@ def test_the_missing_extra_is_named_in_one_line(run, monkeypatch):
     assert err.count("\n") == 1
 
 
+def test_a_terminal_gets_progress_bars_unless_quiet(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "\r" in run("pick people.csv -n 5").err
+    assert run("pick people.csv -n 5 -q").err == ""
+
+
 def test_version(run):
     assert run("--version") == (0, f"sksubmod {sksubmod.__version__}\n", "")
 
