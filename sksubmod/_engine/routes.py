@@ -51,6 +51,8 @@ MAX_SWAPPED_PICKS = 128  # with more, swaps would take longer than buckets of a 
 MAX_ROWS_FOR_PLAIN_SEARCH = 4000  # among so few, greedy finds a few plain picks sooner
 MIN_BUCKET_SAMPLE_ROWS = 60_000  # the reference rows, and the candidates, that buckets are made of
 MIN_SWAPPED_SAMPLE_ROWS = 16_000  # the same, for few picks
+SPACED_ROWS_PER_PICK = 10  # under min_distance, so many candidates are thinned,
+MIN_SPACED_ROWS_PER_PICK = 3  # and if fewer than this are left, the picks are searched for
 BUCKET_SAMPLE_ROWS_PER_PICK = 100  # sampling then adds a tenth of the error of random picks
 
 # `pick` encodes only a sample of a large table.
@@ -224,7 +226,7 @@ class Facts:
         max_exact = MAX_ROWS_ALWAYS_EXACT if asked else MAX_EXACT_ROWS
         if not self.on_dask and (self.n_rows <= max_exact or self.exact_is_linear):
             return None
-        if self.suits_buckets and not self.on_dask:
+        if (self.suits_buckets or self.suits_spaced_buckets) and not self.on_dask:
             return self.bucket_sample_size
         return sample_size(self.max_picks, for_shortlist=self.covers)
 
@@ -235,6 +237,12 @@ class Facts:
         is_miniature = self.takes_shortcut and self.shortcut == "miniature" and self.local_kernel
         is_small = self.is_plain and self.swaps_pay and self.n_rows <= MAX_ROWS_FOR_PLAIN_SEARCH
         return is_miniature and self.has_feasible_row and not (needs_search or is_small)
+
+    @property
+    def suits_spaced_buckets(self) -> bool:
+        """Whether only a least distance keeps a large miniature from the buckets."""
+        is_spaced = self.has_min_distance and not self.thins and not self.swaps_pay
+        return is_spaced and replace(self, has_min_distance=False).suits_buckets
 
     @property
     def swaps_pay(self) -> bool:
@@ -487,6 +495,12 @@ ROUTES = (
         lambda facts: facts.suits_buckets,
         "sksubmod._engine.shortcuts.miniature.fits:from_buckets",
         "one row from each bucket of near rows",
+    ),
+    Route(
+        "spaced_buckets",
+        lambda facts: facts.suits_spaced_buckets,
+        "sksubmod._engine.shortcuts.miniature.fits:from_spaced_buckets",
+        "candidates thinned until no two are too close",
     ),
     Route(
         "random_shortlist",

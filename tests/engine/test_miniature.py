@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.spatial.distance import pdist
 from sklearn.exceptions import EfficiencyWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
@@ -254,6 +255,21 @@ def test_a_few_plain_picks_of_few_rows_are_searched_for(monkeypatch):
     monkeypatch.undo()
     picks = miniature(20, route="random_shortlist").indices_
     assert errors(picks)[0] < random_errors(20)[0] / 2
+
+
+@pytest.mark.parametrize(("distance", "last_route"), [(0.15, "buckets"), (0.9, "spaced_buckets")])
+def test_a_large_miniature_keeps_its_distance_and_its_quotas(distance, last_route):
+    data = np.repeat(X[: N // 2], 2, axis=0)
+    groups = (data[:, 0] > 1).astype(int)
+    selector = SubmodularSelector(
+        140, objective="mmd", approximate=True, min_distance=distance, group_limits="stratified"
+    )
+    picks = selector.fit(data, group_labels=groups, required=EVERY_ROW == 0).indices_
+    assert selector._routes_[-1] == last_route
+    assert len(picks) == 140
+    assert 0 in picks
+    assert pdist(data[picks]).min() >= distance
+    assert abs(groups[picks].sum() - 140 * groups.mean()) < 1
 
 
 def test_relevance_calls_for_a_search():

@@ -147,6 +147,7 @@ CASES = {
     "neighbors": Case({"n_select": 60, "n_neighbors": 60, **QUICK}, covers_well),
     "swapped_buckets": Case(MINIATURE, is_like_the_whole),
     "buckets": Case({**MINIATURE, "n_select": 60}, is_like_the_whole),
+    "spaced_buckets": Case({**MINIATURE, "n_select": 60, "min_distance": 0.01}, is_like_the_whole),
     "random_shortlist": Case({**MINIATURE, "min_distance": 0.01}, is_like_the_whole),
     "thinned_cover": Case({**THIN, **QUICK}, leaves_no_room),
     "regions": Case({"n_select": 60, **QUICK}, covers_well),

@@ -1,17 +1,22 @@
 """The routes to a miniature, and the gains that they report."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from sksubmod._engine import routes
 from sksubmod._engine.search import Instance
 from sksubmod._engine.shortcuts.miniature.choice import N_SWEEPS, Choice, choose, feature_sum
 from sksubmod._engine.shortcuts.miniature.design import Design
 from sksubmod._engine.shortcuts.miniature.swaps import similarity_sums, swapped
 from sksubmod._engine.shortcuts.shortlist import on_shortlist, random_candidates, special_rows
 from sksubmod._engine.task import Outcome
+from sksubmod._utils.linalg import without
 from sksubmod._utils.threads import slices
-from sksubmod._utils.types import Floats, Indices
+from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.algorithms._result import Run
 from sksubmod.algorithms._solution import Solution
+from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -24,6 +29,49 @@ def from_random_shortlist(instance: Instance) -> Outcome:
     listed = np.union1d(some, special_rows(rows, facts.n_picks))
     solution = on_shortlist(task, X, rows, reference, listed)
     return Outcome(solution, len(reference.rows), "shortlist")
+
+
+def from_spaced_buckets(instance: Instance) -> Outcome:
+    """Thin the candidates until any may go with any other, and make the miniature of those.
+
+    Where that leaves too little choice, search instead.
+    """
+    rows = instance.rows
+    facts = instance.facts
+    is_spaced = _spaced_candidates(instance)
+    n_spaced = int(np.count_nonzero(is_spaced))
+    if n_spaced < routes.MIN_SPACED_ROWS_PER_PICK * facts.n_picks:
+        return from_random_shortlist(instance)
+
+    # The thinning may have dropped rows that the quotas need.
+    try:
+        rows = replace(rows.take(np.arange(facts.n_rows), among=is_spaced), min_distance=None)
+    except ImpossibleQuotasError:
+        return from_random_shortlist(instance)
+
+    outcome = from_buckets(instance._replace(rows=rows))
+    if len(outcome.solution.indices) < facts.n_picks:
+        return from_random_shortlist(instance)
+    return outcome._replace(routes=("buckets",))
+
+
+def _spaced_candidates(instance: Instance) -> Mask:
+    """Return some random candidates that are far enough from each other and from the fixed rows."""
+    _, X, rows, _, _, facts = instance
+    some = random_candidates(rows, routes.SPACED_ROWS_PER_PICK * facts.n_picks)
+
+    # Rows that the quotas may need take their turns first.
+    special = special_rows(rows, facts.n_picks)
+    in_turn = np.append(special, without(some, special))
+
+    pool = np.union1d(in_turn, np.flatnonzero(rows.fixed))
+    spacing = rows.alone(pool, rows.size).spacing(X[pool])
+    assert spacing is not None
+    kept = spacing.thin(np.searchsorted(pool, in_turn)).kept
+
+    is_spaced = np.zeros(facts.n_rows, dtype=bool)
+    is_spaced[pool[kept]] = True
+    return is_spaced
 
 
 def from_buckets(instance: Instance) -> Outcome:
