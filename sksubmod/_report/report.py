@@ -43,6 +43,9 @@ _RESERVED = {"picks", "random", "whole", "read_as", "difference", "random_low", 
 _RESERVED |= {"spread", "random_spread", "kinds", "random_kinds", "all_kinds"}
 _RESERVED |= {"gaps", "picks_gaps", "deviation"}
 
+# Where "read_as" has a word of its own, the table shows the one that `column_kinds` takes.
+_KIND_TITLES = {"category": "label", "seconds": "time"}
+
 _MEASURE_TITLES = {
     "mean_distance": "mean distance to a pick (less is better)",
     "distance_95": "the same, 95th percentile (less)",
@@ -436,7 +439,7 @@ def _column_row(name: Hashable, entry: dict[Hashable, Any]) -> list[str]:
         centres = [mean_in_words(entry[key], read_as, deviation) for key in ("picks", "whole")]
         variety = two_places(entry["spread"])
 
-    kind = "time" if read_as == "seconds" else read_as
+    kind = _KIND_TITLES.get(read_as, read_as)
     off_by = [two_places(entry["difference"]), two_places(entry["random"])]
     return [title, kind, *centres, *off_by, variety, gaps]
 

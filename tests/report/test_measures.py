@@ -310,3 +310,13 @@ def test_a_stored_selector_that_did_not_learn_what_its_times_are(cells):
     selector = S(2).fit(X)
     del selector._codes_[0]["shows"]
     assert " 7:42:13 " in str(selector.report(X))
+
+
+def test_the_kind_shown_for_labels_is_one_that_column_kinds_takes():
+    frame = table(60)[["kind", "size"]]
+    lines = str(S(5).fit(frame).report(frame)).splitlines()
+    (line,) = [each for each in lines if each.startswith("  kind: ")]
+    shown = line.split()[2]
+
+    assert shown == "label"
+    assert len(S(5, column_kinds={"kind": shown}).fit(frame).indices_) == 5
