@@ -1,8 +1,9 @@
 """What `pick` fits the selector on: the table or a sample of it, with any other tables under it."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -236,13 +237,10 @@ def sources(n_own: int, sizes: Mapping[str, int]) -> np.ndarray:
 
 
 def _repeats(table: Table, had: Table) -> Mask:
-    """Return which rows repeat a row of `had`. Each row of `had` accounts for at most one.
-
-    The rows of a sparse matrix are not compared, so none of those is a repeat.
-    """
-    repeats = np.zeros(table.n, dtype=bool)
+    """Return which rows repeat a row of `had`. Each row of `had` accounts for at most one."""
     if sparse.issparse(table.data):
-        return repeats
+        return _sparse_repeats(table.data, had.data)
+    repeats = np.zeros(table.n, dtype=bool)
     pairs = [(at, at) for at in range(table.width)]
     if table.names:
         pairs = [
@@ -273,6 +271,29 @@ def _repeats(table: Table, had: Table) -> Mask:
     n_had = np.bincount(had_keys)[own_keys]
     repeats[rows] = ranks_within(own_keys, np.arange(len(rows))) < n_had
     return repeats
+
+
+def _sparse_repeats(matrix: Any, had: Any) -> Mask:
+    """Return what `_repeats` does, for two sparse matrices."""
+    n_unmatched = Counter(_sparse_rows(had))
+    repeats = np.zeros(matrix.shape[0], dtype=bool)
+    for row, entries in enumerate(_sparse_rows(matrix)):
+        if n_unmatched[entries]:
+            n_unmatched[entries] -= 1
+            repeats[row] = True
+    return repeats
+
+
+def _sparse_rows(matrix: Any) -> Iterator[tuple[bytes, bytes]]:
+    """Yield each row's columns and values, in a form that can be looked up."""
+    # Equal rows may be stored in another order, in another type, or with explicit zeros.
+    matrix = sparse.csr_matrix(matrix, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    columns = matrix.indices.astype(np.int64)
+
+    for start, stop in pairwise(matrix.indptr.tolist()):
+        yield columns[start:stop].tobytes(), matrix.data[start:stop].tobytes()
 
 
 def _cells(table: Table) -> list[Hashable]:

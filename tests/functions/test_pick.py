@@ -240,3 +240,19 @@ def test_a_sample_keeps_the_required_rows_and_the_few_candidates(monkeypatch):
     assert result.indices[:5].tolist() == [0, 1, 2, 3, 4]
     assert set(result.indices[5:]) < set(range(200, 3000, 100))
     assert len(result.indices) == 30
+
+
+@pytest.mark.parametrize("container", [sparse.csr_matrix, sparse.csc_array, sparse.coo_matrix])
+def test_sparse_rows_of_besides_are_not_picked_again(container):
+    X = np.random.default_rng(0).poisson(0.7, (25, 30))
+    X[24] = X[0]  # one row of besides accounts for only one of the two
+    result = pick(container(X), 15, besides=sparse.csr_matrix(X[:10], dtype=np.float32))
+    assert result.indices.tolist() == list(range(10, 25))
+
+
+def test_sparse_rows_are_equal_however_they_are_stored():
+    X = sparse.csr_matrix([[1.0, 2, 0], [0, 1, 1], [3, 0, 1]])
+    first_row = sparse.csr_matrix(([0.0, 1, 1, 1], [2, 1, 0, 1], [0, 4]), shape=(1, 3))
+    with pytest.warns(ShortSubsetWarning):
+        assert pick(X, 3, besides=first_row).indices.tolist() == [1, 2]
+    assert first_row.indices.tolist() == [2, 1, 0, 1]
