@@ -114,7 +114,9 @@ def pick(
     keywords = {name: settings.pop(name) for name in PER_ROW if name in settings}
     keywords = {name: value for name, value in keywords.items() if value is not None}
     selector = _selector_for(settings, quotas, keywords)
-    with running(selector.verbose):
+    arguments = settings | keywords | {"besides": besides}
+    passed = [name for name, value in arguments.items() if value is not None]
+    with running(selector.verbose, passed):
         check_alignment({"X": data, **keywords})
         table = read_table(data, selector.kernel)
         others = {"like": like, "besides": besides}
@@ -187,9 +189,12 @@ def _refuse_pairs(
 ) -> None:
     """Refuse the arguments that cannot go with `like`, `besides` or `unit`."""
     if "like" in others and not has_fit_parameter(selector, "sample_weight"):
+        setting = f"objective={selector.objective!r}"
+        if selector.diversity is not None:
+            setting = f"diversity={selector.diversity!r}"
         raise ValueError(
-            f"like cannot go with objective={selector.objective!r}, which does not aim to stand "
-            "for any rows. Leave one of the two out."
+            f"like cannot go with {setting}, which does not aim to stand for any rows. Leave one "
+            "of the two out."
         )
     if "like" in others and "sample_weight" in keywords:
         raise ValueError("like cannot go with sample_weight, since each sets the aim. Give one.")
@@ -200,13 +205,18 @@ def _refuse_pairs(
     if other and by_labels:
         raise ValueError(
             f"{other} cannot go with {by_labels[0]}, which has no entries for its rows. Put the "
-            "labels in both tables, and name that column in quotas."
+            "labels in both tables, and name that column in quotas instead."
         )
     if other and not similarity.has_features:
         raise ValueError(f"{other} cannot go with kernel='precomputed'. Pass the features.")
 
     if unit is None:
         return
+    if "group_labels" in keywords:
+        raise ValueError(
+            "unit cannot go with group_labels, which is about single rows. Put the labels in the "
+            "table, and name that column in quotas instead."
+        )
     for_rows = list(keywords)
     if selector.min_distance is not None:
         for_rows.append("min_distance")

@@ -2,7 +2,7 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -18,12 +18,9 @@ from sksubmod._utils.threads import hold_blas
 from sksubmod._utils.types import Indices
 
 # What the selector's messages call things, and what the functions call them.
-_WORDS = {
-    "n_select": "n",
-    "group_limits": "quotas",
-    "group_labels": "quotas",
-    "X": "data",
-}
+_WORDS = {"n_select": "n", "X": "data"}
+_WORDS_FOR_QUOTAS = {"group_limits": "quotas", "group_labels": "quotas"}
+_WORDS_FOR_BESIDES = {"a preselected row": "a row of besides"}
 
 
 class JobResult(ABC):
@@ -47,9 +44,18 @@ class JobResult(ABC):
 
 
 @contextmanager
-def running(verbose: int) -> Iterator[None]:
-    """Set the threads, the progress bars and the words of a job."""
-    with hold_blas(), verbosity(bool(verbose)), in_own_words(_WORDS), np.errstate(under="ignore"):
+def running(verbose: int, passed: Collection[str] = ()) -> Iterator[None]:
+    """Set the threads, the progress bars and the words of a job.
+
+    `passed` names the user's arguments. Whoever uses the selector's own names is answered in them.
+    """
+    words = dict(_WORDS)
+    if _WORDS_FOR_QUOTAS.keys().isdisjoint(passed):
+        words |= _WORDS_FOR_QUOTAS
+    if "besides" in passed and "preselected" not in passed:
+        words |= _WORDS_FOR_BESIDES
+
+    with hold_blas(), verbosity(bool(verbose)), in_own_words(words), np.errstate(under="ignore"):
         yield
 
 

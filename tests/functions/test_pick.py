@@ -256,3 +256,23 @@ def test_sparse_rows_are_equal_however_they_are_stored():
     with pytest.warns(ShortSubsetWarning):
         assert pick(X, 3, besides=first_row).indices.tolist() == [1, 2]
     assert first_row.indices.tolist() == [2, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"like": people(9), "group_labels": people().sex}, "like cannot go with group_labels"),
+        ({"unit": "region", "group_labels": people().sex}, "unit cannot go with group_labels"),
+        ({"group_limits": 2, "group_labels": ["F"]}, "group_labels has 1 entr"),
+        ({"group_limits": 2}, "group_limits is set, but fit got no group_labels"),
+        ({"like": people(9), "diversity": 0.5}, "like cannot go with diversity=0.5"),
+    ],
+)
+def test_an_error_names_the_arguments_as_they_were_passed(settings, message):
+    with pytest.raises(ValueError, match=message):
+        pick(people(), 2, **settings)
+
+
+def test_a_warning_calls_the_rows_of_besides_by_that_name():
+    with pytest.warns(ShortSubsetWarning, match="within min_distance of a row of besides"):
+        pick(people(40), 5, besides=people(9, seed=1), min_distance=100)
