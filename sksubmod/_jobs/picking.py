@@ -235,6 +235,12 @@ def _pick_rows(
     """Return the picked rows, and the selector that picked them."""
     plan = pool.plan
     size = _size(n, plan.table.n, "row")
+
+    # Comparing all the rows takes time, and is needless if `besides` is too small to use them up.
+    besides = pool.others.get("besides")
+    if besides is not None and size > plan.table.n - besides.n:
+        size = _size_besides(size, plan.table.n - pool.n_repeated(), "row")
+
     told = plan.instructions()
     selector.set_params(
         n_select=size,
@@ -293,9 +299,9 @@ def _pick_units(
 ) -> tuple[Selection, SubmodularSelector]:
     """Return all the rows of the picked units, and the selector that picked those."""
     units = Units(pool, position)
-    selector.set_params(
-        n_select=_size(n, units.n_own, "unit"), kernel="rbf", **pool.quotas.settings()
-    )
+    size = _size(n, units.n_own, "unit")
+    size = _size_besides(size, int(units.is_new.sum()), "unit")
+    selector.set_params(n_select=size, kernel="rbf", **pool.quotas.settings())
     keywords = units.keywords(has_fit_parameter(selector, "sample_weight"))
     selector.fit(units.vectors(), **keywords)
 
@@ -314,6 +320,22 @@ def _size(n: Any, n_available: int, noun: str) -> int:
     return min(size, n_available)
 
 
+def _size_besides(size: int, n_new: int, noun: str) -> int:
+    """Return `size`, or with a warning the `n_new` rows or units that `besides` does not have."""
+    if not n_new:
+        raise ValueError(
+            f"besides has every {noun} of the data already, so none is left to pick. Add new "
+            f"{noun}s to the data, or take some out of besides."
+        )
+    if size > n_new:
+        warn(
+            f"besides leaves only {counted(n_new, noun)} to pick from. Lower n to {n_new}, or add "
+            f"new {noun}s to the data.",
+            ShortSubsetWarning,
+        )
+    return min(size, n_new)
+
+
 def _can_sample(selector: SubmodularSelector, pool: Pool) -> bool:
     """Return whether no setting makes one row matter more than the many that are like it."""
     is_plain = selector.diversity is None and selector.n_reference == "auto"
@@ -325,6 +347,8 @@ def _fit_if_it_can(
     selector: SubmodularSelector, X: Table, keywords: Mapping[str, Any], quiet: bool = False
 ) -> SubmodularSelector | None:
     """Return a fitted clone; None if the limits cannot be met with these rows."""
+    if "candidates" in keywords and not keywords["candidates"].any():
+        return None
     with held_warnings() as caught:
         try:
             fitted = clone(selector).fit(X.data, **keywords)

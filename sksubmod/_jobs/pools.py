@@ -124,6 +124,14 @@ class Pool:
         in_sample: Any = np.bincount(strata[rows], stands_for)[strata[rows]]
         return rows, stands_for * in_table * inverse(in_sample)
 
+    def n_repeated(self) -> int:
+        """Return how many rows of the table `besides` keeps from being picked."""
+        repeats = _repeats(self.plan.table, self.others["besides"])
+        required = self._checked_keywords().get("required")
+        if required is not None:
+            repeats &= ~required
+        return int(repeats.sum())
+
     def _checked_keywords(self) -> dict[str, Any]:
         """Return those of the keywords that a sample can honour, as arrays."""
         n_rows = self.plan.table.n

@@ -33,6 +33,10 @@ class Units:
             self._other_labels[name] = labels
             self._of_row = np.append(self._of_row, units + self._of_row.max() + 1)
 
+        # A unit that `besides` has under the same label is not picked again.
+        had = set(self._other_labels.get("besides", ())) - {None}
+        self.is_new = np.array([label not in had for label in self._labels])
+
     def vectors(self) -> Floats:
         """Return a vector for each unit, which says how its rows are distributed and how many.
 
@@ -59,10 +63,8 @@ class Units:
         sizes = {name: len(labels) for name, labels in self._other_labels.items()}
         source = sources(self.n_own, sizes)
 
-        # A unit that `besides` has under the same label is not picked again.
-        had = set(self._other_labels.get("besides", ())) - {None}
         candidates = source == "data"
-        candidates[: self.n_own] = [label not in had for label in self._labels]
+        candidates[: self.n_own] = self.is_new
         keywords |= {"candidates": candidates, "preselected": source == "besides"}
         if takes_weights:
             target = "like" if "like" in source else "data"

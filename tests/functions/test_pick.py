@@ -276,3 +276,25 @@ def test_an_error_names_the_arguments_as_they_were_passed(settings, message):
 def test_a_warning_calls_the_rows_of_besides_by_that_name():
     with pytest.warns(ShortSubsetWarning, match="within min_distance of a row of besides"):
         pick(people(40), 5, besides=people(9, seed=1), min_distance=100)
+
+
+@pytest.mark.parametrize("unit", [None, "region"])
+def test_when_besides_leaves_too_few_the_advice_works(unit):
+    table = people(40)
+    had = table[table.region == "north"]
+    left = table.drop(had.index)
+    n_new = len(left) if unit is None else 2
+    with pytest.warns(ShortSubsetWarning, match=f"Lower n to {n_new},") as caught:
+        short = pick(table, n_new + 1, besides=had, unit=unit)
+    assert len(caught) == 1
+    assert short.rows.equals(left)
+    assert pick(table, n_new, besides=had, unit=unit).rows.equals(left)
+
+    with pytest.raises(ValueError, match=r"besides has every (row|unit) of the data already"):
+        pick(table, 1, besides=table, unit=unit)
+
+
+def test_a_sample_that_besides_uses_up_gives_way_to_the_whole_table(monkeypatch):
+    monkeypatch.setattr(routes, "job_sample_size", lambda *_: 10)
+    table = people(200)
+    assert pick(table, 2, besides=table[:198]).indices.tolist() == [198, 199]
