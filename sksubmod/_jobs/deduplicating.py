@@ -13,7 +13,7 @@ from sksubmod._input.arguments import as_floats, check_length, check_real
 from sksubmod._input.kinds import Quantity, Source, learn_kind
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Encoded, Plan, Wishes, plan_for
-from sksubmod._jobs.results import JobResult, rows_of, running
+from sksubmod._jobs.results import JobResult, other_table, rows_of, running
 from sksubmod._report.duplicates import Deduplication, DuplicatesReport
 from sksubmod._utils.linalg import squared_norms
 from sksubmod._utils.messages import Notes, give_notes, quoted
@@ -124,7 +124,7 @@ def deduplicate(
         if min_distance is None and plan.kernel == "mixed":
             plan = replace(plan, weights=dict.fromkeys(plan.names, _NAME_WEIGHT) | plan.weights)
 
-        others = {} if against is None else {"against": Table(against)}
+        others = {} if against is None else {"against": other_table(against, "against")}
         encoded = plan.encode(plan.stack(table, others))
         limit, how = _read_limit(min_distance, plan, encoded)
         _, found, is_exact = _find(limit, encoded, table.n, scores, exact)

@@ -17,7 +17,7 @@ from sksubmod._input.table import Table
 from sksubmod._jobs.drawing import read_size
 from sksubmod._jobs.plan import Wishes, plan_for
 from sksubmod._jobs.pools import SAMPLED_KEYWORDS, Pool, Quotas, rare_label_minimums
-from sksubmod._jobs.results import JobResult, rows_of, running, unit_position
+from sksubmod._jobs.results import JobResult, count_rows, other_table, rows_of, running, unit_position
 from sksubmod._jobs.units import Units
 from sksubmod._report.drawing import counted
 from sksubmod._report.report import Report, selection_headline, selection_report
@@ -119,8 +119,7 @@ def pick(
     with running(selector.verbose, passed):
         check_alignment({"X": data, **keywords})
         table = read_table(data, selector.kernel)
-        others = {"like": like, "besides": besides}
-        others = {name: Table(other) for name, other in others.items() if _has_rows(other, name)}
+        others = _read_others(like, besides)
         _refuse_pairs(selector, keywords, others, unit)
 
         aside = {}
@@ -171,14 +170,18 @@ def _selector_for(
     return selector
 
 
-def _has_rows(other: Any, name: str) -> bool:
-    """Return whether a table was given. An empty `besides`, as in a first round, is as none."""
-    if other is None:
-        return False
-    n_rows = other.shape[0] if hasattr(other, "shape") else len(other)
-    if not n_rows and name == "like":
-        raise ValueError("like has no rows, so there is nothing to resemble. Pass at least one.")
-    return bool(n_rows)
+def _read_others(like: Any, besides: Any) -> dict[str, Table]:
+    """Return the tables that were given. An empty `besides`, as in a first round, is as none."""
+    others = {}
+    if like is not None:
+        if not count_rows(like, "like"):
+            raise ValueError(
+                "like has no rows, so there is nothing to resemble. Pass at least one."
+            )
+        others["like"] = other_table(like, "like")
+    if besides is not None and count_rows(besides, "besides"):
+        others["besides"] = other_table(besides, "besides")
+    return others
 
 
 def _refuse_pairs(

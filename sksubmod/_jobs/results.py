@@ -2,13 +2,14 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Set, Sized
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sksubmod._input.containers import refuse_lazy
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import positions_of
 from sksubmod._report.drawing import Drawable
@@ -21,6 +22,8 @@ from sksubmod._utils.types import Indices
 _WORDS = {"n_select": "n", "X": "data"}
 _WORDS_FOR_QUOTAS = {"group_limits": "quotas", "group_labels": "quotas"}
 _WORDS_FOR_BESIDES = {"a preselected row": "a row of besides"}
+
+_NOT_ROWS = (str, bytes, Mapping, Set)  # though they have a length
 
 
 class JobResult(ABC):
@@ -57,6 +60,32 @@ def running(verbose: int, passed: Collection[str] = ()) -> Iterator[None]:
 
     with hold_blas(), verbosity(bool(verbose)), in_own_words(words), np.errstate(under="ignore"):
         yield
+
+
+def count_rows(other: Any, name: str) -> int:
+    """Return the number of rows in the argument `name`. Refuse anything that has no rows."""
+    refuse_lazy(name, other)
+    shape = getattr(other, "shape", None)
+    if shape:
+        return int(shape[0])
+    if shape is None and isinstance(other, Sized) and not isinstance(other, _NOT_ROWS):
+        return len(other)
+    raise TypeError(
+        f"{name} must be rows in the same form as the data, such as a table, got {quoted(other)}."
+    )
+
+
+def other_table(other: Any, name: str) -> Table:
+    """Return the argument `name` as a table. Any error names it, and not the data."""
+    if not count_rows(other, name):
+        raise ValueError(f"{name} has no rows. Pass at least one, or leave it out.")
+    try:
+        return Table(other)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} must be rows in the same form as the data, such as a table, and not their "
+            f"positions or a mask. It cannot be read so: {quoted(other)}."
+        ) from error
 
 
 def rows_of(data: Any, table: Table, rows: Indices) -> Any:

@@ -1,5 +1,7 @@
 """`pick`, judged by pandas on the rows that it returns."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +9,7 @@ import pytest
 from scipy import sparse
 from sklearn.metrics.pairwise import haversine_distances
 
-from sksubmod import ShortSubsetWarning, SubmodularSelector, pick
+from sksubmod import ShortSubsetWarning, SubmodularSelector, deduplicate, pick
 from sksubmod._engine import routes
 from tests.functions.tables import CONTAINERS, mean_error, people, random_error, sentences
 
@@ -298,3 +300,11 @@ def test_a_sample_that_besides_uses_up_gives_way_to_the_whole_table(monkeypatch)
     monkeypatch.setattr(routes, "job_sample_size", lambda *_: 10)
     table = people(200)
     assert pick(table, 2, besides=table[:198]).indices.tolist() == [198, 199]
+
+
+@pytest.mark.parametrize("name", ["like", "besides", "against"])
+@pytest.mark.parametrize("value", [5, np.float64(5), "old.csv", "", {"age": [30]}, [1, 2]])
+def test_another_table_that_is_no_table_is_refused_by_name(name, value):
+    job = deduplicate if name == "against" else partial(pick, n=5)
+    with pytest.raises((TypeError, ValueError), match=f"^{name} must be rows in the same form"):
+        job(people(20), **{name: value})
