@@ -14,6 +14,7 @@ from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Floats
 
 _SIZE_WEIGHT = 0.2  # of a unit's number of rows, beside a weight of 1 for what they hold
+_N_DECIMALS = 5  # that are sound in features of float32, which have a length of about 1
 
 
 class Units:
@@ -46,6 +47,10 @@ class Units:
         features = NystromFeatures(NearRows(self.encoded.similarity, self.encoded.X))
         sizes = np.bincount(self._of_row)
         means = features.sums_by_unit(self._of_row) / sizes[:, None]
+
+        # Units with the same rows differ by rounding errors. Left so, they would be distinct
+        # vectors that no kernel can tell apart, of which the selector warns.
+        means = means.round(_N_DECIMALS)
 
         # One more column holds the sizes. If the means do not vary, it alone tells units apart.
         log_sizes = np.log(sizes)

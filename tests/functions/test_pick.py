@@ -308,3 +308,12 @@ def test_another_table_that_is_no_table_is_refused_by_name(name, value):
     job = deduplicate if name == "against" else partial(pick, n=5)
     with pytest.raises((TypeError, ValueError), match=f"^{name} must be rows in the same form"):
         job(people(20), **{name: value})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_rows", [80, 90, 150, 301])
+def test_units_that_like_repeats_give_no_warning(n_rows):
+    table = people(n_rows)
+    shuffled = table.sample(frac=1, random_state=0)
+    for like in (table, shuffled):
+        assert pick(table, 2, unit="region", like=like).rows.region.nunique() == 2
