@@ -113,7 +113,8 @@ def split(
         labels = balanced_parts(encoded.points, sizes, rng, quotas=labels_of_quotas, units=units)
         _warn_if_uneven(np.bincount(labels), sizes)
 
-    shown_quotas = [plan.passed.index(at) for at in quota_columns if at in plan.passed]
+    # A quota's column need not be among those compared, so the report gets it from the data.
+    shown_quotas = {table.name(at): table.select([at]).series()[0] for at in quota_columns}
     return SplitResult(
         labels,
         [rows_of(data, table, rows) for rows in positions_by_label(labels, len(sizes))],

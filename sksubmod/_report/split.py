@@ -1,7 +1,7 @@
 """The report of a split: each part's means and shares side by side, beside random splits."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence, Mapping
+from dataclasses import dataclass, field, field
 from functools import cached_property
 from typing import Any
 
@@ -160,7 +160,7 @@ class Split:
     table: Table
     reading: Reading
     labels: Indices  # each row's part, from 0 up
-    quotas: Sequence[int] = ()  # the positions of the columns whose labels were dealt evenly
+    quotas: Mapping[Hashable, Any] = field(default_factory=dict)  # columns dealt evenly, by name
     units: Indices | None = None  # each row's unit, if units were kept whole
 
     def headline(self) -> str:
@@ -274,9 +274,7 @@ class Split:
         members = _membership(self.labels)
 
         quotas = {}
-        for position in self.quotas:
-            column = self.table.name(position)
-            (cells,) = self.table.select([position]).series()
+        for column, cells in self.quotas.items():
             grouping = label_columns({column: cells}, "quotas").columns[column].with_unlabelled()
 
             counts = dense(members @ grouping.membership).astype(int)
