@@ -47,7 +47,9 @@ class DrawResult(JobResult):
     def estimate(self, values: Any, confidence: float = 0.95) -> Estimate:
         """Return the `mean` of a value over all the rows, between `low` and `high`.
 
-        `values` has one number or boolean for each drawn row, in the order of `rows`.
+        `values` has one number or boolean for each drawn row, in the order of `rows`. If all are
+        0 or 1, they are read as no or yes, and the interval is for a rate. For counts that only
+        happen to be so, it does not allow for higher counts in the other rows.
         """
         if not 0 < check_real("confidence", confidence) < 1:
             raise ValueError(
@@ -118,8 +120,8 @@ def draw(
     result
         `rows` are the drawn rows in the container that came in, and `indices` their positions.
         ``estimate(values, confidence=0.95)`` takes one number for each drawn row, and returns the
-        `mean` for the whole table, between `low` and `high`. ``report()`` sets the rows beside
-        simple random samples.
+        `mean` for the whole table, between `low` and `high`. Values that are all 0 or 1 are read as
+        a rate, even if they are counts. ``report()`` sets the rows beside simple random samples.
 
     Examples
     --------

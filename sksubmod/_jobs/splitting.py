@@ -165,6 +165,6 @@ def _warn_if_uneven(sizes: Indices, wanted: Indices) -> None:
     worst = int((misses / wanted).argmax())
     if misses[worst] > max(1, 0.1 * wanted[worst]):
         warn(
-            f"Part {worst} has {sizes[worst]:,} rows in place of {wanted[worst]:,}, since whole "
-            "units allow no nearer size. Lower parts, or use smaller units."
+            f"Part {worst} has {sizes[worst]:,} rows in place of {wanted[worst]:,}, since no "
+            "nearer size was found with whole units. Lower parts, or use smaller units."
         )

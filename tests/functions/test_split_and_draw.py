@@ -42,7 +42,7 @@ def test_a_unit_stays_whole():
 
 def test_units_that_allow_no_even_parts_are_reported():
     table = people().assign(household=np.minimum(np.arange(300), 20))
-    with pytest.warns(UserWarning, match="whole units allow no nearer size"):
+    with pytest.warns(UserWarning, match="no nearer size was found with whole units"):
         split(table, 2, unit="household", random_state=0)
 
 
