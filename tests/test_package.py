@@ -102,9 +102,7 @@ def test_every_way_to_ask_for_a_name_is_seen():
 
 
 @pytest.mark.parametrize("room", [room for rooms in ROOMS for room in rooms])
-def test_only_the_tables_ask_for_the_name_of_a_kernel_a_metric_or_an_objective(room, request):
-    if room == "_jobs":
-        request.applymarker(pytest.mark.xfail(reason="Its plan still asks for kernels by name."))
+def test_only_the_tables_ask_for_the_name_of_a_kernel_a_metric_or_an_objective(room):
     names = {*KERNELS, *OBJECTIVES, "euclidean", "haversine", "manhattan"}
     tables = {"_similarity.py", "distances.py", "objective_table.py"}
     # These are facts from the tables, which share a word with a name: how X is read, and the

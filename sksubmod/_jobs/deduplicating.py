@@ -121,7 +121,7 @@ def deduplicate(
             aside=aside,
             for_duplicates=True,
         ).narrowed()
-        if min_distance is None and plan.kernel == "mixed":
+        if min_distance is None and kernel_facts(plan.kernel).reads == "mixed":
             plan = replace(plan, weights=dict.fromkeys(plan.names, _NAME_WEIGHT) | plan.weights)
 
         others = {} if against is None else {"against": other_table(against, "against")}

@@ -256,7 +256,8 @@ class _Planner:
 
     def plan(self, kernel: Any, for_duplicates: bool) -> Plan:
         """Return the plan, with the kernel that suits the compared columns unless one is named."""
-        if for_duplicates and kernel in ("auto", "cosine") and not self._spaced:
+        may_go_by_direction = kernel == "auto" or kernel_facts(kernel).distance.ignores_length
+        if for_duplicates and may_go_by_direction and not self._spaced:
             self._keep_only_directions()
         compared = self._compared()
         needed = {*compared, *self._spaced}
@@ -267,7 +268,9 @@ class _Planner:
 
         # Under a kernel for numbers, what is not compared must not be passed.
         has_directions = all(kind_named(kind, at).has_direction for at, kind in kinds.items())
-        by_column = kernel == "mixed" or (kernel == "cosine" and kinds and has_directions)
+        facts = kernel_facts(kernel)
+        reads_directions = facts.distance.ignores_length and bool(kinds) and has_directions
+        by_column = facts.reads == "mixed" or reads_directions
         plan = Plan(
             self._table,
             kernel,
