@@ -1,7 +1,7 @@
 """The report of a split: each part's means and shares side by side, beside random splits."""
 
-from collections.abc import Hashable, Sequence, Mapping
-from dataclasses import dataclass, field, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 

@@ -29,7 +29,7 @@ def split_of(data, labels, **keywords):
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
 def test_the_parts_stand_side_by_side(staff, convert):
     labels = np.arange(120) % 3
-    split = split_of(convert(staff), labels, quotas=[1])
+    split = split_of(convert(staff), labels, quotas={"team": Table(convert(staff)).series()[1]})
     report = split.report()
 
     means = staff.pay.groupby(labels).mean()
