@@ -15,6 +15,7 @@ from sksubmod._input.keywords import ROUTED, refuse_groups
 from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
 from sksubmod._utils.linalg import scale_rows
+from sksubmod._utils.messages import warn
 from sksubmod._utils.sklearn import fit_context
 from sksubmod._utils.types import Floats, Mask, Matrix
 from sksubmod.estimators._columns import column_similarity, copy_labels, standardised_columns
@@ -173,6 +174,8 @@ class SubmodularFeatureSelector(SelectorMixin, SelectorWrapper):
             if self.selector.group_limits is not None and "group_labels" not in params:
                 raise ValueError("The selector has group_limits, so set feature_groups.")
             return {}
+        if params.get("group_labels") is not None:
+            warn("group_labels is ignored, since feature_groups is set. Give only one of the two.")
         groups = in_column_order(groups, names)
         length = read_labels(groups, "feature_groups").n
         if length != n_features:

@@ -175,3 +175,12 @@ def test_a_class_that_one_of_several_outputs_lacks_gets_a_warning():
 def test_set_output_reaches_a_wrapped_transformer():
     model = SubsetEstimator(SubmodularSelector(), KMeans(2)).set_output(transform="pandas")
     assert model.fit_transform(NOISE).columns.tolist() == ["kmeans0", "kmeans1"]
+
+
+def test_group_labels_beside_feature_groups_are_ignored_with_a_warning():
+    X = np.random.default_rng(0).normal(size=(50, 6))
+    selector = SubmodularSelector(2, group_limits=1)
+    columns = SubmodularFeatureSelector(selector, feature_groups=[0, 0, 0, 1, 1, 1])
+    with pytest.warns(UserWarning, match="group_labels is ignored, since feature_groups is set"):
+        columns.fit(X, group_labels=[0] * 6)
+    assert columns.get_support().reshape(2, 3).sum(axis=1).tolist() == [1, 1]
