@@ -17,7 +17,14 @@ from sksubmod._input.table import Table
 from sksubmod._jobs.drawing import read_size
 from sksubmod._jobs.plan import Wishes, plan_for
 from sksubmod._jobs.pools import SAMPLED_KEYWORDS, Pool, Quotas, rare_label_minimums
-from sksubmod._jobs.results import JobResult, count_rows, other_table, rows_of, running, unit_position
+from sksubmod._jobs.results import (
+    JobResult,
+    count_rows,
+    other_table,
+    rows_of,
+    running,
+    unit_position,
+)
 from sksubmod._jobs.units import Units
 from sksubmod._report.drawing import counted
 from sksubmod._report.report import Report, selection_headline, selection_report

@@ -48,24 +48,24 @@ def test_duplicates_go_within_each_group_and_stay_across_them():
 
 
 @pytest.mark.parametrize(
-    ("limits", "seats"), [(None, [12, 7, 1]), ("equal", [10, 9, 1]), ({0: 4}, [4, 15, 1])]
+    ("limits", "allocation"), [(None, [12, 7, 1]), ("equal", [10, 9, 1]), ({0: 4}, [4, 15, 1])]
 )
-def test_a_miniature_of_each_class_with_its_share_unless_limits_say_otherwise(limits, seats):
+def test_a_miniature_of_each_class_with_its_share_unless_limits_say_otherwise(limits, allocation):
     X, y = points(200), np.repeat([0, 1, 2], [126, 73, 1])
     selector = S(20, objective="mmd", within="classes", class_limits=limits).fit(X, y)
-    assert list(selector.class_counts_.values()) == seats
-    for label, size in enumerate(seats):
+    assert list(selector.class_counts_.values()) == allocation
+    for label, size in enumerate(allocation):
         alone = S(size, objective="mmd", gamma=selector.gamma_).fit(X[y == label])
         assert set(np.flatnonzero(y == label)[alone.indices_]) <= set(selector.indices_)
 
 
-def test_seats_that_a_class_cannot_fill_go_to_the_others():
+def test_picks_that_a_class_cannot_fill_go_to_the_others():
     X, y = np.vstack([np.zeros((50, 4)), points(50)]), np.arange(100) // 50
     selector = S(20, objective="mmd", within="classes", min_distance=0.01).fit(X, y)
     assert selector.class_counts_ == {0: 1, 1: 19}
 
 
-def test_columns_are_crossed_and_missing_labels_are_one_more_cell():
+def test_columns_are_crossed_and_missing_labels_are_one_more_stratum():
     labels = pd.DataFrame({"a": ["u", "u", "v", None] * 3, "b": [1, 2, 1, 1] * 3})
     picks = S(None, within="groups").fit(np.zeros((12, 1)), group_labels=labels).indices_
     assert picks.tolist() == [0, 1, 2, 3]
@@ -133,7 +133,7 @@ def test_what_it_cannot_do_is_refused_by_name(call, message):
 
 
 @pytest.mark.parametrize("within", ["groups", "classes"])
-def test_training_weights_stay_within_their_cell(within):
+def test_training_weights_stay_within_their_stratum(within):
     rare = (np.arange(400) < 40) * 1
     keywords = {"group_labels": rare} if within == "groups" else {}
     model = SubsetEstimator(S(10, within=within), DummyRegressor(), weighted=True)

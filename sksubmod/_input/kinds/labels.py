@@ -80,8 +80,7 @@ class Label(_Listed):
         if column.kind == "vector":
             raise ValueError(
                 f"Column {quoted(column.name)} holds vectors, which cannot be labels. Leave it "
-                "out of "
-                "column_kinds."
+                "out of column_kinds."
             )
 
         # A categorical type says that the labels are meant just as they stand.
@@ -146,8 +145,8 @@ class Rank(_Listed, Quantity):
         if not order or len(set(order)) < len(order) or any(map(is_missing, order)):
             raise ValueError(
                 f"column_kinds ranks column {quoted(column.name)} by "
-                f"{reprlib.repr(source.declared)}. "
-                "List each of its labels once, from the lowest to the highest, and no gap."
+                f"{reprlib.repr(source.declared)}. List each of its labels once, from the lowest "
+                "to the highest, and no gap."
             )
         kind = cls(
             position=source.position, categories=order, folds=True, any_form=True, retypes=True
@@ -172,8 +171,7 @@ class Rank(_Listed, Quantity):
             if unlisted:
                 notes["unlisted", column.name] = (
                     f"Column {quoted(column.name)} has the labels {reprlib.repr(unlisted)}, which "
-                    "its "
-                    "list in column_kinds lacks, so they have no rank. Add them there, or set "
+                    "its list in column_kinds lacks, so they have no rank. Add them there, or set "
                     "them to None."
                 )
         return ranks[:, None]
@@ -202,8 +200,7 @@ def _merged(name: Any, labels: list[Any], notes: Notes) -> list[Any]:
         first, second = map(quoted, pair)
         notes["alike", name] = (
             f"Column {quoted(name)} has the labels {first} and {second}, which are kept apart. If "
-            "they "
-            "are one, spell them alike. If not, say so with astype('category')."
+            "they are one, spell them alike. If not, say so with astype('category')."
         )
     if set(map(type, labels)) <= {str, type(None)}:
         return labels

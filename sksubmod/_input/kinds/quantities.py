@@ -49,8 +49,7 @@ class Quantity(Kind):
         if values.shape[1] != len(self.mean):
             raise ValueError(
                 f"Column {quoted(columns[0].name)} holds vectors of {values.shape[1]} numbers, "
-                "but in "
-                f"fit they had {len(self.mean)}. Embed new rows in the same way."
+                f"but in fit they had {len(self.mean)}. Embed new rows in the same way."
             )
         return values
 
@@ -254,9 +253,8 @@ def _check_degrees(column: Column, noun: str, degrees: Floats, low: int, high: i
         row = outside[0]
         raise ValueError(
             f"Column {quoted(column.name)} holds the {noun} {degrees[row]:g} in row {row}, but a "
-            f"{noun} "
-            f"lies between {low} and {high} degrees. Name a place as (latitude, longitude), in "
-            "that order, and make any code for an unknown place a gap."
+            f"{noun} lies between {low} and {high} degrees. Name a place as (latitude, "
+            "longitude), in that order, and make any code for an unknown place a gap."
         )
 
 
@@ -265,14 +263,12 @@ def _typed_values(column: Column, form: str, reason: str) -> Floats:
     if column.kind.replace("boolean", "number") != form and not column.gaps.all():
         raise ValueError(
             f"Column {quoted(column.name)} holds {column.kind} values, but must hold {form} "
-            "values, "
-            f"{reason}. Convert it to that type."
+            f"values, {reason}. Convert it to that type."
         )
     if np.isinf(column.values).any():
         raise ValueError(
             f"Column {quoted(column.name)} of X contains infinity. Replace that with a number, or "
-            "with "
-            "NaN for a gap."
+            "with NaN for a gap."
         )
     return column.values.reshape(len(column.values), -1).astype(np.float64, copy=False)
 

@@ -58,8 +58,8 @@ class Buckets(NamedTuple):
         starts = self.offsets[:-1, None]
         stops = self.offsets[1:, None]
         steps = (np.arange(n_options) + 0.5) / n_options
-        marks = running[starts] + steps * (running[stops] - running[starts])
-        return (running.searchsorted(marks) - 1).clip(starts, stops - 1)
+        quantiles = running[starts] + steps * (running[stops] - running[starts])
+        return (running.searchsorted(quantiles) - 1).clip(starts, stops - 1)
 
     def regions(self, max_rows: int, n_options: int) -> Iterator["Buckets"]:
         """Yield stretches of buckets, each with up to about `max_rows` rows and as many options."""
