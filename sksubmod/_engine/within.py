@@ -38,6 +38,10 @@ from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._precomputed import SparseMatrix
 from sksubmod.objectives._composite import StratifiedSum
 
+# Where the strata differ, `approximation_` is the first of these that any of them took. A shortcut
+# comes before a sample, except "neighbors": released versions report that pair as the sample.
+_APPROXIMATIONS = ("shortlist", "buckets", "hashing", "reference_sample", "neighbors")
+
 _TILES_WORTH_SWAPS = 100  # swaps hold the GIL, so a stratum must be so much larger for a thread
 _MAX_ROUNDS = 5  # of handing on the picks that a stratum could not make
 _MAX_TINY_ROWS = 32  # strata up to this size can share one sparse kernel
@@ -363,12 +367,12 @@ def merged(
     )
 
     n_unfitted = len(required) - sum(len(strata[stratum]) for stratum in outcomes)
-    shortcuts = [each.approximation for each in outcomes.values() if each.approximation]
+    taken = [each.approximation for each in outcomes.values() if each.approximation]
     routes = dict.fromkeys(name for each in outcomes.values() for name in each.routes)
     return Outcome(
         solution,
         n_reference=n_unfitted + sum(each.n_reference for each in outcomes.values()),
-        approximation=max(shortcuts, default=None),
+        approximation=min(taken, key=_APPROXIMATIONS.index, default=None),
         routes=tuple(routes),
     )
 

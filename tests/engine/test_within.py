@@ -16,7 +16,8 @@ from sklearn.model_selection import GridSearchCV
 from sksubmod import SubmodularSelector, SubsetEstimator
 from sksubmod._engine import routes, within
 from sksubmod._engine.objective_table import OBJECTIVES
-from sksubmod._engine.task import Task
+from sksubmod._engine.task import Outcome, Task
+from sksubmod.algorithms._solution import Solution
 from sksubmod.distributed import select
 from tests import naive
 from tests.jobs import points
@@ -218,3 +219,22 @@ def test_thinning_all_strata_at_once_is_as_a_fit_for_each(monkeypatch, seed):
     assert (at_once._routes_[0], selector._routes_[0]) == ("strata_thinned", "strata_apart")
     for name in ("indices_", "gains_", "duplicate_of_", "stop_reason_"):
         np.testing.assert_array_equal(getattr(at_once, name), getattr(selector, name))
+
+
+@pytest.mark.parametrize(
+    ("taken", "reported"),
+    [
+        (("reference_sample", "buckets"), "buckets"),
+        (("hashing", "reference_sample"), "hashing"),
+        (("neighbors", "shortlist"), "shortlist"),
+        (("neighbors", "reference_sample"), "reference_sample"),
+        ((None, "neighbors"), "neighbors"),
+        ((None, None), None),
+    ],
+)
+def test_one_approximation_is_reported_for_strata_that_differ(taken, reported):
+    first_row = np.array([0])
+    solution = Solution(first_row, np.ones(1), 1.0, 0.0, first_row[:0], (), frozenset())
+    outcomes = {stratum: Outcome(solution, 1, name) for stratum, name in enumerate(taken)}
+    outcome = within.merged(outcomes, [first_row, first_row + 1], np.zeros(2, bool), [])
+    assert outcome.approximation == reported
