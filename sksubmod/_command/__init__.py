@@ -39,6 +39,9 @@ def script() -> int:
     # Loading the libraries makes many objects and little garbage. Looking through them, on the way
     # and again at the exit, would take up to a second.
     gc.set_threshold(100_000)
+
+    # A large file is read while the libraries load, and each of its many calls waits for the lock.
+    sys.setswitchinterval(2e-4)
     exit_code = main()
     gc.freeze()
     return exit_code

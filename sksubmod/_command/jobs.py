@@ -188,6 +188,9 @@ def _read_second_tables(
     values: dict[str, Any], console: Console, source: Source
 ) -> dict[str, Source]:
     """Return the other tables by their keywords, with their columns named as the first's."""
+    if not any(values.get(keyword) for keyword in _SECOND_TABLES):
+        return {}
+
     # A column of codes may look like numbers in a table that has fewer of them.
     labels = source.request.label_columns | {
         column.name.casefold()

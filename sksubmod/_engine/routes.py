@@ -56,7 +56,7 @@ MIN_SPACED_ROWS_PER_PICK = 3  # and if fewer than this are left, the picks are s
 BUCKET_SAMPLE_ROWS_PER_PICK = 100  # sampling then adds a tenth of the error of random picks
 
 # `pick` encodes only a sample of a large table.
-MIN_JOB_SAMPLE_ROWS = 30_000
+MIN_JOB_SAMPLE_ROWS = 20_000
 JOB_SAMPLE_ROWS_PER_PICK = 100
 JOB_SAMPLE_FACTOR_FOR_TARGET = 5  # the rows that are like a target may be rare
 

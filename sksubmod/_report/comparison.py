@@ -33,7 +33,7 @@ from sksubmod._utils.types import Floats, Indices, Mask
 _MAX_DRAWS = 200
 _MIN_DRAWS = 20  # distances are slow, so they are measured for only this many random subsets
 _MIN_MEASURED_ROWS = 500
-_MAX_MEASURED_ROWS = 50_000
+_MAX_MEASURED_ROWS = 10_000
 _MIN_SAMPLE = 2000
 _MIN_SAMPLE_PER_PICK = 20  # in a smaller sample, its own error would hide how good the picks are
 

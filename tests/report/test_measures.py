@@ -155,7 +155,7 @@ def test_it_says_where_it_samples():
     X = points(70_000)
     selector = S(5).fit(X)
     report = selector.report(X)
-    assert "sample of 50,000 rows" in " ".join(str(report).split())
+    assert "sample of 10,000 rows" in " ".join(str(report).split())
     assert report.measures["mean_distance"]["picks"] == -selector.score(X)
 
 

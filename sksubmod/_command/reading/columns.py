@@ -8,6 +8,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from typing import Any
 
@@ -17,6 +18,7 @@ import polars as pl
 from sksubmod._command.formats import MAX_CELL_CHARACTERS, Mistake, cell_too_long
 from sksubmod._command.reading.source import Request
 
+_COLUMNS_AT_ONCE = 2  # more would take more memory
 _FIRST_LOOK = 200  # cells, which rule out most readings of a column at no cost
 
 # What programs write for a gap, in any column; and what else stands for one among numbers.
@@ -92,23 +94,18 @@ class Typist:
 
     def frame(self, columns: dict[str, pl.Series | list[Any]]) -> pl.DataFrame:
         """Return the typed table. `columns` is emptied on the way, to free its memory."""
-        typed = {}
-        unclear = []
+        names = list(columns)
         numbers_among_text = {}
-        for name in list(columns):
-            column = columns.pop(name)
+        for name, column in columns.items():
             if isinstance(column, list):
-                column, numbers_among_text[name] = self._from_cells(name, column)
-            if column.dtype == pl.String:
-                column = self._read_plain_numbers(name, column)
-            if column.dtype == pl.String:
-                column = self._tidy(name, column)
-                marks = self._possible_marks(name, column)
-                if len(marks) == 1:
-                    column = self._read_numbers(name, column, marks[0])
-                elif marks:
-                    unclear.append(name)
-            typed[name] = column
+                columns[name], numbers_among_text[name] = self._from_cells(name, column)
+
+        # polars works through a column on one core, and without the interpreter's lock.
+        with ThreadPoolExecutor(_COLUMNS_AT_ONCE) as pool:
+            readings = list(pool.map(lambda name: self._type(name, columns.pop(name)), names))
+        typed = {name: column for name, (column, _) in zip(names, readings, strict=True)}
+        unclear = [name for name, (_, waits) in zip(names, readings, strict=True) if waits]
+        del readings
 
         # A column of such cells as 1.234 follows the others, so it has to wait for them.
         for name in unclear:
@@ -125,6 +122,19 @@ class Typist:
                 column = self._finite(name, column)
             typed[name] = column
         return pl.DataFrame(typed)
+
+    def _type(self, name: str, column: Any) -> tuple[pl.Series, bool]:
+        """Return a column of numerals as numbers, and whether its decimal mark is still unclear."""
+        if column.dtype == pl.String:
+            column = self._read_plain_numbers(name, column)
+        if column.dtype != pl.String:
+            return column, False
+
+        column = self._tidy(name, column)
+        marks = self._possible_marks(name, column)
+        if len(marks) == 1:
+            column = self._read_numbers(name, column, marks[0])
+        return column, len(marks) > 1
 
     def _from_cells(self, name: str, cells: list[Any]) -> tuple[pl.Series, pl.Series | None]:
         """Return Python's values as a Series, and apart from it any numbers that are among text."""
