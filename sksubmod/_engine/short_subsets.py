@@ -143,7 +143,8 @@ def _how_to_loosen(settings: Settings) -> str:
         remedies.append(f"raise {limits}")
     if settings.min_distance:
         remedies.append("lower min_distance")
-    remedies.append("lower n_select")
+    else:  # a search for fewer rows may space them in a way that holds fewer still
+        remedies.append("lower n_select")
 
     advice = ", or ".join(remedies).capitalize()
     if settings.group_limits is not None or settings.class_limits is not None:

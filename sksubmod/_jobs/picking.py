@@ -147,6 +147,7 @@ def pick(
             selection, selector = _pick_rows(selector, pool, n)
         else:
             selection, selector = _pick_units(selector, pool, n, unit_position(table, unit))
+        pool.quotas.warn_if_gaps_fill_in(selection.indices)
 
     indices = selection.indices
     lines = [

@@ -120,6 +120,9 @@ class Plan:
             phrases = [f"{self._listed(columns)} as {form}" for form, columns in by_form.items()]
             lines = [f"Compared: {'; '.join(phrases)}."]
 
+        if self.spaced:
+            lines.append(f"Kept apart by: {self._listed(self.spaced)}.")
+
         by_reason: dict[str, list[int]] = {}
         for position, reason in sorted(self.left_out.items()):
             by_reason.setdefault(reason, []).append(position)

@@ -17,6 +17,7 @@ from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Plan, matching, positions_of
 from sksubmod._report.selection import Search, Selection
 from sksubmod._utils.linalg import inverse, lots, ranks_within
+from sksubmod._utils.messages import quoted, warn
 from sksubmod._utils.types import Floats, Indices, Mask
 from sksubmod.kernels._similarity import Similarity
 
@@ -61,6 +62,21 @@ class Quotas(NamedTuple):
             for table in tables
         ]
         return join_labels(parts, "quotas") if others else parts[0]
+
+    def warn_if_gaps_fill_in(self, picks: Indices) -> None:
+        """Warn if many picks have no label, since such rows are under no upper limit."""
+        for position in self.rules or ():
+            column = self.table.column(position)
+            share = column.gaps.mean()
+            n_with_gap = int(column.gaps[picks].sum())
+            chance = stats.binom.sf(n_with_gap - 1, len(picks), share)
+            if chance < 0.001 and n_with_gap > 2 * share * len(picks):
+                warn(
+                    f"{n_with_gap:,} of the {len(picks):,} picks have a gap in "
+                    f"{quoted(column.name)}, though only {share:.1%} of the rows do. Such rows are "
+                    "under no quota, so they take what room the quotas leave. Give them a label, "
+                    "or drop them."
+                )
 
 
 @dataclass(frozen=True)
@@ -340,9 +356,9 @@ def rare_label_minimums(
         return None
 
     # A label that is due a whole row must show. The rarer ones make one group, which must give as
-    # many rows as random rows would show labels of it.
+    # many rows as random rows would show labels of it, and no two of one label.
     columns = {}
-    limits = {}
+    limits: dict[Hashable, Any] = {}
     for name, shortfall in Counter(shortfalls).most_common(_MAX_COLUMNS_WITH_MINIMUMS):
         if shortfall <= 0:
             continue
@@ -356,6 +372,8 @@ def rare_label_minimums(
         limits[name] = dict.fromkeys(common, (1, None))
         if n_rare:
             limits[name][-1] = (n_rare, None)
+            columns[f"each {name}"] = codes
+            limits[f"each {name}"] = dict.fromkeys(np.flatnonzero(is_rare).tolist(), 1)
     if not columns:
         return None
     return label_columns(columns, "quotas"), limits

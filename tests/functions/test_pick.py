@@ -317,3 +317,16 @@ def test_units_that_like_repeats_give_no_warning(n_rows):
     shuffled = table.sample(frac=1, random_state=0)
     for like in (table, shuffled):
         assert pick(table, 2, unit="region", like=like).rows.region.nunique() == 2
+
+
+def test_it_warns_when_rows_with_no_label_fill_what_the_quotas_leave():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"age": rng.normal(size=400), "site": ["a", "b"] * 180 + [None] * 40})
+    with pytest.warns(UserWarning, match="20 of the 30 picks have a gap in 'site'"):
+        pick(table, 30, quotas={"site": 5})
+    assert pick(table, 30, quotas="site").rows["site"].isna().sum() == 3
+
+
+def test_the_summary_names_the_columns_of_a_least_distance():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)), columns=["depth", "size"])
+    assert "Kept apart by: 'depth'." in str(pick(table, 4, min_distance={"depth": 0.1}))
