@@ -210,7 +210,7 @@ def _folding_table(section: Section) -> str:
     if folded:
         n_folded = len(folded) // section.rows_per_item
         summary = f'<summary style="cursor:pointer">{n_folded:,} more</summary>'
-        n_unlisted = max(section.n_rows, len(section.rows)) - len(rows)
+        n_unlisted = (max(section.n_rows, len(section.rows)) - len(rows)) // section.rows_per_item
         end = _paragraph(f"And {n_unlisted:,} more.") if n_unlisted else ""
         html += f"<details>{summary}{start}{''.join(folded)}</table>{end}</details>"
     return f'<div style="overflow-x:auto">{html}</div>'

@@ -65,7 +65,8 @@ class DuplicatesReport(Drawable):
         rows = []
         for match in self.loosest:
             pairs = [_where_they_differ(match["cells"][name], width) for name in names]
-            distance = number(match["distance"])
+            is_copy = match["distance"] <= _MAX_COPY_DISTANCE
+            distance = "0" if is_copy else number(match["distance"])
             rows.append([f"row {match['row']} went", *(own for own, _ in pairs), distance])
             rows.append([f"for row {match['match']}", *(other for _, other in pairs), ""])
 
@@ -80,6 +81,7 @@ class DuplicatesReport(Drawable):
             n_left=1 + len(names),
             n_open=2 * _N_PAIRS_OPEN,
             n_printed=2 * _N_PAIRS_OPEN,
+            n_rows=2 * self.counts["dropped"],
             rows_per_item=2,
         )
 

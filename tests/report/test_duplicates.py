@@ -59,3 +59,11 @@ def test_matrices_with_and_without_duplicates(data):
     assert none.headline == "No row was found to repeat another, so all 3 stay."
     assert "Loosest" not in str(none)
     assert "row 2 went" in str(Deduplication(Table(data), [0], matches([2], [0], [1])).report())
+
+
+def test_every_match_that_is_not_shown_is_counted_and_copies_are_at_0():
+    found = matches(range(1, 121), [0] * 120, [2e-16] * 120)
+    report = Deduplication(Table(np.ones((121, 1))), [0], found).report()
+    assert "And 115 more." in str(report)
+    assert "And 70 more." in report._repr_html_()  # after 5 that are open and 45 that are folded
+    assert "e-16" not in str(report)
