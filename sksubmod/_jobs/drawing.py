@@ -21,6 +21,7 @@ from sksubmod._jobs.results import JobResult, rows_of, running
 from sksubmod._report.drawing import counted
 from sksubmod._report.report import Report, selection_headline, selection_report
 from sksubmod._report.selection import Selection
+from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Indices, Matrix
 
 
@@ -54,6 +55,11 @@ class DrawResult(JobResult):
         if not 0 < check_real("confidence", confidence) < 1:
             raise ValueError(
                 f"confidence must lie between 0 and 1, as 0.95 does, got {confidence}."
+            )
+        if isinstance(values, str):
+            raise ValueError(
+                "values must be the drawn rows' numbers, not the name of a column. Pass the column "
+                f"itself, as in result.estimate(result.rows[{quoted(values)}])."
             )
         n_values = len(np.atleast_1d(as_floats("values", values)))
         if n_values != len(self.indices):
@@ -121,7 +127,8 @@ def draw(
         `rows` are the drawn rows in the container that came in, and `indices` their positions.
         ``estimate(values, confidence=0.95)`` takes one number for each drawn row, and returns the
         `mean` for the whole table, between `low` and `high`. Values that are all 0 or 1 are read as
-        a rate, even if they are counts. ``report()`` sets the rows beside simple random samples.
+        a rate, even if they are counts. For the rate of a label, pass a comparison such as
+        ``rows["paid"] == "yes"``. ``report()`` sets the rows beside simple random samples.
 
     Examples
     --------

@@ -112,3 +112,10 @@ def test_the_report_of_an_array_lists_a_quota_whatever_is_ignored(ignored):
     quotas = split(X, 2, quotas=4, ignore=ignored, random_state=0).report().quotas
     assert sorted(quotas.values()) == [[5, 5], [15, 15]]
     assert all("4" in name for name in quotas)
+
+
+def test_an_estimate_from_the_name_of_a_column_says_what_to_pass():
+    result = draw(pd.DataFrame({"cost": np.arange(200) % 7 + 0.5}), 50, random_state=0)
+    with pytest.raises(ValueError, match=r"result\.estimate\(result\.rows\['cost'\]\)"):
+        result.estimate("cost")
+    assert result.estimate(result.rows["cost"]).mean == pytest.approx(result.rows["cost"].mean())
