@@ -8,6 +8,9 @@ near, are measured exactly. So a close pair can be missed, but no other pair is 
 
 There are as many bands as it takes to find 99% of the pairs that lie just at the limit. Nearer
 pairs are missed far less often. The width of the bands changes only the time.
+
+A *crowd* is a set of rows with too many collisions to list, such as many copies of one row. It is
+searched exactly instead. The entry point is `likely_close_rows`, which decides whether to hash.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,7 @@ can be written again letter for letter, and it does not fill up a short row in s
 import csv
 import io
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -271,10 +271,16 @@ class Delimited(Source):
         return [pl.concat(column, rechunk=False) for column in pieces]
 
     def _blocks(self, n_lines_read: int) -> Iterator[_Block]:
-        """Yield the rows below these lines: by polars while they are plain, and then by Python."""
-        stream = self.text.lines()
-        deque(islice(stream, n_lines_read), maxlen=0)
+        """Yield the rows after the first `n_lines_read` lines, in blocks.
 
+        Polars reads a large file for as long as each line is one plain row (see `_plain_table`).
+        Python's parser reads the rest, and the whole of a small file.
+        """
+        stream = self.text.lines()
+        for _ in range(n_lines_read):
+            stream.readline()
+
+        # `readline` completes the last line, so that no block ends in the middle of one.
         content = ""
         if len(self.text.data) > _BLOCK_CHARACTERS:
             while content := stream.read(_BLOCK_CHARACTERS) + stream.readline():
@@ -284,6 +290,8 @@ class Delimited(Source):
                 lines = n_lines_read + 1 + np.arange(len(table))
                 n_lines_read += len(table)
                 yield _Block(table.get_columns(), lines, lines)
+
+        # `content` is now the block that was not plain, or empty if there was none.
         yield from self._parsed_blocks(
             chain(io.StringIO(content, newline=""), stream), n_lines_read
         )

@@ -32,9 +32,10 @@ def from_random_shortlist(instance: Instance) -> Outcome:
 
 
 def from_spaced_buckets(instance: Instance) -> Outcome:
-    """Thin the candidates until any may go with any other, and make the miniature of those.
+    """Return a miniature whose picks are at least `min_distance` apart.
 
-    Where that leaves too little choice, search instead.
+    Buckets cannot keep a distance, so the candidates are first thinned until no two are too near.
+    If too few are left for the size or the quotas, a random shortlist is searched instead.
     """
     rows = instance.rows
     facts = instance.facts
