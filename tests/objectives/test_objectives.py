@@ -6,6 +6,7 @@ from sklearn.model_selection import GridSearchCV
 
 from sksubmod import SubmodularSelector
 from sksubmod._engine.limits import read_rows
+from sksubmod._engine.search import Instance
 from sksubmod._engine.settings import Settings
 from sksubmod._engine.task import Task
 from sksubmod.algorithms import greedy
@@ -33,7 +34,8 @@ def built(case):
     rows = read_rows(settings, settings.read(case.keywords, n, None))
     similarity = Similarity.of(case.X, settings.kernel, settings.gamma)
     task = Task.of(settings, rows, similarity)
-    return task.problem(case.X, rows, task.reference(rows), similarity.formula)[0].objective
+    reference = Instance.of(task, case.X, rows).reference
+    return task.problem(case.X, rows, reference, similarity.formula)[0].objective
 
 
 @pytest.mark.parametrize(("name", "kernel"), PAIRS)

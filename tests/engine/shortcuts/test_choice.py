@@ -31,6 +31,8 @@ def small(monkeypatch):
     """Lower the thresholds, so that both methods act on data that naive code can check."""
     monkeypatch.setattr(routes, "MAX_ROWS_ALWAYS_EXACT", 100)
     monkeypatch.setattr(routes, "MAX_SHORTLIST_PICKS", 40)
+    monkeypatch.setattr(routes, "NARROW_FACTOR", 1)
+    monkeypatch.setattr(routes, "MIN_GRAPH_ROWS", 0)
     monkeypatch.setattr("sksubmod._engine.shortcuts.shortlist._FEW_CANDIDATES", 50)
 
 
