@@ -20,7 +20,8 @@ def sizes_for(objective: str, n: int) -> list[int]:
     """Return sizes from all over, and those on both sides of each threshold."""
     lasts = [routes.MAX_SWAPPED_PICKS]
     if objective == "facility_location":
-        lasts = [routes.MAX_SHORTLIST_PICKS, routes.NARROW_FACTOR * routes.MAX_SHORTLIST_PICKS]
+        most = routes.MAX_SHORTLIST_PICKS
+        lasts = [most, int(routes.NARROW_FACTOR * most)]
         lasts += [n // routes.MIN_ROWS_PER_PICK_TO_POLISH]
     return sorted({20, 512, 1024, n // 6, n // 2, *lasts, *(last + 1 for last in lasts)} - {0})
 

@@ -35,7 +35,7 @@ MIN_BATCH_ROWS_PER_PICK = 16  # a stream keeps at least so many
 # Facility location. The counts of picks include the fixed rows.
 MAX_SHORTLIST_PICKS = 128  # more are searched in a graph
 MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
-NARROW_FACTOR = 2  # and so a shortlist stays the quicker way for this many times the picks
+NARROW_FACTOR = 1.5  # and so a shortlist stays the quicker way for this many times the picks
 MIN_GRAPH_ROWS = 13_000
 GRAPH_ROWS_PER_PICK = 48
 GRAPH_EDGES_PER_ROW = 32  # for each row of the data
