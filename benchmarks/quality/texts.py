@@ -17,7 +17,9 @@ from benchmarks.shared.embeddings import run_model
 from benchmarks.shared.markdown import print_table
 from benchmarks.shared.texts import N_MISTYPED, Corpus, packages, reviews
 from sksubmod import SubmodularSelector, deduplicate
-from sksubmod._input.trigrams import WIDTH, Trigrams, normalised
+from sksubmod._input.kinds import Source, Text
+from sksubmod._input.table import Table
+from sksubmod._input.trigrams import WIDTH
 
 WAYS = ("word TF-IDF", "trigrams", "model")
 N_PICKS = 100
@@ -84,10 +86,7 @@ def copies(corpus: Corpus) -> Iterator[list[str]]:
 
 
 def _our_trigrams(texts: list[str]) -> np.ndarray:
-    trigrams = Trigrams(list(map(normalised, texts)))
-    counts = trigrams.counts()
-    seen = np.flatnonzero(counts)
-    return trigrams.vectors(seen, np.minimum(counts[seen], len(texts)), len(texts))
+    return Text.learn(Source([Table(texts).column(0)], [0], by_direction=True)).values
 
 
 def speeds(corpus: Corpus) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import count
 from numbers import Real
 from typing import Any, Literal
 
@@ -53,14 +54,9 @@ class Column:
             cells = np.where(np.isnan(self.values), np.array(None), self.values).tolist()
 
         try:
-            distinct = list(dict.fromkeys(cells))
+            return distinct_cells(cells)
         except TypeError:  # lists, which match if all their entries do
-            cells = [self._hashable(cell) for cell in cells]
-            distinct = list(dict.fromkeys(cells))
-        if len(distinct) == len(cells):
-            return distinct, np.arange(len(cells))
-        numbers = dict(zip(distinct, range(len(distinct)), strict=True))
-        return distinct, np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+            return distinct_cells([self._hashable(cell) for cell in cells])
 
     @cached_property
     def gaps(self) -> Mask:
@@ -80,6 +76,14 @@ class Column:
         if isinstance(cell, _COLLECTIONS):
             return frozenset(map(self._hashable, cell))
         return tuple(map(self._hashable, cell)) if isinstance(cell, tuple) else cell
+
+
+def distinct_cells(cells: list[Any]) -> tuple[list[Any], Indices]:
+    """Return the distinct cells in the order in which they come, and each cell's place in those."""
+    first_rows: dict[Any, int] = {}
+    first_of_row = np.fromiter(map(first_rows.setdefault, cells, count()), np.intp, len(cells))
+    is_first = first_of_row == np.arange(len(cells))
+    return list(first_rows), (is_first.cumsum() - 1)[first_of_row]
 
 
 def read_column(name: Hashable, series: Any) -> Column:

@@ -79,8 +79,10 @@ class Trigrams:
             np.add.at(counts, _shortened(self._hash(chunk).hashes), 1)
         return counts
 
-    def vectors(self, seen: np.ndarray, counts: np.ndarray, n_texts: int) -> Floats:
-        """Return a float32 vector of length 1 for each text.
+    def write_vectors(
+        self, out: Floats, rows: Indices, seen: np.ndarray, counts: np.ndarray, n_texts: int
+    ) -> None:
+        """Write a vector of length 1 for each text into those `rows` of `out`.
 
         The hashes `seen` came `counts` times in the `n_texts` texts of the fit. The count of
         occurrences stands in for the count of texts that TF-IDF asks for, which needs a sort.
@@ -89,7 +91,6 @@ class Trigrams:
         weights = np.full(2**_HASH_BITS, 1 + np.log(1 + n_texts), np.float32)
         weights[seen] -= np.log1p(counts)
         weights[1::2] *= -1
-        vectors = np.empty((len(self._texts), WIDTH), np.float32)
 
         def embed(chunk: slice) -> None:
             hashed = self._hash(chunk)
@@ -105,10 +106,9 @@ class Trigrams:
             signatures = _signatures(hashed)
             sums[:, : signatures.shape[1]] += _SIGNATURE_SIZE * signatures
             sums /= np.sqrt(squared_norms(sums))[:, None]
-            vectors[chunk] = sums
+            out[rows[chunk]] = sums
 
         run_tasks(embed, self._chunks, "Texts")
-        return vectors
 
     def _hash(self, chunk: slice) -> _Hashed:
         # Two spaces stand before and after each text, so that one character makes three trigrams.

@@ -29,6 +29,7 @@ _N_WORDS = 8
 _WORD_BITS = 64
 _MISSED_BY_BANDS = 0.009  # of the pairs at the limit
 _MISSED_BY_SKETCHES = 0.001
+_MISSED_BY_ONE_WORD = 0.1  # such pairs differ in so many of its bits that they seldom collide there
 _WIDTHS = np.arange(4, 49, 2)  # that a band may have, in bits
 _MAX_BANDS_PER_WORD = 128
 
@@ -44,7 +45,7 @@ _MIN_PAIRS_TO_SCREEN = 2**22
 # What each step costs, in about nanoseconds.
 _COST_PER_PAIR_AND_COLUMN = 0.02  # in the exact search
 _MAX_COSTLY_COLUMNS = 512  # of sparse rows, few are filled
-_COST_PER_ROW_AND_BAND = 15
+_COST_PER_ROW_AND_BAND = 10
 _COST_PER_COLLISION = 40
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number with well mixed bits
@@ -84,6 +85,7 @@ class HashedRows(CloseRows):
         # Rounding can flip a bit even between copies, so a few are always allowed.
         flips = stats.binom(_N_WORDS * _WORD_BITS, _flip_chance(limit))
         self._max_flips = max(int(flips.isf(_MISSED_BY_SKETCHES)), 2)
+        self._max_flips_in_word = _max_flips_in_word(limit)
 
     def matches(self, queries: Indices, targets: Indices) -> Matches:
         n_pairs = len(queries) * len(targets)
@@ -160,6 +162,13 @@ class HashedRows(CloseRows):
                 collisions = _Collisions.of(values, mask, n_targets)
                 links.add(*collisions.links())
                 first, second = collisions.pairs()
+
+                # The rest of this word rules out most pairs, and is quicker to fetch than a sketch.
+                flips_in_word = _count_bits(values[first] ^ values[second])
+                likely = np.flatnonzero(flips_in_word <= self._max_flips_in_word)
+                first = first[likely]
+                second = second[likely]
+
                 is_near = _count_flips(sketches, first, second) <= self._max_flips
                 candidates.add(first[is_near], second[is_near])
             return candidates.codes(), links.codes()
@@ -265,10 +274,12 @@ def _choices_of_bands(distance: Distance, X: Matrix, limit: float) -> list[_Band
     # A pair at the limit differs in some bits of each word, and collides if a band avoids them all.
     flips = np.arange(_WORD_BITS + 1)
     chances = stats.binom.pmf(flips, _WORD_BITS, _flip_chance(limit))
+    max_flips = _max_flips_in_word(limit)
     n_bands = np.arange(1, _MAX_BANDS_PER_WORD + 1)
     choices = []
     for width in _WIDTHS.tolist():
         collides = stats.hypergeom.pmf(0, _WORD_BITS, flips, width)
+        collides[flips > max_flips] = 0
         missed_in_word = (1 - collides) ** n_bands[:, None] @ chances
         enough = n_bands[missed_in_word**_N_WORDS <= _MISSED_BY_BANDS]
         if len(enough):
@@ -280,6 +291,11 @@ def _choices_of_bands(distance: Distance, X: Matrix, limit: float) -> list[_Band
 def _flip_chance(distance: Floats | float) -> Floats:
     """Return the chance that a hyperplane parts two rows at this distance, 1 − cosine."""
     return np.arccos(np.clip(1 - distance, -1, 1)) / np.pi
+
+
+def _max_flips_in_word(limit: float) -> int:
+    """Return in how many bits of a word two rows may differ, for a collision there to count."""
+    return max(int(stats.binom.isf(_MISSED_BY_ONE_WORD, _WORD_BITS, _flip_chance(limit))), 2)
 
 
 def _sketches(X: Matrix) -> np.ndarray:
@@ -305,12 +321,15 @@ def _count_flips(sketches: np.ndarray, first: Indices, second: Indices) -> Indic
     for part in slices(len(first), 8192):
         differences = sketches.take(first[part], axis=0)
         differences ^= sketches.take(second[part], axis=0)
-        if hasattr(np, "bitwise_count"):  # from NumPy 2
-            counts = np.bitwise_count(differences)
-        else:
-            counts = _BIT_COUNTS[differences.view(np.uint8)]
-        flips[part] = counts @ np.ones(counts.shape[1], np.float32)
+        flips[part] = _count_bits(differences) @ np.ones(_N_WORDS, np.float32)
     return flips
+
+
+def _count_bits(words: np.ndarray) -> np.ndarray:
+    """Return how many bits are set in each word."""
+    if hasattr(np, "bitwise_count"):  # from NumPy 2
+        return np.bitwise_count(words)
+    return _BIT_COUNTS[words[..., None].view(np.uint8)].sum(axis=-1)
 
 
 def _distinct(parts: list[Indices] | tuple[Indices, ...]) -> Indices:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._input.columns import Column
+from sksubmod._input.columns import Column, distinct_cells
 from sksubmod._input.kinds.base import Coded, Source
 from sksubmod._input.kinds.quantities import Quantity
 from sksubmod._input.trigrams import WIDTH, Trigrams, normalised
 from sksubmod._near.distances import Cosine
-from sksubmod._utils.linalg import dense, spread_rows
+from sksubmod._utils.linalg import dense, spread_rows, without
 from sksubmod._utils.messages import Notes, quoted
 from sksubmod._utils.types import Floats, Indices
 
@@ -32,8 +32,8 @@ class _Embedded(Quantity):
     distance = Cosine()
 
     @abstractmethod
-    def embed(self, cells: list[Any], name: Any) -> Floats:
-        """Return a vector for each of some distinct cells of the column `name`."""
+    def embed(self, cells: list[Any], cell_of_row: Indices, name: Any) -> Floats:
+        """Return each row's vector, or NaN, given what `distinct` gave for the column `name`."""
 
     @staticmethod
     @abstractmethod
@@ -44,7 +44,7 @@ class _Embedded(Quantity):
         cells, cell_of_row = self.distinct(columns[0])
         if not cells:
             return np.full((len(cell_of_row), len(self.mean)), np.nan, self.mean.dtype)
-        return _for_each_row(self.embed(cells, columns[0].name), cell_of_row)
+        return self.embed(cells, cell_of_row, columns[0].name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,9 +65,10 @@ class Text(_Embedded):
         if column.kind == "time":  # these rows of the texts are all dates, so a reader typed them
             column = replace(column, cells=_own_cells(column))
         cells, cell_of_row = column.distinct
-        numbers: dict[str, int] = {"": -1}
-        text_of_cell = [numbers.setdefault(normalised(cell), len(numbers) - 1) for cell in cells]
-        return list(numbers)[1:], np.array(text_of_cell, np.intp)[cell_of_row]
+
+        # The empty text goes first, so that dropping it leaves it the position -1.
+        texts, text_of_cell = distinct_cells(["", *map(normalised, cells)])
+        return texts[1:], text_of_cell[1:][cell_of_row] - 1
 
     @classmethod
     def learn(cls, source: Source) -> Coded:
@@ -86,13 +87,23 @@ class Text(_Embedded):
             counts=np.minimum(counts[seen], len(texts)).astype(np.int32),
             n_texts=len(texts),
         )
-        vectors = kind.embed(texts, column.name)
-        return kind.fitted_to(_for_each_row(vectors, text_of_row), source)
+        return kind.fitted_to(kind.embed(texts, text_of_row, column.name), source)
 
-    def embed(self, cells: list[Any], name: Any) -> Floats:
+    def embed(self, cells: list[Any], cell_of_row: Indices, name: Any) -> Floats:
+        values = np.empty((len(cell_of_row), WIDTH), np.float32)
+        values[cell_of_row < 0] = np.nan
         if not cells:
-            return np.empty((0, WIDTH), np.float32)
-        return Trigrams(cells).vectors(self.trigrams, self.counts, self.n_texts)
+            return values
+
+        # The vectors are large, so each is written straight into one of its text's rows.
+        rows = np.flatnonzero(cell_of_row >= 0)
+        homes = np.empty(len(cells), np.intp)
+        homes[cell_of_row[rows]] = rows
+        Trigrams(cells).write_vectors(values, homes, self.trigrams, self.counts, self.n_texts)
+
+        repeats = without(rows, homes)
+        values[repeats] = values[homes[cell_of_row[repeats]]]
+        return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,10 +142,9 @@ class Embedding(_Embedded):
                 "column_kinds to embed. Drop the column."
             )
         kind = cls(position=source.position, function=source.declared)
-        vectors = kind.embed(cells, column.name)
-        return kind.fitted_to(_for_each_row(vectors, cell_of_row), source)
+        return kind.fitted_to(kind.embed(cells, cell_of_row, column.name), source)
 
-    def embed(self, cells: list[Any], name: Any) -> Floats:
+    def embed(self, cells: list[Any], cell_of_row: Indices, name: Any) -> Floats:
         answer = self.function(list(cells))
         wanted = (
             f"The function for column {quoted(name)} in column_kinds must return one vector of "
@@ -152,7 +162,10 @@ class Embedding(_Embedded):
             raise ValueError(f"{wanted}, but it gave the shape {np.shape(answer)}.")
         if not np.isfinite(vectors).all():
             raise ValueError(f"{wanted}, but it gave NaN or infinity.")
-        return vectors
+
+        values = vectors.take(cell_of_row, axis=0)
+        values[cell_of_row < 0] = np.nan
+        return values
 
 
 def is_prose(column: Column) -> bool:
@@ -196,12 +209,3 @@ def _key_of(cell: Any) -> Hashable:
     except TypeError:
         return ("pickled", pickle.dumps(cell))
     return cell
-
-
-def _for_each_row(vectors: Floats, vector_of_row: Indices) -> Floats:
-    """Return each row's vector, with NaN for the rows whose position is -1."""
-    if not len(vectors):
-        return np.full((len(vector_of_row), vectors.shape[1]), np.nan, vectors.dtype)
-    values = vectors.take(vector_of_row, axis=0)
-    values[vector_of_row < 0] = np.nan
-    return values
