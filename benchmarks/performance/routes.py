@@ -22,7 +22,7 @@ def sizes_for(objective: str, n: int) -> list[int]:
     if objective == "facility_location":
         most = routes.MAX_SHORTLIST_PICKS
         lasts = [most, int(routes.NARROW_FACTOR * most)]
-        lasts += [n // routes.MIN_ROWS_PER_PICK_TO_POLISH]
+        lasts += [n // routes.GRAPH_ROWS_PER_PICK, n // routes.MIN_ROWS_PER_PICK_TO_POLISH]
     return sorted({20, 512, 1024, n // 6, n // 2, *lasts, *(last + 1 for last in lasts)} - {0})
 
 

@@ -38,9 +38,9 @@ MAX_NARROW_COLUMNS = 12  # in so few, samples do as well as all the rows
 NARROW_FACTOR = 1.5  # and so a shortlist stays the quicker way for this many times the picks
 MIN_GRAPH_ROWS = 13_000
 GRAPH_ROWS_PER_PICK = 48
-GRAPH_EDGES_PER_ROW = 32  # for each row of the data
+NARROW_GRAPH_FACTOR = 6  # times the rows and the picks, bounds the square of a narrow graph's rows
 MAX_GRAPH_ROWS = 1_000_000  # a plain fit of over 1.5 times as many goes region by region
-MIN_ROWS_PER_PICK_TO_POLISH = 16  # with fewer, a pick has hardly a row to move to
+MIN_ROWS_PER_PICK_TO_POLISH = 12  # with fewer, a pick has hardly a row to move to
 MIN_KEPT_TO_SKIP_SEARCH = 512  # if so many rows are no duplicates, it hardly matters which stay
 
 # Near-duplicates by their cosine, where an approximate search is allowed.
@@ -262,12 +262,23 @@ class Facts:
         if self.on_dask:  # however many rows are fixed, it is the picks that call for regions
             n_members = min(n_members, max(self.n_picks, _max_picks_in_one_graph()))
 
-        # Each row has neighbours in proportion to the rows per pick. So the edges grow with the
-        # square of the size, which must give way where they would outnumber those for more picks.
-        max_size = int(np.sqrt(GRAPH_EDGES_PER_ROW / 4 * self.n_rows * n_members))
-        size = max(min(GRAPH_ROWS_PER_PICK * n_members, max_size), MIN_GRAPH_ROWS)
-        has_room = self.n_rows >= MIN_ROWS_PER_PICK_TO_POLISH * self.n_picks
-        return size if has_room and size < self.n_rows else None
+        size = GRAPH_ROWS_PER_PICK * n_members
+
+        # In few columns a smaller sample loses little. It makes up for the second search that long
+        # tails call for there, so that the fit takes no longer than one for more picks.
+        if self.n_columns <= MAX_NARROW_COLUMNS:
+            size = min(size, int(np.sqrt(NARROW_GRAPH_FACTOR * self.n_rows * n_members)))
+
+        size = max(size, MIN_GRAPH_ROWS)
+        return size if self.polish_pays and size < self.n_rows else None
+
+    @property
+    def polish_pays(self) -> bool:
+        """Whether picks are likely to find better rows in their clusters."""
+        # In many columns, a graph that holds all of a cluster has found its best row already.
+        if self.needs_graph and self.n_columns > MAX_NARROW_COLUMNS:
+            return self.n_rows > GRAPH_ROWS_PER_PICK * self.n_picks
+        return self.n_rows >= MIN_ROWS_PER_PICK_TO_POLISH * self.n_picks
 
     @property
     def is_needlessly_slow(self) -> bool:

@@ -187,9 +187,8 @@ class Cover:
     def _is_worth_polishing(self, draft: Draft) -> bool:
         if self._task.thins(self.rows):  # a pick that moved would no longer bar its duplicates
             return False
-        facts = self._instance.facts
-        has_room = len(self._weights) >= routes.MIN_ROWS_PER_PICK_TO_POLISH * facts.n_picks
-        return has_room or draft.uneven or facts.refines
+        facts = replace(self._instance.facts, n_rows=len(self._weights))
+        return facts.polish_pays or draft.uneven or facts.refines
 
     def _polished(self, picks: Indices, uneven: bool) -> Indices:
         term_weight, bonus = self._task.objective.cover_terms(self.rows)

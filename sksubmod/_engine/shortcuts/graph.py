@@ -24,6 +24,7 @@ from sksubmod.kernels._formula import Formula
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._precomputed import SparseMatrix
 
+_CHEAP_EDGES = 2_500_000
 _MAX_SEARCHES = 3
 _TOLERANCE = 0.1  # the floors' error for each pick, as a share of the smallest gain
 _UNEVEN_LOAD = 8  # picks are uneven if one stands for this many times the usual number of rows
@@ -53,7 +54,9 @@ class _Coverage(NamedTuple):
 
 def n_neighbours(n_rows: int, n_picks: int) -> int:
     """Return how many neighbours a row needs for a few picks to be among them."""
-    return int(np.clip(4 * n_rows // n_picks, 16, 96))
+    # In a large graph, the farther neighbours cost much time and change few picks.
+    most = np.clip(_CHEAP_EDGES // n_rows, 48, 96)
+    return int(np.clip(4 * n_rows // n_picks, 16, most))
 
 
 def approximate_graph(matrix: Matrix) -> Formula:
