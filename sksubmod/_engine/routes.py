@@ -481,7 +481,7 @@ ROUTES = (
         "exact",
         lambda facts: not (facts.takes_shortcut or facts.is_sampled),
         "sksubmod._engine.search:among_all",
-        "an exact search",
+        "a search with no shortcut",
     ),
     Route(
         "reference_sample",
@@ -566,7 +566,7 @@ def follow(instance: Any) -> "Outcome":
 
 
 def describe(names: tuple[str, ...]) -> str:
-    """Return some routes in words, such as "a fit for each stratum, then an exact search"."""
+    """Return some routes in words, such as "a fit for each stratum, then a graph of …"."""
     descriptions = {route.name: route.description for route in ROUTES}
     return ", then ".join(
         dict.fromkeys(descriptions[name] for name in names if name in descriptions)

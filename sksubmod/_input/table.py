@@ -5,6 +5,7 @@ import reprlib
 from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
 from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ class Table:
             X = np.where(X.mask, np.array(None), X.data) if self._masked else as_array(X)
         if is_series(X) or (isinstance(X, np.ndarray) and X.ndim == 1):
             X = self._from_one_column(X)
+        if isinstance(X, np.ndarray) and not X.ndim:
+            _refuse_single_value(X.item())
 
         self.names = column_names(X)  # none, unless it is a frame
         if is_frame(X):
@@ -190,3 +193,10 @@ class Table:
                 f"so its file was read with the wrong separator. Read it again with "
                 f"sep={separator!r} (separator= in polars), and any decimal=','."
             )
+
+
+def _refuse_single_value(value: Any) -> None:
+    advice = "Pass a table, an array or a list of texts."
+    if isinstance(value, str | PathLike):
+        advice += " Read a file first, as with pandas.read_csv, or use the sksubmod command."
+    raise ValueError(f"X must have rows, but it is {quoted(value)}. {advice}")

@@ -395,6 +395,8 @@ def _with_rare_labels(
 
 def _what_was_done(selection: Selection, selector: SubmodularSelector) -> str:
     n_rows = counted(selection.table.n, "row")
+    if isinstance(selection.fixed, Table):
+        n_rows += f", besides the {counted(selection.fixed.n, 'row')} that you have"
     if selection.units is None:
         return f"Picked {len(selection.indices):,} of {n_rows}."
     n_units = counted(selection.units.max() + 1, "unit")

@@ -238,7 +238,10 @@ def _notes(comparison: Comparison, excuse: str | None) -> list[str]:
     notes = [] if excuse is None else [excuse]
 
     if selection.target is not None:
-        notes.append(f"The whole is the target, of {counted(selection.target.n, 'row')}.")
+        notes.append(
+            f"The whole is the target, of {counted(selection.target.n, 'row')}. The worst served "
+            "rows are numbered as in that."
+        )
     elif selection.sample_weight is not None:
         notes.append("The whole is the weighted table.")
     if comparison.n_fixed:

@@ -85,12 +85,12 @@ def aim_of(selector: Any) -> str:
 
 
 def _search_in_words(selector: Any) -> str:
-    """Return the routes that the fit took, such as "an exact search"."""
+    """Return the routes that the fit took, such as "a search with no shortcut"."""
     taken = routes.describe(Record.of(selector).routes)
 
     # A selector that an earlier release stored does not know its route.
     if not taken:
-        taken = "a shortcut" if selector.approximation_ else "an exact search"
+        taken = "a shortcut" if selector.approximation_ else "a search with no shortcut"
     return taken
 
 

@@ -1,6 +1,7 @@
 """`pick`, judged by pandas on the rows that it returns."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -330,3 +331,17 @@ def test_it_warns_when_rows_with_no_label_fill_what_the_quotas_leave():
 def test_the_summary_names_the_columns_of_a_least_distance():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)), columns=["depth", "size"])
     assert "Kept apart by: 'depth'." in str(pick(table, 4, min_distance={"depth": 0.1}))
+
+
+@pytest.mark.parametrize("data", [5, None, "people.csv", Path("people.csv")])
+def test_a_single_value_is_refused_and_a_path_is_told_how_to_read_a_file(data):
+    with pytest.raises(ValueError, match="must have rows") as refusal:
+        pick(data, 5)
+    assert ("read_csv" in str(refusal.value)) == ("csv" in str(data))
+
+
+def test_the_summary_counts_the_rows_of_besides():
+    X = np.random.default_rng(0).normal(size=(50, 3))
+    assert "Picked 5 of 50 rows, besides the 8 rows that you have." in str(
+        pick(X, 5, besides=X[:8])
+    )
