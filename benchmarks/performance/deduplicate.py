@@ -27,6 +27,7 @@ from sksubmod._near.hashing import likely_close_rows
 from sksubmod._utils.threads import slices
 
 LIMIT = 0.1
+N_RUNS = 3
 N_CHECKED_ROWS = 4000
 MAX_EXACT_ROWS = 100_000
 
@@ -113,14 +114,13 @@ def measure(
     previous = np.nan
     for n in sizes:
         data = make(n)
-        n_runs = 3 if n <= MAX_EXACT_ROWS else 1
-        seconds, result = timed(partial(deduplicate, data), n_runs)
+        seconds, result = timed(partial(deduplicate, data), N_RUNS)
         row = [f"{n:,}", f"{seconds:.2f} s", f"{seconds / previous:.1f}×".replace("nan×", "")]
         previous = seconds
 
         row.append(f"{len(result.matches['row']):,}")
         for peer in peers.values():
-            seconds, n_kept = timed(partial(peer, data), n_runs)
+            seconds, n_kept = timed(partial(peer, data), N_RUNS if n <= MAX_EXACT_ROWS else 1)
             row.append(f"{n - n_kept:,} in {seconds:.2f} s")
         if n <= MAX_EXACT_ROWS:
             seconds, exact = timed(partial(deduplicate, data, exact=True))

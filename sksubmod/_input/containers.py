@@ -11,8 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._utils.linalg import spread_rows
+from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Indices
 
+_CELLS_PER_TASK = 2**18
 _MAX_FIXED_WIDTH = 64  # characters; an array with a longer text holds objects
 
 
@@ -173,7 +175,21 @@ def take_rows(data: Any, rows: Indices) -> Any:
         return plain_arrow(data).take(rows)
     if library_of(data) == "polars":
         return data[rows]
-    return as_array(data)[rows]
+    return _take_in_threads(as_array(data), rows)
+
+
+def _take_in_threads(array: np.ndarray, rows: Indices) -> np.ndarray:
+    """Return `array[rows]`. Most of a large copy's time goes on new memory, which threads share."""
+    row_size = array[:1].size
+    if len(rows) * row_size <= _CELLS_PER_TASK or type(array) is not np.ndarray:
+        return array[rows]
+    taken = np.empty((len(rows), *array.shape[1:]), array.dtype)
+
+    def fill(part: slice) -> None:
+        taken[part] = array[rows[part]]
+
+    run_tasks(fill, slices(len(rows), 1 + _CELLS_PER_TASK // row_size))
+    return taken
 
 
 def as_array(data: Any) -> np.ndarray:

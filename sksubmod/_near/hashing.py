@@ -13,6 +13,7 @@ A *crowd* is a set of rows with too many collisions to list, such as many copies
 searched exactly instead. The entry point is `likely_close_rows`, which decides whether to hash.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from sksubmod._near.close_pairs import CloseRows, Matches, Pairs, close_rows, ne
 from sksubmod._near.distances import Cosine, Distance
 from sksubmod._utils.linalg import positions_by_label, spans
 from sksubmod._utils.threads import run_tasks, slices
-from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 
 _N_WORDS = 8
 _WORD_BITS = 64
@@ -154,9 +155,12 @@ class HashedRows(CloseRows):
         """
         sketches = self._sketches[rows]
 
+        def is_near(first: Indices, second: Indices) -> Mask:
+            return _count_flips(sketches, first, second) <= self._max_flips
+
         def search_word(word: int) -> tuple[Indices, Indices]:
             values = sketches[:, word].copy()
-            candidates = _PairSet(len(rows))
+            candidates = _PairSet(len(rows), is_near)
             links = _PairSet(len(rows))
             for mask in bands.masks(word):
                 collisions = _Collisions.of(values, mask, n_targets)
@@ -164,13 +168,9 @@ class HashedRows(CloseRows):
                 first, second = collisions.pairs()
 
                 # The rest of this word rules out most pairs, and is quicker to fetch than a sketch.
-                flips_in_word = _count_bits(values[first] ^ values[second])
+                flips_in_word = _count_bits(values.take(first) ^ values.take(second))
                 likely = np.flatnonzero(flips_in_word <= self._max_flips_in_word)
-                first = first[likely]
-                second = second[likely]
-
-                is_near = _count_flips(sketches, first, second) <= self._max_flips
-                candidates.add(first[is_near], second[is_near])
+                candidates.add(first[likely], second[likely])
             return candidates.codes(), links.codes()
 
         by_word = run_tasks(search_word, range(_N_WORDS))
@@ -221,7 +221,7 @@ class _Collisions(NamedTuple):
         """Return all the pairs that collide, but for those in crowds."""
         counts = np.where(self.is_crowded, 0, self.n_partners)
         partners, _ = spans(self.starts, counts)
-        return self.order[partners], self.order[self.later].repeat(counts)
+        return self.order.take(partners), self.order.take(self.later).repeat(counts)
 
     def links(self) -> Pairs:
         """Return enough pairs to hold each crowd together."""
@@ -229,10 +229,14 @@ class _Collisions(NamedTuple):
 
 
 class _PairSet:
-    """Pairs of numbers below n, each written as one number. Near rows collide again and again."""
+    """Pairs of numbers below n, each written as one number.
 
-    def __init__(self, n: int) -> None:
+    Near rows collide again and again. So any test `is_wanted` waits until the repeats are gone.
+    """
+
+    def __init__(self, n: int, is_wanted: Callable[[Indices, Indices], Mask] | None = None) -> None:
         self._n = n
+        self._is_wanted = is_wanted
         self._parts = [np.empty(0, np.int64)]
 
     def add(self, first: Indices, second: Indices) -> None:
@@ -241,7 +245,10 @@ class _PairSet:
             self._parts = [self.codes()]
 
     def codes(self) -> Indices:
-        return _distinct(self._parts)
+        codes = _distinct(self._parts)
+        if self._is_wanted is None:
+            return codes
+        return codes[self._is_wanted(*np.divmod(codes, self._n))]
 
 
 def likely_close_rows(distance: Distance, X: Matrix, limit: float) -> CloseRows:
