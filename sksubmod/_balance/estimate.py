@@ -110,19 +110,27 @@ def _amount_interval(lottery: Lottery, values: Floats, tail: float) -> tuple[flo
 def _missed_excess(values: Floats) -> float:
     """Return how much a sample may lack in its sum, for having missed the upper tail."""
     mean = values.mean()
-    reach = values.max() - mean
+    drawn_reach = values.max() - mean
 
     # The samples that mislead are those whose greatest value is small by chance. A tail fitted to
-    # many values is steadier.
-    positive = values[values > 0]
-    if len(positive):
-        centre, spread = _lognormal_tail(positive)
-        z = stats.norm.isf(_FITTED_EXCEEDANCES / len(positive))
-        with np.errstate(over="ignore"):
-            fitted_reach = np.exp(centre + z * spread) - mean
-        reach = np.clip(fitted_reach, reach, _MAX_EXTRAPOLATION * reach)
+    # many values is steadier. A floor, such as a least charge, hides its length, so it is also
+    # fitted to what the values have above the least of them.
+    floor = max(values.min(), 0.0)
+    extreme = max(_fitted_extreme(values), floor + _fitted_extreme(values - floor))
+    reach = np.clip(extreme - mean, drawn_reach, _MAX_EXTRAPOLATION * drawn_reach)
 
     return float(_EXTRA_VALUES * _one_sidedness(values) ** 2 * reach)
+
+
+def _fitted_extreme(values: Floats) -> float:
+    """Return a value that such a sample seldom exceeds, or −∞ if it has none above 0."""
+    positive = values[values > 0]
+    if not len(positive):
+        return -np.inf
+    centre, spread = _lognormal_tail(positive)
+    z = stats.norm.isf(_FITTED_EXCEEDANCES / len(positive))
+    with np.errstate(over="ignore"):
+        return float(np.exp(centre + z * spread))
 
 
 def _one_sidedness(values: Floats) -> float:

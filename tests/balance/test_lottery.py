@@ -92,6 +92,16 @@ def test_skewed_amounts_are_covered(amounts, sign):
     assert np.mean((ends[:, 0] <= mean) & (mean <= ends[:, 1])) >= 0.93
 
 
+@pytest.mark.parametrize("amounts", [stats.pareto(1.5), stats.lognorm(1.5, loc=20)])
+def test_skewed_amounts_above_a_floor_are_covered(amounts):
+    population = amounts.ppf((np.arange(5000) + 0.5) / 5000)
+    rng = np.random.default_rng(0)
+    samples = [rng.choice(population, 30, replace=False) for _ in range(600)]
+    ends = np.array([quiet_estimate(unbalanced(30, 5000), values)[1:] for values in samples])
+    mean = population.mean()
+    assert np.mean((ends[:, 0] <= mean) & (mean <= ends[:, 1])) >= 0.93
+
+
 def test_symmetric_amounts_get_students_interval():
     values = np.linspace(10, 20, 40)
     expected = stats.t.interval(0.9, 39, 15, stats.sem(values))
