@@ -153,7 +153,7 @@ def test_a_file_without_a_header_keeps_its_first_row(read):
         ("a;b\n1.234;x\n2.500;y\n", "--decimal point or --decimal comma"),
         ("a,b\n", "has a header, but no rows"),
         ("\n \n", "is empty"),
-        (gzip.compress(b"a,b\n1,2\n")[:-5], "cut short"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-5], "cut short"),
         (b"PK\x03\x04junk", "cannot be read as a workbook"),
         ('{"a": 1}\n{"a": \n', "Line 2 of table.csv.*not valid JSON"),
         ("<html><table>", "not in a format"),
