@@ -18,10 +18,8 @@ from benchmarks.performance.near_duplicates import semhash_kept
 from benchmarks.shared.clock import timed
 from benchmarks.shared.embeddings import described_packages
 from benchmarks.shared.markdown import print_table
-from benchmarks.shared.texts import mistype, packages
+from benchmarks.shared.texts import mistype, packages, trigram_vectors
 from sksubmod import deduplicate
-from sksubmod._input.kinds import Source, Text
-from sksubmod._input.table import Table
 from sksubmod._near.distances import Cosine
 from sksubmod._near.hashing import likely_close_rows
 from sksubmod._utils.threads import slices
@@ -84,7 +82,7 @@ def check(data: Any, matches: dict[str, np.ndarray]) -> list[str]:
     """Return the share of the close pairs that are found, and the number of false matches."""
     X = data
     if isinstance(data, list):
-        X = Text.learn(Source([Table(data).column(0)], [0], by_direction=True)).values
+        X = trigram_vectors(data)
     n = len(X)
     cosines = np.einsum("ij,ij->i", X[matches["row"]], X[matches["match"]])
     is_false = (cosines <= 1 - LIMIT) | np.isin(matches["match"], matches["row"])

@@ -15,10 +15,8 @@ from sklearn.pipeline import make_pipeline
 from benchmarks.shared.clock import timed
 from benchmarks.shared.embeddings import run_model
 from benchmarks.shared.markdown import print_table
-from benchmarks.shared.texts import N_MISTYPED, Corpus, packages, reviews
+from benchmarks.shared.texts import N_MISTYPED, Corpus, packages, reviews, trigram_vectors
 from sksubmod import SubmodularSelector, deduplicate
-from sksubmod._input.kinds import Source, Text
-from sksubmod._input.table import Table
 from sksubmod._input.trigrams import WIDTH
 
 WAYS = ("word TF-IDF", "trigrams", "model")
@@ -85,10 +83,6 @@ def copies(corpus: Corpus) -> Iterator[list[str]]:
         yield row
 
 
-def _our_trigrams(texts: list[str]) -> np.ndarray:
-    return Text.learn(Source([Table(texts).column(0)], [0], by_direction=True)).values
-
-
 def speeds(corpus: Corpus) -> list[str]:
     """Return the microseconds for each text."""
     trigrams = {"analyzer": "char", "ngram_range": (3, 3), "norm": None}
@@ -98,7 +92,7 @@ def speeds(corpus: Corpus) -> list[str]:
     )
     texts = corpus.texts
     seconds = [
-        timed(lambda: _our_trigrams(texts), 3)[0] / len(texts),
+        timed(lambda: trigram_vectors(texts), 3)[0] / len(texts),
         timed(lambda: narrow.transform(texts), 3)[0] / len(texts),
         timed(lambda: weighted.fit_transform(texts), 3)[0] / len(texts),
     ]

@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from itertools import count
 from numbers import Real
 from typing import Any, Literal
 
@@ -14,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sksubmod._input.containers import plain_arrow
-from sksubmod._utils.linalg import dense
+from sksubmod._utils.linalg import dense, distinct_keys
 from sksubmod._utils.memory import require_memory
 from sksubmod._utils.messages import quoted
 from sksubmod._utils.types import Indices, Mask
@@ -54,9 +53,9 @@ class Column:
             cells = np.where(np.isnan(self.values), np.array(None), self.values).tolist()
 
         try:
-            return distinct_cells(cells)
+            return distinct_keys(cells)
         except TypeError:  # lists, which match if all their entries do
-            return distinct_cells([self._hashable(cell) for cell in cells])
+            return distinct_keys(map(self._hashable, cells))
 
     @cached_property
     def gaps(self) -> Mask:
@@ -76,14 +75,6 @@ class Column:
         if isinstance(cell, _COLLECTIONS):
             return frozenset(map(self._hashable, cell))
         return tuple(map(self._hashable, cell)) if isinstance(cell, tuple) else cell
-
-
-def distinct_cells(cells: list[Any]) -> tuple[list[Any], Indices]:
-    """Return the distinct cells in the order in which they come, and each cell's place in those."""
-    first_rows: dict[Any, int] = {}
-    first_of_row = np.fromiter(map(first_rows.setdefault, cells, count()), np.intp, len(cells))
-    is_first = first_of_row == np.arange(len(cells))
-    return list(first_rows), (is_first.cumsum() - 1)[first_of_row]
 
 
 def read_column(name: Hashable, series: Any) -> Column:

@@ -181,7 +181,7 @@ def take_rows(data: Any, rows: Indices) -> Any:
 def _take_in_threads(array: np.ndarray, rows: Indices) -> np.ndarray:
     """Return `array[rows]`. Most of a large copy's time goes on new memory, which threads share."""
     row_size = array[:1].size
-    if len(rows) * row_size <= _CELLS_PER_TASK or type(array) is not np.ndarray:
+    if len(rows) * row_size <= _CELLS_PER_TASK:
         return array[rows]
     taken = np.empty((len(rows), *array.shape[1:]), array.dtype)
 

@@ -1,6 +1,8 @@
 """Small operations that work alike on dense arrays and CSR matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -135,5 +137,13 @@ def equal_rows(X: Matrix) -> Indices:
         keys = (b"".join(part.tobytes() for part in sparse_row(X, i)) for i in range(X.shape[0]))
     else:
         keys = (row.tobytes() for row in X + 0.0)  # which turns -0.0 into 0.0
-    numbers: dict[bytes, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+    _, numbers = distinct_keys(keys)
+    return numbers
+
+
+def distinct_keys(keys: Iterable[Any]) -> tuple[list[Any], Indices]:
+    """Return the distinct keys in the order in which they come, and each key's place in those."""
+    first_places: dict[Any, int] = {}
+    first_of_key = np.fromiter(map(first_places.setdefault, keys, count()), np.intp)
+    is_first = first_of_key == np.arange(len(first_of_key))
+    return list(first_places), (is_first.cumsum() - 1)[first_of_key]

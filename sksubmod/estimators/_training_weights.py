@@ -13,6 +13,7 @@ from sksubmod._input.arguments import check_weights
 from sksubmod._input.containers import as_array, n_rows
 from sksubmod._input.labels import read_labels
 from sksubmod._input.table import Table
+from sksubmod._utils.linalg import distinct_keys
 from sksubmod._utils.types import Floats
 from sksubmod.estimators._fitted import Record, picks_of
 from sksubmod.estimators._selector import SubmodularSelector
@@ -74,9 +75,7 @@ def training_weights(
     weights = check_weights("sample_weight", sample_weight, n)
 
     # Labels of mixed types cannot be sorted, so number them in the order in which they come.
-    numbers: dict[Any, int] = {}
-    labels = as_array(classes).ravel().tolist()
-    class_of_row = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    _, class_of_row = distinct_keys(as_array(classes).ravel().tolist())
     class_of_pick = class_of_row[selector.indices_]
 
     data = Record.of(selector).reading.matrix(Table(X), quiet=True)

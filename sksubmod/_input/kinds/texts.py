@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sksubmod._input.columns import Column, distinct_cells
+from sksubmod._input.columns import Column
 from sksubmod._input.kinds.base import Coded, Source
 from sksubmod._input.kinds.quantities import Quantity
 from sksubmod._input.trigrams import WIDTH, Trigrams, normalised
 from sksubmod._near.distances import Cosine
-from sksubmod._utils.linalg import dense, spread_rows, without
+from sksubmod._utils.linalg import dense, distinct_keys, spread_rows, without
 from sksubmod._utils.messages import Notes, quoted
 from sksubmod._utils.types import Floats, Indices
 
@@ -67,7 +67,7 @@ class Text(_Embedded):
         cells, cell_of_row = column.distinct
 
         # The empty text goes first, so that dropping it leaves it the position -1.
-        texts, text_of_cell = distinct_cells(["", *map(normalised, cells)])
+        texts, text_of_cell = distinct_keys(["", *map(normalised, cells)])
         return texts[1:], text_of_cell[1:][cell_of_row] - 1
 
     @classmethod
