@@ -36,7 +36,7 @@ _MAX_BANDS_PER_WORD = 128
 
 _MIN_COLUMNS = 17  # with fewer, a k-d tree is quick and exact
 _MAX_SPARSE_COLUMNS = 2**14  # further columns share the hyperplanes' entries with these
-_SAMPLE_ROWS = (384, 2048)  # at least and at most
+_SAMPLE_ROWS = (512, 2048)  # at least and at most
 _MAX_PARTNERS = 64  # a row with more is in a crowd, where matrix products are quicker
 _MAX_COLLISIONS_PER_ROW = 4  # in one band. More are a sign of many copies
 _MAX_PAIRS_PER_ROW = 16
@@ -153,7 +153,7 @@ class HashedRows(CloseRows):
 
         Both go by positions in `rows`. With `n_targets`, i is below that number and j is not.
         """
-        sketches = self._sketches[rows]
+        sketches = self._sketches.take(rows, axis=0)
 
         def is_near(first: Indices, second: Indices) -> Mask:
             return _count_flips(sketches, first, second) <= self._max_flips
@@ -272,7 +272,8 @@ def _choices_of_bands(distance: Distance, X: Matrix, limit: float) -> list[_Band
     n_rows = X.shape[0]
     n_sampled = min(n_rows, int(np.clip(n_rows // 200, *_SAMPLE_ROWS)))
     points = distance.place(X[np.random.default_rng(0).choice(n_rows, n_sampled, replace=False)])
-    lengths = distance.between(points, points)[np.triu_indices(n_sampled, 1)]
+    half = n_sampled // 2
+    lengths = distance.between(points[:half], points[half:]).ravel()
 
     # Close pairs collide whatever the width, so only the others bear on the choice.
     counts, edges = np.histogram(_flip_chance(lengths[lengths >= limit]), 200, (0, 1))
