@@ -44,10 +44,12 @@ def _table(name: str) -> np.ndarray:
 
 
 class _Job(NamedTuple):
-    """The limits and keywords of one fit."""
+    """The limits and keywords of one fit, and how to draw the random rows to set beside it."""
 
     limits: str | None
     keywords: dict[str, Any]
+    strata: np.ndarray
+    chances: np.ndarray
 
 
 def _jobs(X: np.ndarray) -> dict[str, _Job]:
@@ -66,31 +68,38 @@ def _jobs(X: np.ndarray) -> dict[str, _Job]:
     weights = rng.lognormal(size=n) * (1 + labels["size"].to_numpy())
 
     # The target is about a quarter of the rows, mostly those with much of the second column.
-    is_target = rng.random(n) < 0.5 / (1 + np.exp(-2 * X[:, 1] / X[:, 1].std()))
+    target_chances = 0.5 / (1 + np.exp(-2 * X[:, 1] / X[:, 1].std()))
+    is_target = rng.random(n) < target_chances
+    like = {"sample_weight": is_target.astype(float), "candidates": ~is_target}
+
+    # Random candidates are drawn by those very odds, in strata of that column. Random rows of the
+    # target itself are a harder mark, since a fit may not pick them.
+    odds = ~is_target * target_chances / (1 - target_chances)
+
+    alike = np.ones(n)
+    crossed = labels.groupby(list(labels)).ngroup().to_numpy()
+    days = labels["day"].to_numpy()
     return {
-        "plain": _Job(None, {}),
-        "one column": _Job("stratified", {"group_labels": labels[["day"]]}),
-        "three columns": _Job("stratified", {"group_labels": labels}),
-        "weights": _Job(None, {"sample_weight": weights}),
-        "like": _Job(None, {"sample_weight": is_target.astype(float), "candidates": ~is_target}),
+        "plain": _Job(None, {}, alike, alike),
+        "one column": _Job("stratified", {"group_labels": labels[["day"]]}, days, alike),
+        "three columns": _Job("stratified", {"group_labels": labels}, crossed, alike),
+        "weights": _Job(None, {"sample_weight": weights}, alike, weights),
+        "like": _Job(None, like, X[:, 1], odds),
+        "like, beside the target's rows": _Job(None, like, alike, is_target),
     }
 
 
 def _fit(X: np.ndarray, size: int, job: _Job | None = None) -> SubmodularSelector:
-    limits, keywords = job or (None, {})
+    limits, keywords = (job.limits, job.keywords) if job else (None, {})
     selector = SubmodularSelector(size, objective="mmd", approximate=True, group_limits=limits)
     return selector.fit(X, **keywords)
 
 
 def _random_rows(n: int, size: int, job: _Job, rng: np.random.Generator) -> np.ndarray:
-    """Return a systematic sample by weight, stratified by the crossed labels of the job.
-
-    For `like`, those are rows of the target itself, which a fit may not pick.
-    """
-    order = rng.permutation(n)
-    if "group_labels" in job.keywords:
-        order = order[np.lexsort(job.keywords["group_labels"].to_numpy()[order].T)]
-    running = job.keywords.get("sample_weight", np.ones(n))[order].cumsum()
+    """Return a systematic sample by the job's chances, stratum by stratum."""
+    shuffled = rng.permutation(n)
+    order = shuffled[np.argsort(job.strata[shuffled], kind="stable")]
+    running = job.chances[order].cumsum()
     marks = (np.arange(size) + rng.random()) / size * running[-1]
     return order[running.searchsorted(marks)]
 

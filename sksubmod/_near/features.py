@@ -20,7 +20,7 @@ _MIN_EIGENVALUE = 1e-5  # as a share of the greatest; smaller ones would magnify
 _COLUMN_WEIGHT = 0.6  # the columns' length beside the kernel's features, whose length is up to 1
 _MAX_COLUMNS = 128  # a wider matrix is represented by its coordinates on the map
 _ROWS_PER_TASK = 1024
-_ROWS_PER_UNIT_SUM = 2**15
+_ROWS_PER_SUM = 2**15  # whose features are in memory at once
 
 
 class NystromFeatures:
@@ -71,11 +71,20 @@ class NystromFeatures:
         run_tasks(fill, slices(len(rows), _ROWS_PER_TASK))
         return features
 
+    def total(self, counts: Floats, rows: Indices | None = None) -> Floats:
+        """Return the sum of the features of some rows, or all, each counted so many times."""
+        counted = np.flatnonzero(counts)
+        counted_rows = counted if rows is None else rows[counted]
+        total = np.zeros(self.n_features)
+        for part in slices(len(counted), _ROWS_PER_SUM):
+            total += weighted_sum(self(counted_rows[part]), counts[counted[part]])
+        return total
+
     def sums_by_unit(self, units: Indices) -> Floats:
         """Return the summed features of each unit, given each row's unit as a number from 0."""
         sums = np.zeros((units.max() + 1, self.n_features))
         by_unit = np.argsort(units, kind="stable")
-        for part in slices(len(units), _ROWS_PER_UNIT_SUM):
+        for part in slices(len(units), _ROWS_PER_SUM):
             rows = by_unit[part]
             present, places = np.unique(units[rows], return_inverse=True)
             membership = sparse.csr_matrix((np.ones(len(rows)), (places, np.arange(len(rows)))))
@@ -94,24 +103,37 @@ class NystromFeatures:
         approximate = self(first)[:, : self.n_kernel] @ self(second)[:, : self.n_kernel].T
         return float((exact - approximate).mean())
 
-    def residual_blocks(self, rows: Indices, features: Floats, block_rows: int) -> list[Floats]:
-        """Return the kernel less the features' products, within each `block_rows` of `rows`.
+    def missed_share(self) -> float:
+        """Return the share of the variance of a random sample's kernel mean that they miss."""
+        rows = self._sample[:512]
+        exact = self._kernel(self._near.X[rows], self._near.X[rows])
+        variance = exact.diagonal().mean() - exact.mean()
+        captured = self(rows)[:, : self.n_kernel].var(axis=0).sum()
+        return float(1 - captured / variance) if variance > 0 else 0.0
 
-        `features` are those of `rows`. The features are smooth, so what they miss lies mostly
-        between near rows.
+    def kernel_blocks(self, rows: Indices, features: Floats, blocks: list[Indices]) -> list[Floats]:
+        """Return what the features' products stand for: the kernel plus the columns' products.
+
+        `features` are those of `rows`. There is a square for each block of positions among them.
         """
         formula = self._near.formula(self._near.X[rows])
-        kernel_features = features[:, : self.n_kernel]
 
-        def residual(part: slice) -> Floats:
-            places = np.arange(part.start, part.stop)
-            exact = formula.block(places, formula.operand(places)).astype(np.float32, copy=False)
-            return exact - kernel_features[part] @ kernel_features[part].T
+        def square(block: Indices) -> Floats:
+            exact = formula.block(block, formula.operand(block)).astype(np.float32, copy=False)
+            columns = features[block, self.n_kernel :]
+            return exact + columns @ columns.T
 
-        return run_tasks(residual, slices(len(rows), block_rows))
+        return run_tasks(square, blocks)
 
     def _kernel(self, rows: Matrix, others: Matrix) -> Floats:
         """Return the kernel between the rows of two matrices."""
         formula = self._near.formula(stack_rows([rows, others]))
         n_rows = rows.shape[0]
         return formula.block(np.arange(n_rows), formula.operand(np.arange(n_rows, formula.n)))
+
+
+def weighted_sum(features: Floats, weights: Floats) -> Floats:
+    """Return `weights @ features` in float64. Short stretches lose little in float32."""
+    weights = weights.astype(features.dtype)
+    sums = [weights[part] @ features[part] for part in slices(len(weights), 1024)]
+    return np.sum(sums, axis=0, dtype=float)

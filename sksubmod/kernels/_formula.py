@@ -114,6 +114,10 @@ class Formula(ABC):
         """Return the formula with less rounding, if its entries are large enough to need that."""
         return self
 
+    def in_float32(self) -> "Formula":
+        """Return a quicker formula whose entries are good to about 0.01, or else this one."""
+        return self
+
     def is_symmetric(self) -> bool:
         """Return whether s_ij = s_ji up to rounding. This may cost a pass over the matrix."""
         if self.symmetric:

@@ -17,6 +17,7 @@ from sksubmod.kernels._inner_product import Products
 # first figure float32 is too coarse; beyond the second, float64 is too.
 _MAX_FLOAT32_REACH = 100.0
 _MAX_FLOAT64_REACH = 1e6
+_MAX_ROUGH_REACH = 1e4  # for float32, where rough entries will do
 _MIN_EXPONENT = -750.0  # below it, `exp` gives 0 even in float64
 
 
@@ -27,12 +28,15 @@ class RBF(Formula):
     data, two more columns put the h terms inside the product: [z, −h, 1]·[z, 1, −h].
 
     The three terms nearly cancel for rows that are close to each other, but far from the centre.
-    So the greatest h, the *reach*, decides how much precision is needed.
+    So the greatest h, the *reach*, decides how much precision is needed. X in float32 is kept so up
+    to `max_reach`.
     """
 
     largest = 1.0
 
-    def __init__(self, X: Matrix, gamma: float, centre: Floats) -> None:
+    def __init__(
+        self, X: Matrix, gamma: float, centre: Floats, max_reach: float = _MAX_FLOAT32_REACH
+    ) -> None:
         self._is_sparse = sparse.issparse(X)
         embed = _embed_sparse if self._is_sparse else _embed_dense
 
@@ -40,7 +44,7 @@ class RBF(Formula):
         with np.errstate(over="ignore", invalid="ignore"):
             scale = np.sqrt(2 * gamma)
             points, half_squares = embed(X, centre, scale, X.dtype)
-            fits_float32 = half_squares.max() <= _MAX_FLOAT32_REACH
+            fits_float32 = half_squares.max() <= max_reach
             if X.dtype == np.float32 and not fits_float32:
                 points, half_squares = embed(X, centre, scale, np.float64)
         reach = float(half_squares.max())
@@ -99,6 +103,14 @@ class RBF(Formula):
 
     def diagonal(self, rows: Indices) -> Floats:
         return np.ones(len(rows))
+
+    def in_float32(self) -> Formula:
+        if self.dtype == np.float32 or self._half_squares.max() > _MAX_ROUGH_REACH:
+            return self
+
+        # The points are centred and scaled already, so they lose little in float32.
+        z = self._points if self._is_sparse else self._points[:, :-2]
+        return RBF(z.astype(np.float32), 0.5, np.zeros(z.shape[1]), max_reach=np.inf)
 
     def _exponents(self, rows: Indices, operand: Any) -> Floats:
         """Return a new block of −γ‖x_i − x_j‖²."""

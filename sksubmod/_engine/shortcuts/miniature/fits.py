@@ -6,8 +6,9 @@ import numpy as np
 
 from sksubmod._engine import routes
 from sksubmod._engine.search import Instance
-from sksubmod._engine.shortcuts.miniature.choice import N_SWEEPS, Choice, choose, feature_sum
+from sksubmod._engine.shortcuts.miniature.choice import Choice, choose
 from sksubmod._engine.shortcuts.miniature.design import Design
+from sksubmod._engine.shortcuts.miniature.patches import N_SWEEPS
 from sksubmod._engine.shortcuts.miniature.swaps import similarity_sums, swapped
 from sksubmod._engine.shortcuts.shortlist import on_shortlist, random_candidates, special_rows
 from sksubmod._engine.task import Outcome
@@ -169,7 +170,7 @@ def _estimated_terms(design: Design, choice: Choice, order: Indices) -> tuple[Fl
     features_of = design.features_of
     of_kernel = slice(features_of.n_kernel)
     residual = features_of.mean_residual()
-    preselected_sum = feature_sum(features_of, rows.preselected.astype(float))[of_kernel]
+    preselected_sum = features_of.total(rows.preselected.astype(float))[of_kernel]
     required = features_of(np.flatnonzero(rows.required))[:, of_kernel]
     features = np.vstack([required, choice.features[order, of_kernel]])
 

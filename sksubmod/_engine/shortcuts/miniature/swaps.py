@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from sksubmod._engine.shortcuts.miniature.choice import Choice, feature_sum
+from sksubmod._engine.shortcuts.miniature.choice import Choice
 from sksubmod._engine.shortcuts.miniature.design import Design
 from sksubmod._utils.linalg import greatest
 from sksubmod._utils.threads import run_tasks, slices
@@ -77,7 +77,7 @@ def _rough_attractions(design: Design, choice: Choice, rivals: Indices) -> Float
     """
     features_of = design.features_of
     sample = _systematic_sample(design.order, design.due, _N_ROUGH_ROWS)
-    missed = choice.target - feature_sum(features_of, sample)
+    missed = choice.target - features_of.total(sample)
     of_kernel = slice(features_of.n_kernel)
     corrections = features_of(rivals)[:, of_kernel] @ missed[of_kernel].astype(np.float32)
     return similarity_sums(design, rivals, sample) + corrections
