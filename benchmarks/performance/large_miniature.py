@@ -19,6 +19,7 @@ from benchmarks.shared.tables import mean_error
 from sksubmod import SubmodularSelector
 
 PARTS = ["twinning", "options", "scale"]
+N_RANDOM_SUBSETS = 40
 TABLES = [
     "ggplot2/diamonds",
     "nycflights13/flights",
@@ -147,11 +148,12 @@ def _with_options(name: str) -> Iterator[list[str]]:
     seconds = np.min([[lap for lap, _ in turn] for turn in turns], axis=0)
     fits = [fitted for _, fitted in turns[0]]
 
-    # One kernel, the plain fit's, judges each fit and then ten random subsets for its job.
+    # One kernel, the plain fit's, judges each fit and then the random subsets for its job.
     rng = np.random.default_rng(0)
     signs = []
     for job, fitted in zip(jobs.values(), fits, strict=True):
-        subsets = [fitted.indices_, *(_random_rows(n, n // 10, job, rng) for _ in range(10))]
+        by_lot = [_random_rows(n, n // 10, job, rng) for _ in range(N_RANDOM_SUBSETS)]
+        subsets = [fitted.indices_, *by_lot]
         signs += [_signs(n, rows, job.keywords.get("sample_weight")) for rows in subsets]
     discrepancies = _discrepancies(X, fits[0].gamma_, signs).reshape(len(jobs), -1)
 

@@ -116,10 +116,12 @@ class NystromFeatures:
 
         `features` are those of `rows`. There is a square for each block of positions among them.
         """
-        formula = self._near.formula(self._near.X[rows])
+        listed = np.flatnonzero(np.bincount(np.concatenate(blocks)))
+        formula = self._near.formula(self._near.X[rows[listed]])
 
         def square(block: Indices) -> Floats:
-            exact = formula.block(block, formula.operand(block)).astype(np.float32, copy=False)
+            places = listed.searchsorted(block)
+            exact = formula.block(places, formula.operand(places)).astype(np.float32, copy=False)
             columns = features[block, self.n_kernel :]
             return exact + columns @ columns.T
 

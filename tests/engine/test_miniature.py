@@ -12,6 +12,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from sksubmod import SubmodularSelector
 from sksubmod._engine import routes
+from sksubmod._engine.shortcuts.miniature import far_residual
 from sksubmod._engine.shortcuts.miniature.buckets import Buckets
 from sksubmod._near.buckets import buckets_of
 from sksubmod.exceptions import ShortSubsetWarning
@@ -124,6 +125,8 @@ def test_every_limit_holds_beside_every_keyword(seed, monkeypatch):
         monkeypatch.setattr(routes, "MIN_BUCKET_SAMPLE_ROWS", 500)
         monkeypatch.setattr(routes, "MIN_SWAPPED_SAMPLE_ROWS", 500)
         monkeypatch.setattr(routes, "BUCKET_SAMPLE_ROWS_PER_PICK", 2)
+    if seed % 4 > 1:  # as in many dimensions
+        monkeypatch.setattr(far_residual, "_MIN_MISSED_SHARE", -1)
     rng = np.random.default_rng(seed)
     size = int(rng.integers(160, 300) if seed < 18 else rng.integers(60, 100))
     labels = pd.DataFrame()

@@ -25,9 +25,13 @@ _MIN_REGION_ROWS = 1024  # a smaller region adds little to a patch
 
 def affordable_rows(design: Design, n_options: int) -> int | None:
     """Return how many rows a region may have for `FarResidual`; None if that would not pay."""
+    buckets = design.buckets
     entry_cost = design.near.formula(design.near.X[:1]).entry_cost
-    work_per_row = design.buckets.n_buckets * n_options * (entry_cost + _WORK_PER_ENTRY)
-    n_rows = _MAX_WORK // work_per_row
+    work_per_row = buckets.n_buckets * n_options * (entry_cost + _WORK_PER_ENTRY)
+
+    # The rows in no bucket are compared too, and they may be far more, as those of a target.
+    n_outside = len(design.pool) - len(buckets.rows)
+    n_rows = int(_MAX_WORK / work_per_row / max(1, n_outside / len(buckets.rows)))
     if n_rows < _MIN_REGION_ROWS or design.features_of.missed_share() < _MIN_MISSED_SHARE:
         return None
     return n_rows

@@ -13,7 +13,7 @@ from sksubmod._near.features import NystromFeatures
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Floats, Indices
 
-N_SWEEPS = 2  # over the buckets of a patch, in each of its turns
+N_SWEEPS = 3  # over the buckets of a patch, in each of its turns
 _OPTIONS_PER_PATCH = 256
 
 
