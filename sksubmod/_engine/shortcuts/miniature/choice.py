@@ -30,12 +30,15 @@ class Choice(NamedTuple):
     target: Floats  # what their features should add up to
 
 
-def choose(design: Design) -> Choice:
-    """Return picks whose features add up to nearly those of all rows, each counted by its due."""
+def choose(design: Design, *, is_final: bool = True) -> Choice:
+    """Return picks whose features add up to nearly those of all rows, each counted by its due.
+
+    Picks that are not final are only a start for swaps, so the far residual is not worth its time.
+    """
     features_of = design.features_of
     buckets = design.buckets
     n_options = min(_MAX_OPTIONS, -(-len(buckets.rows) // buckets.n_buckets))
-    far_rows = affordable_rows(design, n_options)
+    far_rows = affordable_rows(design, n_options) if is_final else None
     rows_per_region = min(far_rows or _ROWS_PER_REGION, _ROWS_PER_REGION)
 
     # Picks drawn by their chances would miss the target by this much on average. In a plain fit,

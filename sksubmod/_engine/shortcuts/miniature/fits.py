@@ -90,7 +90,7 @@ def from_buckets(instance: Instance) -> Outcome:
 def from_swapped_buckets(instance: Instance) -> Outcome:
     """Pick one row from each bucket, and then swap. The gains are exact for the reference rows."""
     design = Design.of(instance)
-    picks = swapped(design, choose(design))
+    picks = swapped(design, choose(design, is_final=False))
     required = np.flatnonzero(design.rows.required)
     rewards = similarity_sums(design, np.append(required, picks), design.weights)
     required_rewards, pick_rewards = np.split(rewards, [len(required)])
