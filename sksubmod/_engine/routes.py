@@ -395,10 +395,9 @@ def _covers_by_shortcut(facts: Facts) -> bool:
 
 
 def _thins_within_limits(facts: Facts) -> bool:
-    """Under a budget greedy also runs by price, and minimums may take earlier picks back."""
-    only_upper_limits = not (facts.has_budget or facts.has_minimums)
+    """Under a budget greedy also runs by price, so there is no one order."""
     in_order = facts.greedy_on_scores and facts.scores_are_positive
-    return facts.thins and facts.has_min_distance and only_upper_limits and in_order
+    return facts.thins and facts.has_min_distance and in_order and not facts.has_budget
 
 
 class Route(NamedTuple):

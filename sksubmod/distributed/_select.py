@@ -30,9 +30,9 @@ def select(
     a worker is done again by Dask. Every limit holds, but there is no proof of quality.
 
     To drop near-duplicates, the rows that stay are held in the caller's memory, and the others come
-    in batches. That takes the objective ``"linear"`` with at most upper limits on groups, or
-    facility location with no limits where it is `approximate`. Otherwise all of X is gathered, with
-    a warning that names the cause, or a ``MemoryError`` if it cannot fit.
+    in batches. That takes the objective ``"linear"`` with no budget, or facility location with no
+    limits where it is `approximate`. Otherwise, or if the best rows miss a minimum, all of X is
+    gathered, with a warning that names the cause, or a ``MemoryError`` if it cannot fit.
 
     Thousands of picks from over 300,000 rows are made region by region. That cannot go with
     `min_distance` or `refine`, is always greedy, and gives only an estimate of the gains.

@@ -26,6 +26,8 @@ from sksubmod._utils.memory import require_memory
 from sksubmod._utils.messages import warn
 from sksubmod._utils.threads import slices
 from sksubmod._utils.types import Indices, Matrix
+from sksubmod.constraints._group_limits import Capacities
+from sksubmod.constraints._minimums._completable import Completable
 from sksubmod.constraints._spacing import Thinned
 from sksubmod.distributed._partitions import Sample
 from sksubmod.distributed._survey import DaskInstance, Fetched
@@ -111,10 +113,17 @@ def in_batches(instance: DaskInstance) -> Outcome:
 
 
 def in_limited_batches(instance: DaskInstance) -> Outcome:
-    """Do the same under upper limits on groups, by greedy in each batch on what is left of them."""
+    """Do the same under limits on groups, by greedy in each batch on what is left of them."""
     task = instance.task
     rows = instance.rows
     stream = _Stream(instance)
+
+    # A batch cannot tell if the minimums will be met. But if the upper limits alone lead to rows
+    # that meet them, they would have barred none of those, and greedy's picks are the same.
+    quotas = rows.constraint.parts()[0]
+    needs = quotas.needs if isinstance(quotas, Completable) else None
+    if needs is not None:
+        rows = replace(rows, constraint=Capacities(needs.membership, needs.most))
 
     def choose(batch: _Batch) -> Indices:
         left = rows.after(stream.kept).take(batch.numbers)
@@ -125,6 +134,8 @@ def in_limited_batches(instance: DaskInstance) -> Outcome:
     ground = np.flatnonzero(rows.candidates)
     scores = task.objective.bonus(rows)[ground]
     stream.run(ground[np.argsort(-scores, kind="stable")], choose)
+    if needs is not None and (needs.counts(stream.kept) < needs.least).any():
+        return gathered(instance)
 
     # A row that a limit barred may be a duplicate of a later pick, so matches wait for the end.
     stream.run(without(np.flatnonzero(~rows.fixed), stream.kept), stream.match)
@@ -184,8 +195,6 @@ def _why_gathered(facts: routes.Facts) -> tuple[str, str]:
     """Return the first thing that keeps the rows from coming in batches, and what to change."""
     if facts.has_budget:
         return "a budget", "leave the budget out"
-    if facts.has_minimums:
-        return "minimums", "give only upper limits"
     if not facts.greedy_on_scores:
         return (
             "an objective or a search that weighs the rows against each other",
@@ -193,4 +202,6 @@ def _why_gathered(facts: routes.Facts) -> tuple[str, str]:
         )
     if not facts.scores_are_positive:
         return "relevance that is not all positive", "add a constant that makes it so"
+    if facts.has_minimums and facts.has_min_distance:
+        return "minimums that the best rows do not meet", "give only upper limits"
     return "min_distance=0", "give a distance above 0"

@@ -1,5 +1,7 @@
 """Near-duplicates on Dask come in batches, or else it is said that they do not."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -72,6 +74,28 @@ def test_limits_on_groups_keep_the_rows_that_one_machine_does(keyword, fetches):
     np.testing.assert_allclose(spread.gains_, alone.gains_)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_minimums_keep_the_rows_that_one_machine_does_and_gather_only_if_they_bind(seed, fetches):
+    rng = np.random.default_rng(seed)
+    X = rows_with_copies(900, 300)
+    binds = seed % 3 == 0
+
+    # The rows of group 0 come last, when copies bar most of them.
+    groups = rng.choice(3, 900, p=[0.2, 0.4, 0.4])
+    keywords = {"group_labels": groups, "relevance": rng.random(900) + (groups > 0)}
+    limits = {0: (120 if binds else 5, None), 1: (20, 140)}
+    selector = linear((50, None) if seed % 4 else None, group_limits=limits)
+    if seed % 2:
+        selector.set_params(class_limits=(10, 170))
+        keywords |= {"y": rng.integers(2, size=900), "required": np.arange(900) == 7}
+
+    with pytest.warns(EfficiencyWarning, match="minimums") if binds else nullcontext():
+        spread, alone = both_fits(selector, X, **keywords)
+    assert (max(fetches) == 900) == binds
+    assert spread.group_counts_[0] >= limits[0][0]
+    np.testing.assert_array_equal(spread.duplicate_of_, alone.duplicate_of_)
+
+
 def test_scores_that_are_not_positive_come_in_batches_unless_the_fit_is_exact(fetches):
     X = rows_with_copies(2100)
     relevance = np.random.default_rng(2).integers(3, size=2100) * 1.0
@@ -104,7 +128,7 @@ def test_facility_location_gathers_the_rows_to_search_for_the_few_that_stay():
     ("selector", "keywords", "cause"),
     [
         (linear(budget=20.0), {"costs": np.linspace(1, 2, 200)}, "a budget"),
-        (linear((5, None)), {}, "minimums"),
+        (linear(group_limits={1: (8, None)}), {"group_labels": np.arange(200) // 190}, "minimums"),
         (SubmodularSelector(None, min_distance=0.3), {}, "an objective"),
     ],
 )
