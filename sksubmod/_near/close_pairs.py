@@ -1,9 +1,11 @@
 """Find rows that are closer than a limit, exactly, without measuring every pair.
 
 Few columns go in a k-d tree. Many are screened in float32, on their principal axes and the length
-of the rest, which never overstates a distance. Either way, what passes is measured in float64.
+of the rest, which never overstates a distance. Under a tiny limit, as for exact copies, it is
+enough to sort the rows along one line. In each case, what passes is measured in float64.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy.spatial import KDTree
 from sklearn.utils.extmath import randomized_svd
 
 from sksubmod._near.distances import Distance, rows_per_chunk
-from sksubmod._utils.linalg import dense, spread_rows, squared_norms
+from sksubmod._utils.linalg import dense, spans, spread_rows, squared_norms
 from sksubmod._utils.threads import map_rows, run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Matrix
 
@@ -23,6 +25,8 @@ _MAX_FALSE_ALARMS = 1e-3  # of all pairs; more cost more to measure than the axe
 _QUERIES_PER_BLOCK = 512
 _TARGETS_PER_BLOCK = 1024
 _MAX_PAIRS_PER_ROW = 16
+_PAIRS_PER_CALL = 2**13  # measuring so many costs about as much as a few more calls
+_MIN_GAP_IN_RADII = 4  # between neighbours on a line, for sorting to pay
 
 Matches = tuple[Indices, Floats]  # for each query a close target and its distance, or -1 and inf
 Pairs = tuple[Indices, Indices]
@@ -215,11 +219,76 @@ class _Tree(CloseRows):
         return KDTree(self._points[rows], 32, balanced_tree=False)
 
 
+class _Sorted(CloseRows):
+    """Sorts the rows by their *height* along one line, on which they are never farther apart."""
+
+    def __init__(self, distance: Distance, X: Matrix, limit: float, radius: float) -> None:
+        super().__init__(distance, X, limit)
+        self._radius = radius
+        self._heights, rounding = _heights(self._distance, X)
+        self._reach = radius * (1 + 1e-9) + rounding
+
+    def matches(self, queries: Indices, targets: Indices) -> Matches:
+        # Each query is paired with the stretch of the sorted targets that is within its reach.
+        lined_up = targets[self._heights[targets].argsort(kind="stable")]
+        heights = self._heights[lined_up]
+        starts = heights.searchsorted(self._heights[queries] - self._reach)
+        stops = heights.searchsorted(self._heights[queries] + self._reach, side="right")
+        counts = stops - starts
+        if counts.sum() > _MAX_PAIRS_PER_ROW * (len(queries) + len(targets)):
+            return self._finder_for_crowds.matches(queries, targets)
+        positions = np.arange(len(queries)).repeat(counts)
+        others = lined_up[spans(starts, counts)[0]]
+
+        lengths = self.measure(queries[positions], others)
+        best = nearest_pairs(positions, lengths, self.limit)
+        found = np.full(len(queries), -1)
+        distances = np.full(len(queries), np.inf)
+        found[positions[best]] = others[best]
+        distances[positions[best]] = lengths[best]
+        return found, distances
+
+    def pairs(self, rows: Indices) -> Pairs | None:
+        # Each row is paired with the stretch just below it.
+        order = self._heights[rows].argsort(kind="stable")
+        heights = self._heights[rows[order]]
+        starts = heights.searchsorted(heights - self._reach)
+        counts = np.arange(len(rows)) - starts
+
+        # Among many copies, halves and `matches` measure fewer pairs.
+        if counts.sum() > max(len(rows), _PAIRS_PER_CALL):
+            return None
+        lower = order[spans(starts, counts)[0]]
+        upper = order.repeat(counts)
+        return np.minimum(lower, upper), np.maximum(lower, upper)
+
+    @cached_property
+    def _finder_for_crowds(self) -> CloseRows:
+        """One that need not list all the pairs, as when the targets have many copies."""
+        return _by_all_columns(self._distance, self._X, self.limit, self._radius)
+
+
 def close_rows(distance: Distance, X: Matrix, limit: float) -> CloseRows:
     """Return the quickest exact finder for these rows."""
-    n_rows, width = X.shape
+    n_rows = X.shape[0]
     radius = distance.straight_line(limit)
-    if radius is None or n_rows <= _QUERIES_PER_BLOCK or (sparse.issparse(X) and width > 512):
+    if radius is None or n_rows <= _QUERIES_PER_BLOCK:
+        return CloseRows(distance, X, limit)
+
+    # One line is enough if rows that are no copies seldom come within the radius on it. Among all
+    # the rows, the gaps are as many times narrower than in a sample as the rows are more.
+    heights, rounding = _heights(distance.around(X), X[spread_rows(n_rows, _QUERIES_PER_BLOCK)])
+    gaps = np.diff(np.sort(heights))
+    gaps = gaps[gaps > rounding] * len(heights) / n_rows
+    if len(gaps) and np.median(gaps) > _MIN_GAP_IN_RADII * (radius + rounding):
+        return _Sorted(distance, X, limit, radius)
+    return _by_all_columns(distance, X, limit, radius)
+
+
+def _by_all_columns(distance: Distance, X: Matrix, limit: float, radius: float) -> CloseRows:
+    """Return the quickest of the finders that part rows by more than one line."""
+    n_rows, width = X.shape
+    if sparse.issparse(X) and width > 512:
         return CloseRows(distance, X, limit)
     sample = dense(distance.around(X).place(X[spread_rows(n_rows, _SAMPLE_ROWS)]))
 
@@ -245,6 +314,21 @@ def nearest_pairs(queries: Indices, lengths: Floats, limit: float) -> Indices:
     firsts = np.unique(queries[order], return_index=True)[1]
     shortest = order[firsts]
     return shortest[lengths[shortest] < limit]
+
+
+def _heights(distance: Distance, X: Matrix) -> tuple[Floats, float]:
+    """Return how far along a fixed line each row's point lies, and how far two can be off."""
+    # A random direction parts any two points, unlike a column or the sum of them all.
+    direction = np.random.default_rng(0).standard_normal(X.shape[1])
+    direction /= np.linalg.norm(direction)
+
+    def work(part: slice) -> tuple[Floats, float]:
+        points = distance.place(X[part])
+        return points @ direction, squared_norms(points).max()
+
+    heights, squares = zip(*run_tasks(work, slices(X.shape[0], rows_per_chunk(X, 0))), strict=True)
+    rounding = 2 * X.shape[1] * np.finfo(float).eps * np.sqrt(max(squares))
+    return np.concatenate(heights), float(rounding)
 
 
 def _principal_axes(sample: Floats, radius: float) -> Floats | None:
