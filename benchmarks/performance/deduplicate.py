@@ -7,6 +7,7 @@ with all the others, the close pairs that the finder lists.
 """
 
 import argparse
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -25,7 +26,9 @@ from sksubmod._near.hashing import likely_close_rows
 from sksubmod._utils.threads import slices
 
 LIMIT = 0.1
-N_RUNS = 3
+N_RUNS = 7
+N_RUNS_OF_PEERS = 3
+PAUSE_SECONDS = 4
 N_CHECKED_ROWS = 4000
 MAX_EXACT_ROWS = 100_000
 
@@ -106,20 +109,33 @@ def check(data: Any, matches: dict[str, np.ndarray]) -> list[str]:
     return [share, str(np.count_nonzero(is_false))]
 
 
+def _after_a_pause(function: Callable[[Any], Any], data: Any) -> tuple[float, Any]:
+    """Return the seconds and the output of a call that does not follow at once on another.
+
+    On a virtual machine, memory that was just freed can be many times quicker to use than new
+    memory. Without the pause, only the short calls would get that.
+    """
+    time.sleep(PAUSE_SECONDS)
+    return timed(partial(function, data))
+
+
 def measure(
     make: Callable[[int], Any], sizes: list[int], peers: dict[str, Callable[[Any], int]]
 ) -> Iterator[list[str]]:
-    previous = np.nan
-    for n in sizes:
-        data = make(n)
-        seconds, result = timed(partial(deduplicate, data), N_RUNS)
-        row = [f"{n:,}", f"{seconds:.2f} s", f"{seconds / previous:.1f}×".replace("nan×", "")]
-        previous = seconds
+    datasets = [make(n) for n in sizes]
 
-        row.append(f"{len(result.matches['row']):,}")
+    # The sizes take turns, because the machine's speed drifts.
+    turns = [[_after_a_pause(deduplicate, data)[0] for data in datasets] for _ in range(N_RUNS)]
+    medians = np.median(turns, axis=0)
+    growths = ["", *(f"{ratio:.1f}×" for ratio in medians[1:] / medians[:-1])]
+
+    for n, data, median, growth in zip(sizes, datasets, medians, growths, strict=True):
+        result = deduplicate(data)
+        row = [f"{n:,}", f"{median:.2f} s", growth, f"{len(result.matches['row']):,}"]
         for peer in peers.values():
-            seconds, n_kept = timed(partial(peer, data), N_RUNS if n <= MAX_EXACT_ROWS else 1)
-            row.append(f"{n - n_kept:,} in {seconds:.2f} s")
+            runs = [_after_a_pause(peer, data) for _ in range(N_RUNS_OF_PEERS)]
+            seconds, n_kept = np.median(runs, axis=0)
+            row.append(f"{n - n_kept:,.0f} in {seconds:.2f} s")
         if n <= MAX_EXACT_ROWS:
             seconds, exact = timed(partial(deduplicate, data, exact=True))
             row.append(f"{len(exact.matches['row']):,} in {seconds:.2f} s")
