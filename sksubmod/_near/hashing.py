@@ -3,8 +3,9 @@
 A row's *sketch* says on which side it lies of each of 512 random hyperplanes. Two rows at the angle
 θ differ in each bit with the chance θ/π (Charikar, "Similarity estimation techniques from rounding
 algorithms", 2002). A *band* is a random choice of bits from one word of the sketch, and the rows
-that agree in all of them *collide*. Pairs that collide in some band, and whose whole sketches are
-near, are measured exactly. So a close pair can be missed, but no other pair is taken for one.
+that agree in all of them *collide*; `collisions` lists those. Pairs that collide in some band, and
+whose whole sketches are near, are measured exactly. So a close pair can be missed, but no other
+pair is taken for one.
 
 There are as many bands as it takes to find 99% of the pairs that lie just at the limit. Nearer
 pairs are missed far less often. The width of the bands changes only the time.
@@ -14,6 +15,7 @@ searched exactly instead. The entry point is `likely_close_rows`, which decides 
 """
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,23 +23,27 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 from sksubmod._near.close_pairs import CloseRows, Matches, Pairs, close_rows, nearest_pairs
+from sksubmod._near.collisions import (
+    MAX_PARTNERS,
+    MISSED_BY_CHECKS,
+    WORD_BITS,
+    BandSorter,
+    count_bits,
+)
 from sksubmod._near.distances import Cosine, Distance
-from sksubmod._utils.linalg import positions_by_label, spans
+from sksubmod._utils.linalg import positions_by_label
 from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices, Mask, Matrix
 
 _N_WORDS = 8
-_WORD_BITS = 64
 _MISSED_BY_BANDS = 0.009  # of the pairs at the limit
 _MISSED_BY_SKETCHES = 0.001
-_MISSED_BY_ONE_WORD = 0.1  # such pairs differ in so many of its bits that they seldom collide there
 _WIDTHS = np.arange(4, 49, 2)  # that a band may have, in bits
 _MAX_BANDS_PER_WORD = 128
 
 _MIN_COLUMNS = 17  # with fewer, a k-d tree is quick and exact
 _MAX_SPARSE_COLUMNS = 2**14  # further columns share the hyperplanes' entries with these
 _SAMPLE_ROWS = (512, 2048)  # at least and at most
-_MAX_PARTNERS = 64  # a row with more is in a crowd, where matrix products are quicker
 _MAX_COLLISIONS_PER_ROW = 4  # in one band. More are a sign of many copies
 _MAX_PAIRS_PER_ROW = 16
 _MIN_PAIRS_TO_HASH = 2**17
@@ -47,10 +53,7 @@ _MIN_PAIRS_TO_SCREEN = 2**22
 _COST_PER_PAIR_AND_COLUMN = 0.02  # in the exact search
 _MAX_COSTLY_COLUMNS = 512  # of sparse rows, few are filled
 _COST_PER_ROW_AND_BAND = 10
-_COST_PER_COLLISION = 40
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number with well mixed bits
-_BIT_COUNTS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+_COST_PER_COLLISION = 15
 
 
 class _Bands(NamedTuple):
@@ -68,7 +71,7 @@ class _Bands(NamedTuple):
 
     def masks(self, word: int) -> np.ndarray:
         """Return the bands of one word, each as a number in which its bits are set."""
-        chosen = np.tile(np.arange(_WORD_BITS) < self.width, (self.n_per_word, 1))
+        chosen = np.tile(np.arange(WORD_BITS) < self.width, (self.n_per_word, 1))
         chosen = np.random.default_rng(word).permuted(chosen, axis=1)
         return np.packbits(chosen).view(np.uint64)
 
@@ -82,11 +85,6 @@ class HashedRows(CloseRows):
         super().__init__(distance, X, limit)
         self._choices = choices
         self._sketches = _sketches(X)
-
-        # Rounding can flip a bit even between copies, so a few are always allowed.
-        flips = stats.binom(_N_WORDS * _WORD_BITS, _flip_chance(limit))
-        self._max_flips = max(int(flips.isf(_MISSED_BY_SKETCHES)), 2)
-        self._max_flips_in_word = _max_flips_in_word(limit)
 
     def matches(self, queries: Indices, targets: Indices) -> Matches:
         n_pairs = len(queries) * len(targets)
@@ -120,9 +118,10 @@ class HashedRows(CloseRows):
         bands = self._cheapest(len(rows), n_pairs)
 
         # Copies collide in every band, so one band tells whether they are too many to list.
-        probe = _Collisions.of(self._sketches[rows, 0], bands.masks(0)[0], None)
+        _, sizes = np.unique(self._sketches[rows, 0] & bands.masks(0)[0], return_counts=True)
+        n_collisions = sizes @ (sizes - 1) // 2
         n_by_chance = bands.collision_rate * n_pairs
-        if probe.n_partners.sum() > _MAX_COLLISIONS_PER_ROW * (len(rows) + n_by_chance):
+        if n_collisions > _MAX_COLLISIONS_PER_ROW * (len(rows) + n_by_chance):
             return None
 
         candidates, crowds = self._search(rows, None, bands)
@@ -154,23 +153,20 @@ class HashedRows(CloseRows):
         Both go by positions in `rows`. With `n_targets`, i is below that number and j is not.
         """
         sketches = self._sketches.take(rows, axis=0)
+        max_flips = partial(_max_flips, self.limit)
+        max_flips_in_sketch = max_flips(_N_WORDS * WORD_BITS, _MISSED_BY_SKETCHES)
 
         def is_near(first: Indices, second: Indices) -> Mask:
-            return _count_flips(sketches, first, second) <= self._max_flips
+            return _count_flips(sketches, first, second) <= max_flips_in_sketch
 
         def search_word(word: int) -> tuple[Indices, Indices]:
-            values = sketches[:, word].copy()
+            sorter = BandSorter(sketches[:, word], sketches[:, word - 1], max_flips, n_targets)
             candidates = _PairSet(len(rows), is_near)
             links = _PairSet(len(rows))
-            for mask in bands.masks(word):
-                collisions = _Collisions.of(values, mask, n_targets)
-                links.add(*collisions.links())
-                first, second = collisions.pairs()
-
-                # The rest of this word rules out most pairs, and is quicker to fetch than a sketch.
-                flips_in_word = _count_bits(values.take(first) ^ values.take(second))
-                likely = np.flatnonzero(flips_in_word <= self._max_flips_in_word)
-                candidates.add(first[likely], second[likely])
+            for band in bands.masks(word):
+                collisions = sorter.collisions(band)
+                candidates.add(*collisions.pairs)
+                links.add(*collisions.links)
             return candidates.codes(), links.codes()
 
         by_word = run_tasks(search_word, range(_N_WORDS))
@@ -178,54 +174,6 @@ class HashedRows(CloseRows):
             np.divmod(_distinct(codes), len(rows)) for codes in zip(*by_word, strict=True)
         )
         return _set_crowds_apart(len(rows), candidates, links)
-
-
-class _Collisions(NamedTuple):
-    """The rows that collide in one band. Those that agree in it stand together in `order`."""
-
-    order: Indices
-    later: Indices  # the places in `order` of the rows that agree with the one before
-    starts: Indices  # for each of those, the place of the first row that agrees with it
-    n_partners: Indices  # and how many rows from there on it is to be paired with
-    is_crowded: np.ndarray  # whether some row that agrees with it has too many
-
-    @classmethod
-    def of(cls, words: np.ndarray, mask: np.uint64, n_targets: int | None) -> "_Collisions":
-        """Return the collisions among some rows' words, in the band `mask`."""
-        # A key is a hash of the band and then the row, since `sort` is far quicker than `argsort`.
-        row_bits = np.uint64(2 ** len(words).bit_length() - 1)
-        keys = words & mask
-        keys *= _MIXER
-        keys &= ~row_bits
-        keys |= np.arange(len(words), dtype=np.uint64)
-        keys.sort()
-        later = np.flatnonzero(keys[1:] ^ keys[:-1] <= row_bits) + 1
-        keys &= row_bits
-        order = keys.view(np.int64)
-
-        # Each stretch of consecutive places in `later` belongs to one value of the band.
-        firsts = np.flatnonzero(np.diff(later, prepend=-1) > 1)
-        sizes = np.diff(firsts, append=len(later))
-        starts = (later[firsts] - 1).repeat(sizes)
-        n_partners = later - starts
-
-        # The targets have the lowest numbers, so they stand before the queries.
-        if n_targets is not None:
-            targets_so_far = np.append(0, np.cumsum(order < n_targets))
-            n_partners = targets_so_far[later] - targets_so_far[starts]
-            n_partners[order[later] < n_targets] = 0
-        is_crowded = (n_partners[firsts + sizes - 1] > _MAX_PARTNERS).repeat(sizes)
-        return cls(order, later, starts, n_partners, is_crowded)
-
-    def pairs(self) -> Pairs:
-        """Return all the pairs that collide, but for those in crowds."""
-        counts = np.where(self.is_crowded, 0, self.n_partners)
-        partners, _ = spans(self.starts, counts)
-        return self.order.take(partners), self.order.take(self.later).repeat(counts)
-
-    def links(self) -> Pairs:
-        """Return enough pairs to hold each crowd together."""
-        return self.order[self.starts[self.is_crowded]], self.order[self.later[self.is_crowded]]
 
 
 class _PairSet:
@@ -280,15 +228,14 @@ def _choices_of_bands(distance: Distance, X: Matrix, limit: float) -> list[_Band
     agreement = 1 - (edges[:-1] + edges[1:]) / 2
 
     # A pair at the limit differs in some bits of each word, and collides if a band avoids them all.
-    flips = np.arange(_WORD_BITS + 1)
-    chances = stats.binom.pmf(flips, _WORD_BITS, _flip_chance(limit))
-    max_flips = _max_flips_in_word(limit)
+    flips = np.arange(WORD_BITS + 1)
+    chances = stats.binom.pmf(flips, WORD_BITS, _flip_chance(limit))
     n_bands = np.arange(1, _MAX_BANDS_PER_WORD + 1)
     choices = []
     for width in _WIDTHS.tolist():
-        collides = stats.hypergeom.pmf(0, _WORD_BITS, flips, width)
-        collides[flips > max_flips] = 0
+        collides = stats.hypergeom.pmf(0, WORD_BITS, flips, width)
         missed_in_word = (1 - collides) ** n_bands[:, None] @ chances
+        missed_in_word += (1 - missed_in_word) * MISSED_BY_CHECKS
         enough = n_bands[missed_in_word**_N_WORDS <= _MISSED_BY_BANDS]
         if len(enough):
             collision_rate = float(counts @ agreement**width) / len(lengths)
@@ -301,9 +248,11 @@ def _flip_chance(distance: Floats | float) -> Floats:
     return np.arccos(np.clip(1 - distance, -1, 1)) / np.pi
 
 
-def _max_flips_in_word(limit: float) -> int:
-    """Return in how many bits of a word two rows may differ, for a collision there to count."""
-    return max(int(stats.binom.isf(_MISSED_BY_ONE_WORD, _WORD_BITS, _flip_chance(limit))), 2)
+@lru_cache
+def _max_flips(limit: float, n_bits: int, missed: float) -> int:
+    """Return in how many of some bits two rows at the limit differ, but for the share `missed`."""
+    # Rounding can flip a bit even between copies, so a few are always allowed.
+    return max(int(stats.binom.isf(missed, n_bits, _flip_chance(limit))), 2)
 
 
 def _sketches(X: Matrix) -> np.ndarray:
@@ -312,7 +261,7 @@ def _sketches(X: Matrix) -> np.ndarray:
     if sparse.issparse(X) and width > _MAX_SPARSE_COLUMNS:
         width = _MAX_SPARSE_COLUMNS
         X = sparse.csr_matrix((X.data, X.indices % width, X.indptr), (n_rows, width))
-    normals = np.random.default_rng(0).standard_normal((width, _N_WORDS * _WORD_BITS), np.float32)
+    normals = np.random.default_rng(0).standard_normal((width, _N_WORDS * WORD_BITS), np.float32)
     normals = normals.astype(X.dtype, copy=False)
     sketches = np.empty((n_rows, _N_WORDS), np.uint64)
 
@@ -329,15 +278,8 @@ def _count_flips(sketches: np.ndarray, first: Indices, second: Indices) -> Indic
     for part in slices(len(first), 8192):
         differences = sketches.take(first[part], axis=0)
         differences ^= sketches.take(second[part], axis=0)
-        flips[part] = _count_bits(differences) @ np.ones(_N_WORDS, np.float32)
+        flips[part] = count_bits(differences) @ np.ones(_N_WORDS, np.float32)
     return flips
-
-
-def _count_bits(words: np.ndarray) -> np.ndarray:
-    """Return how many bits are set in each word."""
-    if hasattr(np, "bitwise_count"):  # from NumPy 2
-        return np.bitwise_count(words)
-    return _BIT_COUNTS[words[..., None].view(np.uint8)].sum(axis=-1)
 
 
 def _distinct(parts: list[Indices] | tuple[Indices, ...]) -> Indices:
@@ -350,7 +292,7 @@ def _set_crowds_apart(n: int, candidates: Pairs, links: Pairs) -> tuple[Pairs, l
     """Return the candidate pairs that lie in no crowd, and the sorted rows of each crowd."""
     # A row with many candidates draws them all into its crowd.
     first, second = candidates
-    is_link = np.bincount(second, minlength=n)[second] > _MAX_PARTNERS
+    is_link = np.bincount(second, minlength=n)[second] > MAX_PARTNERS
     ends = (np.append(links[0], first[is_link]), np.append(links[1], second[is_link]))
     if not len(ends[0]):
         return candidates, []
