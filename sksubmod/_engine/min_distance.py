@@ -141,7 +141,7 @@ def _by_features(
     zeros_are_suspect = similarity.distance.by_direction or sparse.issparse(X)
     if zeros_are_suspect and np.count_nonzero(measured.is_blank) > 1:
         fault = "are all zeros"
-        remedy = "TF-IDF gives that for emoji and very short texts: pass the texts themselves as X."
+        remedy = "If they are the TF-IDF of emoji or short texts, pass the texts themselves."
         if reading.by_direction:
             fault = "are empty in all that is compared"
             remedy = "If they are not, set them aside first."

@@ -303,7 +303,7 @@ def note_empty_rows(columns: Iterable[Column], notes: Notes) -> None:
             return
     notes["empty", None] = (
         f"{np.count_nonzero(empty):,} of the rows, such as row {empty.argmax()}, are empty in "
-        "every column, and may be picked. Drop them, as with X.dropna(how='all')."
+        "every column, and may be kept. Drop them, as with X.dropna(how='all')."
     )
 
 

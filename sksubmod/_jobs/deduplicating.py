@@ -12,17 +12,18 @@ from sksubmod._input.alignment import check_alignment
 from sksubmod._input.arguments import as_floats, check_length, check_real
 from sksubmod._input.kinds import Quantity, Source, learn_kind
 from sksubmod._input.table import Table
+from sksubmod._jobs.equal_rows import with_fingerprints
 from sksubmod._jobs.plan import Encoded, Plan, Wishes, plan_for
 from sksubmod._jobs.results import JobResult, other_table, rows_of, running
 from sksubmod._report.duplicates import Deduplication, DuplicatesReport
-from sksubmod._utils.linalg import squared_norms
 from sksubmod._utils.messages import Notes, give_notes, quoted
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.constraints._spacing import Thinned
 from sksubmod.kernels._similarity import KERNELS, kernel_facts
 
 _NEAR = 0.1  # the usual limit: a cosine of 0.9, or a tenth of a standard deviation
-_EQUAL = 1e-9  # as a share of the rows' length
+_EQUAL = 1e-100  # equal rows have the very same features
+_SAME_DIRECTION = 1e-12  # a cosine is rounded even between copies
 
 # A slip of the pen moves a name by up to 0.8 standard deviations. With this weight, that is _NEAR.
 _NAME_WEIGHT = (_NEAR / 0.8) ** 2
@@ -187,6 +188,7 @@ def _read_best(data: Any, table: Table, best: Any) -> tuple[Floats, dict[int, st
 def _read_limit(given: Any, plan: Plan, encoded: Encoded) -> tuple[MinDistance, list[str]]:
     """Return the least distance between rows that stay, and lines that say what it is."""
     by_direction = encoded.similarity.distance.by_direction
+    is_by_equality = False
     if given is None and (by_direction or plan.names):
         how = f"Rows count as duplicates under min_distance={_NEAR}."
         if not by_direction:
@@ -194,9 +196,15 @@ def _read_limit(given: Any, plan: Plan, encoded: Encoded) -> tuple[MinDistance, 
         given = _NEAR
     elif given:
         how = f"Rows count as duplicates under min_distance={given!r}."
+        if by_direction and not isinstance(given, Mapping):
+            given = max(given, _SAME_DIRECTION)
+    elif by_direction:
+        how = "Only rows that point the very same way count as duplicates."
+        given = _SAME_DIRECTION
     else:
         how = "Only equal rows count as duplicates. Set min_distance to drop near ones too."
-        given = _EQUAL * (1.0 if by_direction else np.sqrt(squared_norms(encoded.X).mean()) or 1.0)
+        given = _EQUAL
+        is_by_equality = True
 
     # A row with nothing to compare may differ in all else, so it is no duplicate.
     measured = Measured.of(encoded.reading, encoded.table, encoded.X)
@@ -210,6 +218,8 @@ def _read_limit(given: Any, plan: Plan, encoded: Encoded) -> tuple[MinDistance, 
     limit = read_min_distance(given, encoded.similarity, encoded.reading, measured, encoded.X)
     if limit is None:
         raise ValueError(f"min_distance={given!r} drops no row. Give a distance above 0.")
+    if is_by_equality:
+        limit = replace(limit, values=with_fingerprints(encoded))
     return (limit if gaps is None else replace(limit, gaps=gaps)), lines
 
 

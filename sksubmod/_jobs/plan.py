@@ -111,7 +111,9 @@ class Plan:
 
         compared = [self.passed[at] for at in reading.compared(table)]
         if reading.kinds is None:
-            lines = [f"Compared: {self._listed(compared)}, as numbers on their own scales."]
+            by_direction = kernel_facts(self.kernel).distance.ignores_length
+            form = "vectors, by their cosine" if by_direction else "numbers on their own scales"
+            lines = [f"Compared: {self._listed(compared)}, as {form}."]
         else:
             by_form: dict[str, list[int]] = {}
             for kind in sorted(reading.kinds, key=lambda kind: kind.position):

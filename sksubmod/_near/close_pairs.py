@@ -220,7 +220,7 @@ class _Tree(CloseRows):
 
 
 class _Sorted(CloseRows):
-    """Sorts the rows by their *height* along one line, on which they are never farther apart."""
+    """Sorts the rows by their *height* along one line. Close rows have heights as close."""
 
     def __init__(self, distance: Distance, X: Matrix, limit: float, radius: float) -> None:
         super().__init__(distance, X, limit)
@@ -255,7 +255,7 @@ class _Sorted(CloseRows):
         starts = heights.searchsorted(heights - self._reach)
         counts = np.arange(len(rows)) - starts
 
-        # Among many copies, halves and `matches` measure fewer pairs.
+        # Among many copies, `Duplicates.thin` measures fewer pairs if it goes by halves.
         if counts.sum() > max(len(rows), _PAIRS_PER_CALL):
             return None
         lower = order[spans(starts, counts)[0]]
@@ -271,12 +271,12 @@ class _Sorted(CloseRows):
 def close_rows(distance: Distance, X: Matrix, limit: float) -> CloseRows:
     """Return the quickest exact finder for these rows."""
     n_rows = X.shape[0]
-    radius = distance.straight_line(limit)
+    radius = distance.straight_line(limit)  # the limit as a Euclidean distance, if it is one
     if radius is None or n_rows <= _QUERIES_PER_BLOCK:
         return CloseRows(distance, X, limit)
 
-    # One line is enough if rows that are no copies seldom come within the radius on it. Among all
-    # the rows, the gaps are as many times narrower than in a sample as the rows are more.
+    # One line is enough if rows that are no copies seldom come within the radius on it. The gaps
+    # shrink in proportion to the number of rows, so those of a sample are scaled down.
     heights, rounding = _heights(distance.around(X), X[spread_rows(n_rows, _QUERIES_PER_BLOCK)])
     gaps = np.diff(np.sort(heights))
     gaps = gaps[gaps > rounding] * len(heights) / n_rows
@@ -317,7 +317,7 @@ def nearest_pairs(queries: Indices, lengths: Floats, limit: float) -> Indices:
 
 
 def _heights(distance: Distance, X: Matrix) -> tuple[Floats, float]:
-    """Return how far along a fixed line each row's point lies, and how far two can be off."""
+    """Return how far along a fixed line each row's point lies, and a bound on their rounding."""
     # A random direction parts any two points, unlike a column or the sum of them all.
     direction = np.random.default_rng(0).standard_normal(X.shape[1])
     direction /= np.linalg.norm(direction)

@@ -1,7 +1,7 @@
-"""List the pairs of rows that agree in some bits of a word, by sorting one number for each row.
+"""List the pairs of rows that agree in some of their bits, by sorting one number for each row.
 
-The bits are called a *band*, and rows that agree in them *collide*. From its highest bit down, the
-number, or *key*, of a row holds:
+Each row has a *word* of 64 bits. A *band* is some of those, and rows that agree in it *collide*.
+From its highest bit down, the number that is sorted, the row's *key*, holds:
 
 1. a hash of the band, so that the rows which collide stand together after the sort;
 2. whether the row is a query, so that the targets stand before the queries;
@@ -24,10 +24,11 @@ from sksubmod._utils.types import Indices, Mask
 WORD_BITS = 64
 MAX_PARTNERS = 64  # a row with more is in a crowd, where matrix products are quicker
 
-# The shares of the pairs at the limit that the checks may lose. A pair that fails them has many
-# flips in the other word, whose own bands are then less likely to find it. So in effect it is more.
+# The shares of the pairs at the limit that the two checks may lose.
 _MISSED_BY_CHECK_BITS = 0.02
 _MISSED_BY_CHECK_WORD = 0.005
+
+# This is more than their sum, since such pairs seldom collide in the check word's own bands either.
 MISSED_BY_CHECKS = 0.04
 
 _SPARE_HASH_BITS = 3  # beyond those of a position, so that few bands share a hash by accident
@@ -89,43 +90,46 @@ class BandSorter:
         keys |= self._tails
         keys.sort()
 
-        # A row is paired with the rows before it that have its hash, from the nearest on.
+        # A row's partners are the rows before it that have its hash. Start with the last of them.
         continues = np.append(False, self._share_hash(keys[1:], keys[:-1]))
-        places = np.flatnonzero(continues)
-        later = keys.take(places)
-        partners = places - 1
+        own_places = np.flatnonzero(continues)
+        own_keys = keys.take(own_places)
+        partner_places = own_places - 1
         if self._has_queries:
-            later, partners = self._with_last_targets(keys, later, partners)
+            own_keys, partner_places = self._with_last_targets(keys, own_keys, partner_places)
 
-        # If one row has too many partners, all the rows with its hash are a crowd.
-        has_too_many = self._share_hash(later, keys.take(partners - MAX_PARTNERS, mode="wrap"))
-        crowded = np.unique(later[has_too_many] & ~self._tail_mask)
-        if len(crowded):
-            is_outside = ~np.isin(later & ~self._tail_mask, crowded)
-            later = later[is_outside]
-            partners = partners[is_outside]
+        # If one row has too many partners, all the rows with its hash are a crowd. A place below 0
+        # wraps round to the end, and at worst makes a needless crowd.
+        one_too_many = keys.take(partner_places - MAX_PARTNERS, mode="wrap")
+        is_crowded = self._share_hash(own_keys, one_too_many)
+        crowded_hashes = np.unique(own_keys[is_crowded] & ~self._tail_mask)
+        if len(crowded_hashes):
+            is_outside = ~np.isin(own_keys & ~self._tail_mask, crowded_hashes)
+            own_keys = own_keys[is_outside]
+            partner_places = partner_places[is_outside]
 
-        pairs = self._checked_pairs(keys, continues, later, partners)
-        return Collisions(pairs, self._links(keys, crowded))
+        pairs = self._checked_pairs(keys, continues, own_keys, partner_places)
+        return Collisions(pairs, self._links(keys, crowded_hashes))
 
     def _with_last_targets(
-        self, keys: np.ndarray, later: np.ndarray, before: Indices
+        self, keys: np.ndarray, own_keys: np.ndarray, places_before: Indices
     ) -> tuple[np.ndarray, Indices]:
-        """Return those of the keys `later` that are queries with a partner, and its place.
+        """Return those of `own_keys` that are queries with a partner, and the last one's place.
 
-        `before` are the places just before those keys.
+        `places_before` are the places in `keys` just before them.
         """
-        is_target = (keys.take(before) & self._query_mask) == 0
-        partners = np.maximum.accumulate(before * is_target)
+        # Carry the last target's place forward. Where there is none yet, that gives 0.
+        is_target = (keys.take(places_before) & self._query_mask) == 0
+        places = np.maximum.accumulate(np.where(is_target, places_before, 0))
 
-        # The last target so far must have the query's hash. Before the first, it is place 0.
-        found = keys.take(partners)
-        is_pair = (later & ~found & self._query_mask) > 0
-        paired = np.flatnonzero(is_pair & self._share_hash(later, found))
-        return later.take(paired), partners.take(paired)
+        # That makes a pair only of a query and a target with the same hash.
+        found = keys.take(places)
+        is_query_and_target = (own_keys & ~found & self._query_mask) > 0
+        paired = np.flatnonzero(is_query_and_target & self._share_hash(own_keys, found))
+        return own_keys.take(paired), places.take(paired)
 
     def _checked_pairs(
-        self, keys: np.ndarray, continues: Mask, later: np.ndarray, partners: Indices
+        self, keys: np.ndarray, continues: Mask, own_keys: np.ndarray, partner_places: Indices
     ) -> Pairs:
         """Return the pairs that pass the checks, given some keys and their last partners' places.
 
@@ -134,15 +138,15 @@ class BandSorter:
         # All the keys step back together, and each drops out at the first row of its hash. NumPy's
         # `take` is several times as quick as indexing by a mask.
         passed_keys = [np.empty((2, 0), np.uint64)]
-        while len(later):
-            earlier = keys.take(partners)
-            flips = count_bits((earlier ^ later) & self._check_mask)
+        while len(own_keys):
+            partner_keys = keys.take(partner_places)
+            flips = count_bits((partner_keys ^ own_keys) & self._check_mask)
             passed = np.flatnonzero(flips <= self._max_flips_in_key)
-            passed_keys.append(np.array([earlier.take(passed), later.take(passed)]))
+            passed_keys.append(np.array([partner_keys.take(passed), own_keys.take(passed)]))
 
-            going_on = np.flatnonzero(continues.take(partners))
-            later = later.take(going_on)
-            partners = partners.take(going_on) - 1
+            going_on = np.flatnonzero(continues.take(partner_places))
+            own_keys = own_keys.take(going_on)
+            partner_places = partner_places.take(going_on) - 1
 
         # Those are few enough to be checked on the whole word.
         first, second = self._rows_of(*np.hstack(passed_keys))

@@ -20,6 +20,7 @@ from sksubmod._input.reading import Instructions, Reading
 from sksubmod._input.table import Table
 from sksubmod._utils.moments import Moments, column_moments
 from sksubmod._utils.types import Floats, Indices, Matrix
+from sksubmod.constraints._minimums._conflicts import ImpossibleQuotasError
 from sksubmod.distributed._partitions import Partitions, Sample
 from sksubmod.kernels._matrix import Reference
 from sksubmod.kernels._similarity import KernelChoice, Similarity
@@ -103,7 +104,14 @@ def survey(settings: Settings, partitions: Partitions, *, is_matrix: bool) -> Da
     if reading.label_columns:
         labels = join_labels([each.labels for each in descriptions], "group_by")
     min_distance = _min_distance(settings, similarity, reading, partitions, features)
-    rows = read_rows(settings, settings.read(given, n, labels), min_distance)
+    try:
+        rows = read_rows(settings, settings.read(given, n, labels), min_distance)
+    except ImpossibleQuotasError as error:
+        if min_distance is None:
+            raise
+        raise ImpossibleQuotasError(
+            f"{error} That leaves min_distance out of account, which may call for a greater change."
+        ) from None
     task = Task.of(settings, rows, similarity, reading.names(table, features.shape[1]))
     facts = routes.Facts.of(task, rows, features.shape[1], on_dask=True)
     return DaskInstance(task, rows, facts, partitions, reading, drawn, sample, features)

@@ -96,6 +96,12 @@ def test_minimums_keep_the_rows_that_one_machine_does_and_gather_only_if_they_bi
     np.testing.assert_array_equal(spread.duplicate_of_, alone.duplicate_of_)
 
 
+def test_advice_on_minimums_says_if_it_leaves_the_distance_out():
+    X = da.from_array(rows_with_copies(200, 50), (100, -1))
+    with pytest.raises(ValueError, match=r"least change.*leaves min_distance out of account"):
+        select(linear(group_limits={1: (11, None)}), X, group_labels=np.arange(200) // 190)
+
+
 def test_scores_that_are_not_positive_come_in_batches_unless_the_fit_is_exact(fetches):
     X = rows_with_copies(2100)
     relevance = np.random.default_rng(2).integers(3, size=2100) * 1.0

@@ -90,6 +90,7 @@ def _cancel(
     chosen = np.empty(buckets.n_buckets, np.intp)
     for turn, patch in list(enumerate(patches)) * n_rounds:
         # An option costs more, the more it is like what the other patches have too much of.
+        # `Descent` counts changes from the options' means, so this patch stands at those.
         error -= sums[turn]
         costs = features[patch.options] @ (error + mean_sums[turn]).astype(np.float32)
         if far is not None:

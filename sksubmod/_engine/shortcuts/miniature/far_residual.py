@@ -17,7 +17,7 @@ from sksubmod._utils.threads import run_tasks, slices
 from sksubmod._utils.types import Floats, Indices
 from sksubmod.kernels._formula import TILE
 
-_MIN_MISSED_SHARE = 0.25  # so much, left to chance, is half the discrepancy of random rows
+_MIN_MISSED_SHARE = 0.25  # of a variance, and so half of random rows' discrepancy
 _MAX_WORK = 2**35  # in multiplications; a few tenths of a second
 _WORK_PER_ENTRY = 40  # beyond the formula's own multiplications
 _MIN_REGION_ROWS = 1024  # a smaller region adds little to a patch
@@ -40,8 +40,8 @@ def affordable_rows(design: Design, n_options: int) -> int | None:
 class FarResidual:
     """What the features miss of each option's similarity to the *surplus* in its region.
 
-    A row's surplus is how often it is picked, less its due. Each patch has one turn. Before that,
-    its rows count as picked by their chances, and `excess` is the surplus of all the pool then.
+    A row's surplus is how often it is picked, less `Design.due`. Until its patch has had its one
+    turn, it counts as picked by its chance. `excess` is that first surplus, for all the pool.
     """
 
     def __init__(self, design: Design, region: Region, excess: Floats) -> None:
@@ -50,6 +50,7 @@ class FarResidual:
         self._features = features[:, of_kernel]
 
         # Rows that are in no bucket can have a due too. So take all that lie amid the region's.
+        # A wide bucket's rows that lie elsewhere start at 0, as their excess counts over there.
         amid = _rows_amid(design, buckets)
         amid = amid[excess[amid] != 0]
         rows = np.append(buckets.rows, without(amid, buckets.rows))
@@ -66,7 +67,7 @@ class FarResidual:
             taken_out = weighted_sum(self._features[patch.rows], chances[patch.rows])
             features_by_turn.append(features_by_turn[-1] - taken_out)
 
-        # That is most of the work, and so it can be shared among threads.
+        # This is most of the work, and it needs no picks, so threads can share it.
         def without_picks(turn: int) -> Floats:
             counts = surplus - chances * (turn_of_row < turn)
             counted = np.flatnonzero(counts)

@@ -84,5 +84,6 @@ class Descent:
                 if previous >= 0:
                     total_costs -= self._effects[bucket, previous]
 
+        # For the next call, keep the effects of these choices.
         self._inner_costs = total_costs - costs
         return self._chosen
