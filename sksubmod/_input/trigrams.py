@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksubmod._utils.linalg import squared_norms
+from sksubmod._utils.linalg import MIXER, squared_norms
 from sksubmod._utils.threads import run_tasks
 from sksubmod._utils.types import Floats, Indices
 
@@ -136,5 +136,5 @@ def _signatures(hashed: _Hashed) -> Floats:
     terms = hashed.hashes.astype(np.uint64)
     shifts = np.add.reduceat(terms, starts) * starts.astype(np.uint64)
     terms *= np.arange(1, len(terms) + 1, dtype=np.uint64)
-    totals = (np.add.reduceat(terms, starts) - shifts) * np.uint64(0x9E3779B97F4A7C15)
+    totals = (np.add.reduceat(terms, starts) - shifts) * MIXER
     return totals.astype("<u8").view(np.int8).reshape(-1, 8) / 128

@@ -13,9 +13,9 @@ from scipy import sparse
 from sksubmod._input.kinds import Quantity
 from sksubmod._input.table import Table
 from sksubmod._jobs.plan import Encoded
+from sksubmod._utils.linalg import MIXER
 from sksubmod._utils.types import Matrix
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number with well mixed bits
 _HALF_WORD = np.uint64(32)
 _MAX_EXACT_INTEGER = 2**53  # in float64
 
@@ -29,7 +29,7 @@ def with_fingerprints(encoded: Encoded) -> Matrix:
     for words in _words_by_column(encoded):
         # A product carries each bit only upwards, so a shift brings the upper ones down first.
         fingerprints ^= words ^ (words >> _HALF_WORD)
-        fingerprints *= _MIXER
+        fingerprints *= MIXER
         fingerprints ^= fingerprints >> _HALF_WORD
     halves = fingerprints.view(np.uint32).reshape(-1, 2)
     return np.hstack([encoded.X, halves / 2**32])

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sksubmod._near.close_pairs import Pairs
-from sksubmod._utils.linalg import spans
+from sksubmod._utils.linalg import MIXER, spans
 from sksubmod._utils.types import Indices, Mask
 
 WORD_BITS = 64
@@ -32,7 +32,6 @@ _MISSED_BY_CHECK_WORD = 0.005
 MISSED_BY_CHECKS = 0.04
 
 _SPARE_HASH_BITS = 3  # beyond those of a position, so that few bands share a hash by accident
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number with well mixed bits
 _BIT_COUNTS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
@@ -85,7 +84,7 @@ class BandSorter:
     def collisions(self, band: np.uint64) -> Collisions:
         """Return the collisions in the band whose bits are set in `band`."""
         keys = self._words & band
-        keys *= _MIXER
+        keys *= MIXER
         keys &= ~self._tail_mask
         keys |= self._tails
         keys.sort()

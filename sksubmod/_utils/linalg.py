@@ -9,6 +9,9 @@ from scipy import sparse
 
 from sksubmod._utils.types import Floats, Indices, Matrix
 
+# A large odd number with well mixed bits, for multiplicative hashes. Stored fits depend on it.
+MIXER = np.uint64(0x9E3779B97F4A7C15)
+
 
 def dense(block: Matrix) -> Floats:
     """Return a block as a NumPy array."""
