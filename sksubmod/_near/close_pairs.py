@@ -65,9 +65,7 @@ class CloseRows:
             positions, others = map(np.concatenate, zip(*hits, strict=True))
             if len(positions):
                 lengths = self.measure(rows[positions], others)
-                best = nearest_pairs(positions, lengths, self.limit)
-                found[part][positions[best]] = others[best]
-                distances[part][positions[best]] = lengths[best]
+                found[part], distances[part] = self._nearest(len(rows), positions, others, lengths)
 
         if tiles:
             run_tasks(work, slices(len(queries), _QUERIES_PER_BLOCK))
@@ -98,6 +96,21 @@ class CloseRows:
                     return None
         first, second = map(np.concatenate, zip(*pairs, strict=True))
         return first, second
+
+    def _nearest(
+        self, n_queries: int, positions: Indices, targets: Indices, lengths: Floats
+    ) -> Matches:
+        """Return each query's match, given measured pairs of a query's position and a target."""
+        order = np.lexsort((lengths, positions))
+        firsts = np.unique(positions[order], return_index=True)[1]
+        shortest = order[firsts]
+        close = shortest[lengths[shortest] < self.limit]
+
+        found = np.full(n_queries, -1)
+        distances = np.full(n_queries, np.inf)
+        found[positions[close]] = targets[close]
+        distances[positions[close]] = lengths[close]
+        return found, distances
 
     def _hits(self, rows: Indices, tile: Indices, operand: Any) -> Pairs:
         """Return the pairs worth measuring, as positions in `rows` and row numbers from `tile`."""
@@ -241,12 +254,7 @@ class _Sorted(CloseRows):
         others = lined_up[spans(starts, counts)[0]]
 
         lengths = self.measure(queries[positions], others)
-        best = nearest_pairs(positions, lengths, self.limit)
-        found = np.full(len(queries), -1)
-        distances = np.full(len(queries), np.inf)
-        found[positions[best]] = others[best]
-        distances[positions[best]] = lengths[best]
-        return found, distances
+        return self._nearest(len(queries), positions, others, lengths)
 
     def pairs(self, rows: Indices) -> Pairs | None:
         # Each row is paired with the stretch just below it.
@@ -306,14 +314,6 @@ def _by_all_columns(distance: Distance, X: Matrix, limit: float, radius: float) 
         if 0 < len(varying) <= max_columns:
             return _Tree(distance, X, limit, radius, varying)
     return _Screen(distance, X, limit, radius, sample)
-
-
-def nearest_pairs(queries: Indices, lengths: Floats, limit: float) -> Indices:
-    """Return the position of each query's shortest pair, where that is under the limit."""
-    order = np.lexsort((lengths, queries))
-    firsts = np.unique(queries[order], return_index=True)[1]
-    shortest = order[firsts]
-    return shortest[lengths[shortest] < limit]
 
 
 def _heights(distance: Distance, X: Matrix) -> tuple[Floats, float]:

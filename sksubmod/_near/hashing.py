@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
-from sksubmod._near.close_pairs import CloseRows, Matches, Pairs, close_rows, nearest_pairs
+from sksubmod._near.close_pairs import CloseRows, Matches, Pairs, close_rows
 from sksubmod._near.collisions import (
     MAX_PARTNERS,
     MISSED_BY_CHECKS,
@@ -104,12 +104,7 @@ class HashedRows(CloseRows):
             all_pairs.append((crowd[nearest], crowd[own_queries], lengths))
 
         first, second, lengths = map(np.concatenate, zip(*all_pairs, strict=True))
-        best = nearest_pairs(second, lengths, self.limit)
-        found = np.full(len(rows), -1)
-        distances = np.full(len(rows), np.inf)
-        found[second[best]] = rows[first[best]]
-        distances[second[best]] = lengths[best]
-        return found[len(targets) :], distances[len(targets) :]
+        return self._nearest(len(queries), second - len(targets), rows[first], lengths)
 
     def pairs(self, rows: Indices) -> Pairs | None:
         n_pairs = len(rows) * (len(rows) - 1) // 2

@@ -65,7 +65,7 @@ def choose(design: Design, *, is_final: bool = True) -> Choice:
             chosen = _cancel(features_of, region, far, error - own_target)
             picks.append(own_buckets.rows[chosen])
             picked_features.append(region.features[chosen])
-            error += region.features[chosen].sum(axis=0, dtype=float) - own_target
+            error += picked_features[-1].sum(axis=0, dtype=float) - own_target
             tick()
     return Choice(np.concatenate(picks), np.concatenate(picked_features), target)
 
